@@ -1,0 +1,64 @@
+"""Cuts of a system into two sides, and the partial transpose across one."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Cut = tuple[int, ...]
+Dims = tuple[int, ...]
+
+
+def cuts(parties: int) -> tuple[Cut, ...]:
+    """Every cut, as the parties on its smaller side, by size and then lexicographically.
+
+    >>> cuts(4)
+    ((0,), (1,), (2,), (3,), (0, 1), (0, 2), (0, 3))
+    """
+    return tuple(
+        side
+        for size in range(1, parties // 2 + 1)
+        for side in combinations(range(parties), size)
+        if 2 * size < parties or side[0] == 0
+    )
+
+
+def other_side(cut: Cut, parties: int) -> Cut:
+    """The parties that `cut` leaves out."""
+    return tuple(party for party in range(parties) if party not in cut)
+
+
+def cut_name(cut: Cut, parties: int) -> str:
+    """A cut as physicists write it.
+
+    >>> cut_name((1,), 3)
+    'B|AC'
+    """
+    sides = (cut, other_side(cut, parties))
+    return "|".join("".join(chr(ord("A") + party) for party in side) for side in sides)
+
+
+def partial_transpose(matrix: Array, dims: Sequence[int], cut: Sequence[int]) -> Array:
+    """Transpose the parties in `cut`. Party 0 is the leftmost Kronecker factor."""
+    n = len(dims)
+    axes = list(range(2 * n))
+    for party in cut:
+        axes[party], axes[n + party] = n + party, party
+    return matrix.reshape(*dims, *dims).transpose(axes).reshape(matrix.shape)
+
+
+def transposed_positions(rows: Array, columns: Array, dims: Dims, cut: Cut) -> tuple[Array, Array]:
+    """Where the partial transpose sends single entries, for matrices too large to hold whole."""
+    digits = np.indices(dims).reshape(len(dims), -1)
+    digits[list(other_side(cut, len(dims)))] = 0
+    share = np.ravel_multi_index(tuple(digits), dims)  # what the cut adds to each basis index
+    exchanged = share[columns] - share[rows]
+    return rows + exchanged, columns - exchanged
+
+
+def relabelling(dims: Dims, order: Sequence[int]) -> Array:
+    """The permutation of basis states that puts party `order[k]` in place k."""
+    return np.arange(np.prod(dims)).reshape(dims).transpose(order).ravel()

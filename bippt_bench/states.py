@@ -1,0 +1,193 @@
+"""Density matrices that know their parties, and the checks that admit them."""
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bippt_bench.cuts import Array, Dims
+from bippt_bench.errors import InputError
+
+MAX_SIZE = 4096
+ROUNDING = 1e-12  # a matrix this near to a state is one
+
+# How far a measured or typed matrix may stray and still be taken for a state.
+MAX_ASYMMETRY = 1e-3
+MAX_TRACE_ERROR = 1e-2
+MIN_EIGENVALUE = -0.1
+
+
+class State:
+    """A density matrix `rho` on parties of sizes `dims`.
+
+    `matrix` is a matrix or a ket: an array, a SciPy sparse matrix, or a QuTiP or Qiskit object,
+    which brings its own dims. One that is nearly a state is replaced by the nearest state;
+    `moved` is then the Frobenius distance between the two. `notes` says what was assumed.
+
+    >>> State([1, 0, 0, 1], normalize=True).dims
+    (2, 2)
+    """
+
+    def __init__(
+        self,
+        matrix: Any,
+        dims: Sequence[int] | None = None,
+        name: str = "state",
+        *,
+        normalize: bool = False,
+    ) -> None:
+        try:
+            given = _square(matrix)
+            dims = _own_dims(matrix) if dims is None else dims
+            self.dims = _guess_dims(len(given)) if dims is None else _check_dims(dims, len(given))
+            self.rho, self.moved = _nearest_state(given, normalize)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        self.rho.setflags(write=False)
+        self.name = name
+        self.notes: tuple[str, ...] = ()
+        if dims is None:
+            self.notes += (f"no dims were given, so {_commas(self.dims)} is assumed.",)
+        if self.moved:
+            self.notes += (
+                f"not exactly a state, so the nearest state is used, {self.moved:.2g} away. "
+                "Entanglement counts as shown only beyond that distance.",
+            )
+
+    def __repr__(self) -> str:
+        return f"State(name={self.name!r}, dims={self.dims})"
+
+
+def check_size(size: int) -> None:
+    """Refuse a matrix size before anything of that size is allocated."""
+    if size > MAX_SIZE:
+        raise InputError(
+            f"a state of size {size} is beyond the limit of {MAX_SIZE}. "
+            "Use fewer or smaller parties."
+        )
+
+
+def _commas(dims: Sequence[int]) -> str:
+    return ",".join(map(str, dims))
+
+
+def _own_dims(matrix: Any) -> Sequence[int] | None:
+    """The dims of a QuTiP or Qiskit object, unless it knows of one party only."""
+    dims = getattr(matrix, "dims", None)
+    if hasattr(matrix, "full") and dims is not None:
+        if matrix.issuper or matrix.isoperket or matrix.isoperbra:
+            raise InputError("this is a superoperator or a vectorised operator. Give the state.")
+        own = dims[1] if matrix.isbra else dims[0]
+    elif callable(dims):
+        own = dims()[::-1]  # Qiskit lists subsystems from the right
+    else:
+        return None
+    return own if len(own) > 1 else None
+
+
+def _square(matrix: Any) -> Array:
+    """The user's numbers as a finite square matrix of floats, real where it can be."""
+    if getattr(matrix, "isbra", False):
+        matrix = matrix.dag()
+    check_size(max(getattr(matrix, "shape", ()), default=0))
+    for densify in ("full", "toarray"):
+        if hasattr(matrix, densify):
+            matrix = getattr(matrix, densify)()
+    try:
+        array = np.array(matrix, dtype=complex)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("this is not an array of numbers. Give a matrix or a ket.") from None
+    if array.ndim not in (1, 2) or (1 not in (array.ndim, *array.shape) and _oblong(array)):
+        raise InputError(f"shape {array.shape} is not a square matrix or a ket. Give one of those.")
+    check_size(max(array.shape))
+    if not (usable := np.abs(array) < 1e100).all():
+        index = np.argwhere(~usable)[0]
+        value = "NaN" if np.isnan(array[tuple(index)]) else "infinite or far too large"
+        place = ", column ".join(str(i + 1) for i in index)
+        raise InputError(f"the entry in row {place} is {value}. Correct it.")
+    if array.ndim == 1 or 1 in array.shape:
+        array = np.outer(array, array.conj())
+    return array if array.imag.any() else array.real.copy()
+
+
+def _oblong(array: Array) -> bool:
+    return array.shape[0] != array.shape[1]
+
+
+def _guess_dims(size: int) -> Dims:
+    factors, rest = [], size
+    for prime in range(2, size + 1):
+        while rest % prime == 0:
+            factors.append(prime)
+            rest //= prime
+    if len(factors) < 2:
+        raise InputError(
+            f"a {size} × {size} matrix cannot be split into parties. "
+            "Its size must be a product of two or more party sizes."
+        )
+    if len(set(factors)) > 1:
+        raise InputError(
+            f"a {size} × {size} matrix can be split into parties in several ways. "
+            f"Say which, for example --dims {_commas(factors)}."
+        )
+    return tuple(factors)
+
+
+def _check_dims(dims: Sequence[int], size: int) -> Dims:
+    try:
+        checked = tuple(map(operator.index, dims))
+    except TypeError:
+        raise InputError(f"dims must be whole numbers such as (2, 2, 2), not {dims!r}.") from None
+    if len(checked) < 2 or min(checked) < 2:
+        raise InputError(
+            f"dims {_commas(checked)} must list two or more parties, each of size 2 or more."
+        )
+    if math.prod(checked) != size:
+        raise InputError(
+            f"dims {_commas(checked)} make a size of {math.prod(checked)}, but the matrix is "
+            f"{size} × {size}. Give dims whose product is {size}."
+        )
+    return checked
+
+
+def _nearest_state(given: Array, normalize: bool) -> tuple[Array, float]:
+    """The nearest state in the Frobenius norm, and how far away it lies."""
+    trace = np.trace(given).real
+    if normalize and trace > 1e-100:
+        given, trace = given / trace, 1.0
+    asymmetry = np.abs(given - given.conj().T)
+    if asymmetry.max() > MAX_ASYMMETRY * max(1.0, trace):
+        row, column = np.add(np.unravel_index(asymmetry.argmax(), given.shape), 1)
+        raise InputError(
+            f"the matrix is not Hermitian: row {row}, column {column} is {asymmetry.max():.3g} "
+            "from the conjugate of its mirror image. Give both triangles of the matrix."
+        )
+    if abs(trace - 1) > MAX_TRACE_ERROR:
+        remedy = "Use --normalize to rescale it" if trace > 1e-100 else "Give a density matrix"
+        raise InputError(f"the trace is {trace:.6g}, not 1. {remedy}.")
+
+    rho = (given + given.conj().T) / 2
+    if max(np.linalg.norm(asymmetry), abs(trace - 1)) < ROUNDING / 4 and _is_positive(rho):
+        return rho, 0.0
+    values, vectors = np.linalg.eigh(rho)
+    if values[0] < MIN_EIGENVALUE:
+        raise InputError(
+            f"the matrix has an eigenvalue of {values[0]:.3g}, so it is no state. "
+            "Reconstruct it with a positivity constraint."
+        )
+    # The simplex's nearest point lowers all eigenvalues by one amount, and stops each at zero.
+    excess = (np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1)
+    nearest = (vectors * np.maximum(values - excess.max(), 0)) @ vectors.conj().T
+    nearest = (nearest + nearest.conj().T) / 2
+    moved = float(np.linalg.norm(nearest - given))
+    return (nearest, moved) if moved > ROUNDING else (rho, 0.0)
+
+
+def _is_positive(rho: Array) -> bool:
+    try:
+        np.linalg.cholesky(rho + ROUNDING / math.sqrt(4 * len(rho)) * np.eye(len(rho)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
