@@ -1,0 +1,90 @@
+"""NumPy's .npy and .npz files, and the sparse matrices that SciPy keeps in the latter."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from functools import partial
+from pathlib import Path
+from typing import IO
+from zipfile import ZipFile
+
+import numpy as np
+from numpy.lib import format as npy
+
+from bippt_bench.cuts import Array
+from bippt_bench.errors import InputError
+from bippt_bench.reading.entries import (
+    PICKLE,
+    Entry,
+    Found,
+    Place,
+    Unreadable,
+    check_bytes,
+    typed_entry,
+)
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+def read_npy(path: Path) -> Iterator[Found]:
+    return _member((), lambda: path.open("rb"))
+
+
+def read_npz(archive: ZipFile) -> Iterator[Found]:
+    names = archive.namelist()
+    if any(name.endswith(".pkl") for name in names):
+        raise InputError(PICKLE)
+    if "xl/workbook.xml" in names or "content.xml" in names:
+        raise InputError("this is a spreadsheet workbook. Save the sheet as CSV.")
+    if names and not any(name.endswith(".npy") for name in names):
+        raise InputError("this is a zip archive without NumPy arrays. Unpack it first.")
+    if {"format.npy", "shape.npy", "data.npy"} <= set(names):
+        yield _sparse(archive)
+        return
+    for member in archive.infolist():
+        if member.filename.endswith(".npy"):
+            place = tuple(member.filename.removesuffix(".npy").split("/"))
+            yield from _member(place, partial(archive.open, member))
+
+
+def _member(place: Place, opener: Opener) -> Iterator[Found]:
+    with opener() as file:
+        old = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+
+    def read() -> Array:
+        with opener() as file:
+            array = npy.read_array(file, allow_pickle=False)
+            if file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
+                raise InputError("several arrays were saved in a row. Use numpy.savez for that.")
+            return array
+
+    if min(shape, default=0) < 0:
+        raise ValueError("negative length")
+    if dtype.hasobject:
+        yield Unreadable(place, PICKLE)
+    else:
+        yield from typed_entry(place, shape, dtype, read)
+
+
+def _sparse(archive: ZipFile) -> Entry:
+    """The one matrix in a file from `scipy.sparse.save_npz`."""
+    from scipy import sparse
+
+    check_bytes(sum(member.file_size for member in archive.infolist()))
+    parts = {
+        found.place: found
+        for name in archive.namelist()
+        for found in _member((name,), partial(archive.open, name))
+        if isinstance(found, Entry)
+    }
+    check_bytes(sum(math.prod(part.shape) * 8 for part in parts.values()))
+
+    def read() -> Array:
+        matrix = sparse.load_npz(str(archive.filename))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)  # toarray trusts the indices
+        return np.asarray(matrix.toarray())
+
+    shape = tuple(map(int, parts["shape.npy",].read()))
+    return Entry((), shape, read, parts["data.npy",].is_complex)
