@@ -27,7 +27,8 @@ def contents(path: Path, files: ExitStack) -> Iterator[Found]:
     if head.startswith(b"MATLAB 7.3 MAT") or _is_hdf5(path):
         import h5py
 
-        return read_hdf5(files.enter_context(h5py.File(path, locking=False)), head)
+        stream = files.enter_context(path.open("rb"))  # HDF5's own open fails on a locked file
+        return read_hdf5(files.enter_context(h5py.File(stream)), head)
     if head.startswith(PICKLES):
         raise InputError(PICKLE)
     if head.startswith(COMPRESSED):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bippt_bench.cuts import Array
+from bippt_bench.errors import InputError
 from bippt_bench.reading.entries import (
     Entry,
     Found,
@@ -96,7 +97,12 @@ def _read(node: Any) -> Array:
     if node.chunks:  # a chunk is inflated whole, and can be far larger than its dataset
         check_bytes(int(np.prod(node.chunks, dtype=float)) * node.dtype.itemsize)
     check_bytes(node.size * node.dtype.itemsize)
-    return np.asarray(node[()])
+    try:
+        return np.asarray(node[()])
+    except OSError as error:
+        if "plugin" in str(error) or "not registered" in str(error):
+            raise InputError("its compression needs an HDF5 plugin. Save it with gzip.") from None
+        raise
 
 
 def _attribute(node: Any, name: str) -> Any:

@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -58,7 +57,7 @@ def load(
     path = Path(path)
     request = Request(path.name or str(path), _selection(select, path.name), dims, normalize, form)
     # Damaged numbers overflow on their way to being refused, and the refusal says it better.
-    with ExitStack() as files, np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+    with ExitStack() as files, np.errstate(all="ignore"):
         with _blaming(request.file), reporting_damage():
             if form not in (None, *get_args(Form)):
                 raise unknown("form", str(form), get_args(Form))
@@ -220,12 +219,12 @@ def _expanded_bytes(candidate: Candidate, request: Request) -> int:
 def _shapeless(array: Array, request: Request) -> str:
     shape = " × ".join(map(str, array.shape))
     if request.form:
-        return f"a {shape} array does not fit --form {request.form}. Try without it."
+        return f"its shape, {shape}, does not fit --form {request.form}. Try without it."
     if not np.isfinite(array).all():
         index = ", column ".join(str(i + 1) for i in np.argwhere(~np.isfinite(array))[0][-2:])
         return f"the entry in row {index} is NaN or infinite. Correct it."
     return (
-        f"a {shape} array is not square, and no reading of it gives Hermitian matrices or unit "
+        f"its shape, {shape}, is not square, and no reading gives Hermitian matrices or unit "
         "kets. Look for a missing row or column, or give its layout with --form."
     )
 
@@ -287,4 +286,6 @@ def _hint(layout: Layout, member: Array) -> str:
         for form, axis, lines in (("kets", 1, "rows"), ("kets-last", 0, "columns")):
             if np.allclose(np.linalg.norm(member, axis=axis), 1, atol=MAX_ASYMMETRY):
                 return f" If its {lines} are kets, give --form {form}."
+    if layout.stack == (2,) and layout.rank == 2 and np.isrealobj(member):
+        return " (Read as real and imaginary parts, the two halves give no state either.)"
     return ""

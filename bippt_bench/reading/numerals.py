@@ -47,8 +47,10 @@ def number(cell: str) -> complex | None:
     >>> number("2.5*^-1 - I/2"), number("0,5 + 1im"), number("Im")
     ((0.25-0.5j), (0.5+1j), None)
     """
+    if "_" in cell or (cell[:1] == "(" and re.fullmatch(r"\([\d.,]+(?:[eE][-+]?\d+)?\)", cell)):
+        return None  # Python would read 1_0 as 10, and a spreadsheet's negative (0.5) as positive
     try:
-        return None if "_" in cell else complex(cell)
+        return complex(cell)
     except ValueError:
         pass
     if not cell or len(cell) > 200 or cell.lower() == "im":

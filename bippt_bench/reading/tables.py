@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -19,6 +19,7 @@ from bippt_bench.states import MAX_SIZE, MAX_TRACE_ERROR, check_size
 Splitter = Callable[[str], list[str]]
 
 _MISSING = re.compile(r"#.*|N/?A|null|None|[-?]+", re.IGNORECASE)
+_WORD = re.compile(r"[^\W\d]{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -44,6 +45,10 @@ class Line:
     def is_numeric(self) -> bool:
         return len(self.values) - self.values.count(None) >= max(1, len(self.words))
 
+    def keeping(self, columns: Container[int]) -> "Line":
+        kept = [i for i in range(len(self.cells)) if i in columns]
+        return Line(self.position, [self.cells[i] for i in kept], [self.values[i] for i in kept])
+
     def without(self, columns: int) -> "Line":
         return Line(self.position, self.cells[columns:], self.values[columns:])
 
@@ -62,7 +67,7 @@ def read_table(text: str) -> Array:
     margin = min(_indent(line.cells) for line in lines if line.is_numeric)
     rows, prose = _separate([line.without(margin) for line in lines])
     _check_part_order(prose)
-    rows = _without_labels(rows)
+    rows = _without_labels(_without_spare_columns(rows))
     _check_cells(rows)
     table = np.array([row.values for row in rows], complex)
     table = table if table.imag.any() else table.real
@@ -116,17 +121,24 @@ def _separate(lines: Sequence[Line]) -> tuple[list[Line], list[Line]]:
     shapes = Counter(line.shape for line in lines if line.is_numeric)
     labels, width = max(shapes, key=lambda shape: (shapes[shape] * shape[1], -shape[0]))
 
+    worded = sum(bool(_WORD.search(line.cells[0])) for line in lines if line.is_numeric)
+
     def is_row(line: Line) -> bool:
         fills = len(line.cells) == labels + width
         if not line.is_numeric:
             first = line.cells[labels] if fills else ""
-            typo = re.match(r"[-+(]*\d*[.,]\d", first) and not re.search(r"[^\W\d]{3}", first)
-            return bool(typo or _MISSING.fullmatch(first))
+            return _is_mistyped(first) or bool(_MISSING.fullmatch(first))
+        if width <= 2 and labels and 2 * worded < shapes.total() and _WORD.search(line.cells[0]):
+            return False  # "Run 12" has the shape of a labelled amplitude
         is_remark = line.values[0] is None and line.cells[0] and not fills  # as in "shots 1000"
         return not (is_remark and (not labels or 2 * line.shape[1] <= width))
 
     rows = [line for line in lines if is_row(line)]
     return rows, [line for line in lines if line.cells and not is_row(line)]
+
+
+def _is_mistyped(cell: str) -> bool:
+    return bool(re.match(r"[-+(]*\d*\.\d", cell)) and not _WORD.search(cell)
 
 
 def _check_part_order(prose: Sequence[Line]) -> None:
@@ -137,13 +149,24 @@ def _check_part_order(prose: Sequence[Line]) -> None:
         raise InputError("the imaginary part comes before the real part. Swap the two.")
 
 
+def _without_spare_columns(rows: list[Line]) -> list[Line]:
+    """Drop empty columns, and remarks to the right of a matrix."""
+    if len(rows) < 3:  # too few to tell a spare column from a missing or mistyped entry
+        return rows
+    filled = {i for row in rows for i, cell in enumerate(row.cells) if cell}
+    numeric = {i for row in rows for i, value in enumerate(row.values) if value is not None}
+    if len(numeric) > 2:  # a narrower table could lose its imaginary column this way
+        filled &= set(range(max(numeric) + 1))
+    return [row.keeping(filled | {0}) for row in rows]
+
+
 def _without_labels(rows: list[Line]) -> list[Line]:
     if len(rows) > 1 and _is_heading(rows[0], rows[1:]):
         rows = [row for row in rows if row.cells != rows[0].cells] or rows
     while min(len(row.cells) for row in rows) > 1:
         column = [row.cells[0] for row in rows]
         named = all(row.cells[0] and number(row.cells[0]) is None for row in rows)
-        if not (named or _counts(column)):
+        if not (named or _counts(column)) or any(map(_is_mistyped, column)):
             break
         _check_basis(column)
         rows = [row.without(1) for row in rows]
