@@ -1,6 +1,7 @@
 """HDF5 files, among them MATLAB's version 7.3."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -94,6 +95,9 @@ def _sparse(group: Any, place: Place) -> Found:
 
 
 def _read(node: Any) -> Array:
+    fields = sorted((node.dtype.fields or {}).values(), key=lambda field: field[1])
+    if any(a[1] + a[0].itemsize > b[1] for a, b in pairwise(fields)):
+        raise ValueError("fields overlap")  # h5py would write past the end of its buffer
     if node.chunks:  # a chunk is inflated whole, and can be far larger than its dataset
         check_bytes(int(np.prod(node.chunks, dtype=float)) * node.dtype.itemsize)
     check_bytes(node.size * node.dtype.itemsize)

@@ -30,6 +30,7 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
     | dict(zip("＋．，；“”ⅈ", '+.,;""i', strict=True))
 )
+_BRACKETED = re.compile(r"\([\d.,]+(?:[eE][-+]?\d+)?\)")
 _PAIR = re.compile(
     rf"(?:(?:Complex)?\(|Complex\[) *([-+]?{UNSIGNED}) *, *([-+]?{UNSIGNED}) *[)\]]", re.IGNORECASE
 )
@@ -38,6 +39,8 @@ _PAIR = re.compile(
 def plain(text: str) -> str:
     """Text with ASCII signs and spaces, and no brackets or commas that belong inside a number."""
     text = re.sub(r"Sqrt\[([\d.]+)\]", r"sqrt(\1)", text.translate(_LOOKALIKES))
+    if "," not in text:
+        return text
     return _PAIR.sub(lambda pair: f"{pair[1]}+{pair[2].lstrip('+')}j", text)
 
 
@@ -47,10 +50,10 @@ def number(cell: str) -> complex | None:
     >>> number("2.5*^-1 - I/2"), number("0,5 + 1im"), number("Im")
     ((0.25-0.5j), (0.5+1j), None)
     """
-    if "_" in cell or (cell[:1] == "(" and re.fullmatch(r"\([\d.,]+(?:[eE][-+]?\d+)?\)", cell)):
+    if "_" in cell or ("j" not in cell and _BRACKETED.fullmatch(cell)):
         return None  # Python would read 1_0 as 10, and a spreadsheet's negative (0.5) as positive
     try:
-        return complex(cell)
+        return complex(cell[:-1] + "j" if cell.endswith("i") else cell)
     except ValueError:
         pass
     if not cell or len(cell) > 200 or cell.lower() == "im":

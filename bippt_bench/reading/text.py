@@ -21,7 +21,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # A spreadsheet's #N/A or #DIV/0! stands for an entry, and is no comment.
-_COMMENT = re.compile(r"(?m)(?:^ *(?:%|//|!)|(?<!\S)(?:#(?!N/A|[A-Z/0]+[!?])|% )|\(\*.*\*\)$).*")
+_COMMENT = re.compile(
+    r"(?m)(?=[ %/!#(])(?:^ *(?:%|//|!)|(?<!\S)(?:#(?!N/A|[A-Z/0]+[!?])|% )|\(\*.*\*\)$).*"
+)
 _DECORATION = re.compile(r"(?m)\x1b\[[\d;]*m|^```\w*$")  # a terminal's colours, Markdown's fences
 _DIMS = re.compile(r"(?im)^[#% ]*dims *[:=,;\t ] *[(\[]?(\d+(?:[ ,;x×\t]+\d+)+)[)\]]?[,;\t ]*$")
 

@@ -79,3 +79,11 @@ def test_other_files_are_not_followed(way, rho, refused):
         else:
             file.create_dataset("rho", (8, 8), complex, external=[("other.bin", 0, 1024)])
     refused("a.h5", "another file")
+
+
+def test_a_damaged_number_type_does_not_crash(rho, refused):
+    with h5py.File("a.h5", "w") as file:
+        file["rho"] = rho
+    layout = b"\x34\x0b\x00\x34"  # of a double; its exponent bias follows
+    Path("a.h5").write_bytes(Path("a.h5").read_bytes().replace(layout + b"\xff", layout + b"\0", 1))
+    refused("a.h5", "damaged")
