@@ -54,7 +54,7 @@ def transposed_positions(rows: Array, columns: Array, dims: Dims, cut: Cut) -> t
     """Where the partial transpose sends single entries, for matrices too large to hold whole."""
     digits = np.indices(dims).reshape(len(dims), -1)
     digits[list(other_side(cut, len(dims)))] = 0
-    share = np.ravel_multi_index(tuple(digits), dims)  # what the cut adds to each basis index
+    share = np.asarray(np.ravel_multi_index(tuple(digits), dims))  # the cut's part of each index
     exchanged = share[columns] - share[rows]
     return rows + exchanged, columns - exchanged
 

@@ -1,7 +1,13 @@
 """What can go wrong, in words that a user can act on."""
 
-from collections.abc import Iterable
+import reprlib
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 class InputError(ValueError):
@@ -20,3 +26,36 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
     nearest = get_close_matches(name, choices, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def validated(model: type[Model], values: Mapping[str, Any], where: str, key: str) -> Model:
+    """Build `model` from a user's values, or report the first mistake in one line."""
+    for name in values:
+        if name not in model.model_fields:
+            raise InputError(f"{where}: {unknown(key, name, model.model_fields)}")
+    try:
+        built = model.model_validate(values)
+    except ValidationError as error:
+        raise InputError(f"{where}: {_describe(error, key)}") from None
+    for name, value in values.items():  # pydantic would quietly read true as 1
+        if isinstance(value, bool) and not isinstance(getattr(built, name), bool):
+            raise InputError(f"{where}: {name} cannot be true or false. Give a value.")
+    return built
+
+
+def _describe(error: ValidationError, key: str) -> str:
+    first = error.errors()[0]
+    name = ".".join(map(str, first["loc"]))
+    if first["type"] == "missing":
+        return f"the {key} {name!r} is missing. Add it."
+    if first["type"] == "value_error":
+        return first["msg"].removeprefix("Value error, ")
+    return f"{name} = {reprlib.repr(first['input'])}: {first['msg'].replace('Input', 'it')}."
+
+
+def summary(error: BaseException) -> str:
+    """An exception in one line, without its traceback."""
+    text = " ".join(str(error).split())[:500]
+    if isinstance(error, InputError | BackendError):
+        return text
+    return f"{type(error).__name__}: {text}".removesuffix(": ")

@@ -113,7 +113,7 @@ def _square(matrix: Any) -> Array:
 
 
 def _oblong(array: Array) -> bool:
-    return array.shape[0] != array.shape[1]
+    return len(set(array.shape)) > 1
 
 
 def _guess_dims(size: int) -> Dims:
