@@ -1,0 +1,36 @@
+"""Certified benchmarks of solvers for the nearest PPT mixture. `__all__` is the public line."""
+
+from bippt_bench.api import Bounds, Result, negativity, problem, solve, threshold
+from bippt_bench.blocks import Blocks
+from bippt_bench.contract import Answer, Backend, Guarantee, Problem, Task
+from bippt_bench.cuts import Array, partial_transpose
+from bippt_bench.errors import BackendError, InputError
+from bippt_bench.layout import Layout
+from bippt_bench.reading import Form, load
+from bippt_bench.registry import hookimpl
+from bippt_bench.states import MAX_SIZE, State
+
+__all__ = [
+    "MAX_SIZE",
+    "Answer",
+    "Array",
+    "Backend",
+    "BackendError",
+    "Blocks",
+    "Bounds",
+    "Form",
+    "Guarantee",
+    "InputError",
+    "Layout",
+    "Problem",
+    "Result",
+    "State",
+    "Task",
+    "hookimpl",
+    "load",
+    "negativity",
+    "partial_transpose",
+    "problem",
+    "solve",
+    "threshold",
+]

@@ -1,0 +1,16 @@
+"""The built-in problems and suites."""
+
+from pathlib import Path
+
+import bippt_bench as bb
+from bippt_problems.families import GHZ, Cluster, Dicke, File, MultiGHZ, Random, W
+
+
+@bb.hookimpl
+def bippt_problems() -> list[type[bb.Problem]]:
+    return [W, GHZ, MultiGHZ, Dicke, Cluster, Random, File]
+
+
+@bb.hookimpl
+def bippt_suites() -> list[Path]:
+    return sorted((Path(__file__).parent / "suites").glob("*.toml"))

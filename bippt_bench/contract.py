@@ -1,0 +1,121 @@
+"""What plugins implement, what they are given, and what they hand back."""
+
+import math
+import time
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from bippt_bench.cuts import Array, Cut, cuts
+from bippt_bench.errors import validated
+from bippt_bench.layout import Layout
+from bippt_bench.states import State
+from bippt_bench.structure import find_layout
+
+Measure = Literal["distance", "threshold", "negativity", "original-negativity"]
+
+
+@dataclass
+class Task:
+    """One job for a backend."""
+
+    state: State
+    tol: float = 1e-6  # the wanted gap between the judge's bounds
+    seed: int = 0
+    measure: Measure = "distance"
+    memory_limit: float = math.inf  # bytes
+    gap: float = math.inf  # the judge's gap so far; renewed after each answer
+    deadline: float = math.inf  # on the clock of time.perf_counter
+
+    @cached_property
+    def cuts(self) -> tuple[Cut, ...]:
+        """Every cut, in the order in which answers list their components."""
+        return cuts(len(self.state.dims))
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The compact form that the state's blocks and symmetry allow."""
+        return find_layout(self.state)
+
+    def remaining(self) -> float:
+        """Seconds until the time limit. Yield an answer once this is no longer positive."""
+        return self.deadline - time.perf_counter()
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """A promise that the series `residual` falls to ε within ⌈constant / ε^power⌉ iterations."""
+
+    constant: float
+    power: float
+    since: int = 0  # the iteration from which the count runs
+    descent_failures: int | None = None  # iterations that broke the proof's descent, if checked
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A backend's current iterate. It need not be feasible: the judge repairs it.
+
+    With m cuts and a d × d state, `components` and `multipliers` have shape (m, d, d), and
+    `witness` has shape (d, d). Given a `layout`, all three are in its compact form instead.
+    """
+
+    components: Array  # the states xᵢ if `weights` is given, else the products yᵢxᵢ
+    iterations: int
+    weights: Array | None = None
+    multipliers: Array | None = None  # the Qᵢ ⪰ 0; without them `lower` stays 0
+    witness: Array | None = None  # by default, the mixture less the state
+    converged: bool = False  # ends the run and sets its status, but never its verdict
+    layout: Layout | None = None
+    series: Mapping[str, float] = field(default_factory=dict)  # figures to trace, by name
+    guarantee: Guarantee | None = None
+
+
+class Plugin(BaseModel):
+    """Something with a name, whose options are its typed fields."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    name: ClassVar[str]
+
+    @classmethod
+    def configure(cls, options: Mapping[str, Any]) -> Self:
+        """An instance with these options, or an InputError that says which one is wrong."""
+        return validated(cls, options, where=cls.name, key="option")
+
+
+class Problem(Plugin):
+    """A generator of states."""
+
+    @abstractmethod
+    def states(self) -> Iterable[State]:
+        """The states that the parameters describe: usually one."""
+
+
+class Backend(Plugin):
+    """A solver."""
+
+    measures: ClassVar[tuple[Measure, ...]] = ("distance",)
+    requires: ClassVar[tuple[str, ...]] = ()  # heavy modules, imported before the clock starts
+    stops_on_gap: ClassVar[bool] = True  # False leaves stopping to the backend's own rule
+
+    @abstractmethod
+    def solve(self, task: Task) -> Iterator[Answer]:
+        """Yield ever better answers, now and then and at the end.
+
+        Time spent until this call returns counts as set-up; time inside the iterator, as solving.
+        """
+
+    def memory(self, task: Task) -> float:
+        """An estimate of the peak bytes, judging included. The default suits dense iterates."""
+        return 24.0 * len(task.cuts) * task.state.rho.nbytes
+
+    def compile(self, task: Task) -> None:
+        """Do cacheable work such as compilation. It counts as set-up, outside the time limit."""
+
+    def warnings(self) -> list[str]:
+        """What a user should know about these options before trusting the result."""
+        return []

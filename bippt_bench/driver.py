@@ -1,0 +1,161 @@
+"""The one loop that runs every backend: it owns the clock, calls the judge and keeps the trace."""
+
+import copy
+import importlib
+import math
+import operator
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from bippt_bench import machine
+from bippt_bench.contract import Answer, Backend, Guarantee, Task
+from bippt_bench.errors import BackendError, InputError
+from bippt_bench.judge import Judge, Verdict, verdict
+from bippt_bench.judge.measures import Judgement
+
+Status = Literal["converged", "iteration-limit", "time-limit", "refused", "failed", "killed"]
+Phase = Literal["started", "judging", "judged"]
+
+MOST_WEIGHTS = 15  # beyond five parties a plot of the weights shows nothing
+FULL_TRACE = 300  # answers that are all traced; later ones are thinned geometrically
+
+
+@dataclass(frozen=True)
+class Point:
+    """One judged answer in a trace."""
+
+    iteration: int
+    seconds: float  # set-up and solving
+    error: float | None
+    violation: float | None
+    lower: float
+    upper: float
+    weights: list[float]
+    series: Mapping[str, float | None]
+
+
+@dataclass
+class Run:
+    """A backend at work on a task, and all that is known so far."""
+
+    backend: Backend
+    task: Task
+    time_limit: float | None = None
+    status: Status = "iteration-limit"
+    message: str = ""
+    iterations: int = 0
+    seconds: float = 0.0
+    setup_seconds: float = 0.0
+    judge_seconds: float = 0.0
+    judgement: Judgement | None = None
+    guarantee: Guarantee | None = None
+    trace: list[Point] = field(default_factory=list)
+
+    @property
+    def verdict(self) -> Verdict | None:
+        if (proved := self.judgement) is None:
+            return None
+        return verdict(proved.lower, proved.upper, self.task.tol, self.task.state.moved)
+
+    def execute(self, watch: Callable[[Phase], None] = lambda phase: None) -> None:
+        """Run to the end. If the backend raises, the fields keep what was proved before."""
+        backend, task, judge = self.backend, self.task, Judge(self.task.state, self.task.measure)
+        if task.measure not in backend.measures:
+            raise InputError(f"{backend.name} cannot compute the {task.measure}. Use auto.")
+        load(backend)
+        # The backend works on a copy, so that nothing it does can change what is judged.
+        own = copy.deepcopy(task)
+        own.state.rho.setflags(write=False)
+        own.memory_limit = min(task.memory_limit, machine.free_memory())
+
+        start = time.perf_counter()
+        if (needed := backend.memory(own)) > own.memory_limit:
+            self.status, self.message = "refused", _refusal(backend, own, needed)
+            return
+        estimating = time.perf_counter() - start
+        backend.compile(own)
+        deadline = time.perf_counter() - estimating + (self.time_limit or math.inf)
+        own.deadline = deadline
+        watch("started")
+        answers = backend.solve(own)
+        self.setup_seconds = time.perf_counter() - start
+        if not isinstance(answers, Iterator):
+            raise BackendError(f"{backend.name}.solve must yield its answers, not return them.")
+
+        traced = 0
+        for count, answer in enumerate(self._timed(answers)):
+            watch("judging")
+            point = self._judge(judge, answer)
+            own.gap = point.upper - point.lower
+            if count > FULL_TRACE and count < 1.02 * traced:
+                self.trace[-1] = point
+            else:
+                traced = count
+                self.trace.append(point)
+            watch("judged")
+            if answer.converged or (backend.stops_on_gap and own.gap <= task.tol):
+                self.status = "converged"
+            if self.status == "converged" or time.perf_counter() >= deadline:
+                break
+        if not np.array_equal(own.state.rho, task.state.rho):
+            raise BackendError(f"{backend.name} changed the state, which is read-only. Copy it.")
+        if self.status != "converged" and time.perf_counter() >= deadline:
+            self.status = "time-limit"
+        elif self.judgement is None:
+            raise BackendError(f"{backend.name} ended without yielding an answer.")
+
+    def _timed(self, answers: Iterator[Answer]) -> Iterator[Answer]:
+        while True:
+            start = time.perf_counter()
+            try:
+                answer = next(answers)
+            except StopIteration:
+                return
+            finally:
+                self.seconds += time.perf_counter() - start
+            yield answer
+
+    def _judge(self, judge: Judge, answer: Answer) -> Point:
+        start = time.perf_counter()
+        proved = self.judgement = judge(answer)
+        self.iterations = operator.index(answer.iterations)
+        self.guarantee = answer.guarantee
+        weights = [] if proved.weights is None else proved.weights.tolist()
+        self.judge_seconds += time.perf_counter() - start
+        return Point(
+            self.iterations,
+            self.setup_seconds + self.seconds,
+            proved.error,
+            proved.violation,
+            proved.lower,
+            proved.upper,
+            weights if len(weights) <= MOST_WEIGHTS else [],
+            {str(k): float(v) if math.isfinite(v) else None for k, v in answer.series.items()},
+        )
+
+
+def load(backend: Backend) -> None:
+    """Import what a run needs, so that neither its time nor its memory counts against the run."""
+    for module in ("scipy.sparse.csgraph", *backend.requires):
+        importlib.import_module(module)
+
+
+def _refusal(backend: Backend, task: Task, needed: float) -> str:
+    from bippt_bench.registry import installed
+
+    needs = installed().memory_needs(task)
+    fitting = [name for name in needs if needs[name] <= task.memory_limit]
+    best = min(fitting, key=needs.__getitem__, default=None)
+    remedy = (
+        f"The backend {best!r} would serve, with about {machine.in_bytes(needs[best])}."
+        if best
+        else "No installed backend fits: allow more memory, or use a smaller state."
+    )
+    return (
+        f"{backend.name} needs about {machine.in_bytes(needed)}, and "
+        f"{machine.in_bytes(task.memory_limit)} is available. {remedy}"
+    )

@@ -1,0 +1,46 @@
+"""The judge: the one source of every quality figure. It trusts nothing that a backend says."""
+
+from dataclasses import replace
+from typing import Literal
+
+from bippt_bench.contract import Answer, Measure
+from bippt_bench.judge.evidence import Clerk
+from bippt_bench.judge.measures import JUDGES, Judgement
+from bippt_bench.layout import Layout
+from bippt_bench.states import State
+
+Verdict = Literal["entangled", "ppt-mixture", "undecided"]
+
+
+class Judge:
+    """Certifies a run's answers, and keeps the best bounds among them."""
+
+    def __init__(self, state: State, measure: Measure = "distance") -> None:
+        self._state = state
+        self._clerk = Clerk(state)
+        self._prove = JUDGES[measure]
+        self.best: Judgement | None = None
+
+    def __call__(self, answer: Answer) -> Judgement:
+        """The best bounds so far, with the raw figures of this answer."""
+        new, old = self._prove(self._clerk.admit(answer)), self.best
+        if old is not None and old.lower > new.lower:
+            new = replace(new, lower=old.lower, witness=old.witness)
+        if old is not None and old.upper < new.upper:
+            new = replace(new, upper=old.upper, mixture=old.mixture)
+        self.best = new
+        return new
+
+    def without_answer(self) -> Judgement:
+        """The distance bounds that need no solver: the maximally mixed state is a PPT mixture."""
+        layout = Layout.diagonal(self._state.dims)
+        empty = Answer(0 * layout.stack_of(layout.identity), iterations=0, layout=layout)
+        trivial = JUDGES["distance"](self._clerk.admit(empty))
+        return Judgement(trivial.lower, trivial.upper, trivial.mixture)
+
+
+def verdict(lower: float, upper: float, tol: float, moved: float) -> Verdict:
+    """What distance bounds show about a state that had to be `moved` to become one."""
+    if lower > moved:
+        return "entangled"
+    return "ppt-mixture" if upper <= tol else "undecided"

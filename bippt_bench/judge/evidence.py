@@ -1,0 +1,104 @@
+"""Turn what a backend says into arrays that are safe to reason about."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bippt_bench.blocks import adjoint
+from bippt_bench.contract import Answer
+from bippt_bench.cuts import Array, partial_transpose
+from bippt_bench.errors import BackendError
+from bippt_bench.layout import Layout
+from bippt_bench.states import State
+
+LARGEST = 1e60  # products and squares of entries below this cannot overflow
+
+
+@dataclass(frozen=True)
+class Target:
+    """A state as seen from a layout."""
+
+    layout: Layout
+    rho: Array
+    outside: float  # the norm of the part that the layout cannot hold
+
+    @classmethod
+    def of(cls, state: State, layout: Layout) -> "Target":
+        rho = layout.pack(state.rho)
+        return cls(layout, rho, float(np.linalg.norm(state.rho - layout.unpack(rho))))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Private copies of an answer's arrays: finite, Hermitian and compact."""
+
+    target: Target
+    sigma: Array  # the weighted components yᵢxᵢ
+    weights: Array  # on the simplex
+    witness: Array | None  # unchanged by the layout's swaps
+    q: Array | None
+
+
+class Clerk:
+    """Checks answers about one state."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._dense = {real: Layout.dense(state.dims, real) for real in (True, False)}
+        self._target: Target | None = None
+
+    def admit(self, answer: Answer) -> Evidence:
+        if not isinstance(answer, Answer):
+            raise BackendError(f"the backend yielded a {type(answer).__name__}, not an Answer.")
+        layout = self._layout(answer)
+        if self._target is None or self._target.layout is not layout:
+            self._target = Target.of(self._state, layout)
+
+        def stored(name: str, value: Array, *stack: int) -> Array:
+            if answer.layout is None:
+                matrices = _numbers(name, value, (*stack, layout.d, layout.d), "iufc")
+                return layout.pack((matrices + adjoint(matrices)) / 2)
+            numbers = _numbers(name, value, (*stack, layout.size), "iuf")
+            return layout.entries(numbers) if layout.real else numbers
+
+        count = len(layout.cuts)
+        whole = (count, layout.d, layout.d)
+        sigma = stored("components", answer.components, count)
+        if answer.weights is None:
+            weights = sigma @ layout.identity
+        else:
+            weights = _numbers("weights", answer.weights, (count,), "iuf")
+            sigma = weights[:, None] * sigma
+        weights = weights.clip(0) if weights.max() > 0 else np.ones(count)
+        w, q = answer.witness, answer.multipliers
+        if q is not None and answer.layout is None:  # the compact form holds each ΓᵢQᵢ
+            pairs = zip(_numbers("multipliers", q, whole, "iufc"), layout.cuts, strict=True)
+            q = np.array([partial_transpose(one, layout.dims, cut) for one, cut in pairs])
+        return Evidence(
+            self._target,
+            sigma,
+            weights / weights.sum(),
+            None if w is None else layout.average(stored("witness", w)),
+            None if q is None else stored("multipliers", q, count),
+        )
+
+    def _layout(self, answer: Answer) -> Layout:
+        if answer.layout is None:
+            arrays = (self._state.rho, answer.components, answer.multipliers, answer.witness)
+            return self._dense[not any(np.iscomplexobj(a) for a in arrays if a is not None)]
+        if type(answer.layout) is not Layout or answer.layout.dims != self._state.dims:
+            raise BackendError("the answer's layout does not belong to this state.")
+        return answer.layout
+
+
+def _numbers(name: str, value: Array, shape: tuple[int, ...], kinds: str) -> Array:
+    array = np.asarray(value)
+    if array.dtype.kind not in kinds or array.shape != shape:
+        raise BackendError(
+            f"the answer's {name} must be {'' if 'c' in kinds else 'real '}numbers of shape "
+            f"{shape}, not {array.dtype} of shape {array.shape}."
+        )
+    array = array.astype(complex if array.dtype.kind == "c" else float)
+    if not np.abs(array).max() < LARGEST:
+        raise BackendError(f"the answer's {name} hold NaN, infinite or overflowing numbers.")
+    return array

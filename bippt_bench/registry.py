@@ -1,0 +1,174 @@
+"""Find plugins. The built-in ones arrive the same way as anyone's."""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pluggy
+
+from bippt_bench.contract import Backend, Plugin, Problem, Task
+from bippt_bench.errors import InputError, summary, unknown
+
+hookimpl = pluggy.HookimplMarker("bippt")
+_hookspec = pluggy.HookspecMarker("bippt")
+
+
+class _Hooks:
+    @_hookspec
+    def bippt_backends(self) -> Iterable[type[Backend]]:
+        """The plugin's solvers."""
+        raise NotImplementedError
+
+    @_hookspec
+    def bippt_problems(self) -> Iterable[type[Problem]]:
+        """The plugin's generators of states."""
+        raise NotImplementedError
+
+    @_hookspec
+    def bippt_suites(self) -> Iterable[Path]:
+        """The plugin's suite files, which are named by their stems."""
+        raise NotImplementedError
+
+
+HOOKS = ("bippt_backends", "bippt_problems", "bippt_suites")
+FROM_FILE = "bippt_plugin_"
+
+
+@dataclass(frozen=True)
+class PluginFile:
+    """A plugin given by path. It travels as text, so that workers need no shared disk."""
+
+    path: str
+    source: bytes
+
+    @classmethod
+    def read(cls, path: Path) -> "PluginFile":
+        try:
+            return cls(str(path.resolve()), path.read_bytes())
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Give a plugin's .py file.") from None
+
+    def load(self) -> ModuleType:
+        module = ModuleType(FROM_FILE + hashlib.sha256(self.source).hexdigest()[:16])
+        module.__file__ = self.path
+        sys.modules[module.__name__] = module
+        exec(compile(self.source, self.path, "exec"), vars(module))
+        return module
+
+
+class Registry:
+    """Everything that plugins offer, by name. A faulty plugin costs a complaint, no more."""
+
+    def __init__(self, files: Sequence[PluginFile] = ()) -> None:
+        self.backends: dict[str, type[Backend]] = {}
+        self.problems: dict[str, type[Problem]] = {}
+        self.suites: dict[str, Path] = {}
+        self.origins: dict[object, str] = {}
+        self.complaints: list[str] = []
+        points = metadata.entry_points(group="bippt")
+        # This project's own plugins come first, so that a stranger cannot take over their names.
+        for point in sorted(points, key=lambda p: (_distribution(p) != "bippt-bench", p.name)):
+            self._add(point.name, point.load)
+        for file in files:
+            self._add(Path(file.path).name, file.load)
+
+    def backend(self, name: str, options: Mapping[str, Any]) -> Backend:
+        if name not in self.backends:
+            raise unknown("backend", name, self.backends)
+        return self.backends[name].configure(options)
+
+    def problem(self, name: str, parameters: Mapping[str, Any]) -> Problem:
+        if name not in self.problems:
+            raise unknown("problem", name, self.problems)
+        return self.problems[name].configure(parameters)
+
+    def memory_needs(self, task: Task) -> dict[str, float]:
+        """The estimate of each backend that could certify `task` with its default options."""
+        needs = {}
+        for name, kind in self.backends.items():
+            if kind.stops_on_gap and task.measure in kind.measures:
+                with contextlib.suppress(Exception):  # a stranger's fault must not hide a refusal
+                    needs[name] = kind().memory(task)
+        return needs
+
+    def _add(self, origin: str, load: Callable[[], object]) -> None:
+        try:
+            with contextlib.redirect_stdout(sys.stderr):  # standard output is for results
+                hook = _register(origin, load())
+                offers = [[item for found in getattr(hook, h)() for item in found] for h in HOOKS]
+            backends, problems, suites = offers
+            named: list[tuple[str, dict[str, Any], str, object]] = [
+                *(("backend", self.backends, _name(kind, Backend), kind) for kind in backends),
+                *(("problem", self.problems, _name(kind, Problem), kind) for kind in problems),
+                *(("suite", self.suites, Path(path).stem, Path(path)) for path in suites),
+            ]
+        except (Exception, SystemExit) as error:
+            self.complaints.append(f"plugin {origin} was not loaded: {summary(error)}")
+            return
+        for kind, table, name, item in named:
+            if name in table:
+                self.complaints.append(
+                    f"plugin {origin}: its {kind} {name!r} was left out, because "
+                    f"{self.origins[table[name]]} already has that name. Rename one of them."
+                )
+            else:
+                table[name], self.origins[item] = item, origin
+
+
+@functools.cache
+def installed(files: tuple[PluginFile, ...] = ()) -> Registry:
+    """The installed plugins, and those in `files`."""
+    return Registry(files)
+
+
+@functools.cache
+def source_digest(kind: type[Plugin]) -> str:
+    """A hash of the code behind a backend or problem: the whole package of each base class."""
+    digest = hashlib.sha256()
+    lineage = (base.__module__ for base in kind.__mro__ if issubclass(base, Plugin))
+    for package in sorted({module.partition(".")[0] for module in lineage}):
+        digest.update(package.encode())
+        if not package.startswith(FROM_FILE):  # whose name is a hash of its source already
+            module = sys.modules[package]
+            folders = getattr(module, "__path__", ())
+            files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
+            for file in files or [Path(inspect.getfile(module))]:
+                digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+def _distribution(point: metadata.EntryPoint) -> str:
+    return point.dist.name if point.dist else ""
+
+
+def _register(origin: str, plugin: object) -> pluggy.HookRelay:
+    """Each plugin gets a manager of its own, so that a mistake is pinned on the right one."""
+    manager = pluggy.PluginManager("bippt")
+    manager.add_hookspecs(_Hooks)
+    manager.register(plugin, origin)
+    implemented = [caller.name for caller in manager.get_hookcallers(plugin) or []]
+    for name in implemented:
+        if name not in HOOKS:
+            raise unknown("hook", name, HOOKS)
+    if not implemented:
+        raise InputError(f"it has no hook. Mark one of {', '.join(HOOKS)} with @bb.hookimpl.")
+    return manager.hook
+
+
+def _name(kind: Any, base: type[Plugin]) -> str:
+    if not (inspect.isclass(kind) and issubclass(kind, base)):
+        raise InputError(f"{kind!r} is not a subclass of bb.{base.__name__}. List the class.")
+    if inspect.isabstract(kind):
+        raise InputError(f"{kind.__name__} lacks the method {min(kind.__abstractmethods__)}.")
+    name = getattr(kind, "name", None)
+    if not isinstance(name, str) or not name:
+        raise InputError(f'{kind.__name__} has no name. Add name = "…", with no annotation.')
+    return name

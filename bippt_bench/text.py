@@ -1,0 +1,66 @@
+"""Numbers and users' words as text."""
+
+import re
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+MISSING = "–"
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """
+    >>> number(0.0593509), number(8.00321e-10), number(77934), number(None)
+    ('0.05935', '8.003e-10', '77930', '–')
+    """
+    if value is None:
+        return MISSING
+    rounded = float(f"{value:.{digits}g}")
+    return _tidy(f"{rounded:.{max(digits, 6)}g}")
+
+
+def lower_bound(value: float | None, digits: int = 7) -> str:
+    """Rounded down, so that the printed bound is still true."""
+    return _directed(value, digits, ROUND_FLOOR)
+
+
+def upper_bound(value: float | None, digits: int = 7) -> str:
+    """Rounded up, so that the printed bound is still true."""
+    return _directed(value, digits, ROUND_CEILING)
+
+
+def interval(lower: float | None, upper: float | None, digits: int = 7) -> str:
+    """
+    >>> interval(0.26726124, 0.26726125)
+    '[0.2672612, 0.2672613]'
+    """
+    if lower is None or upper is None:
+        return MISSING
+    return f"[{lower_bound(lower, digits)}, {upper_bound(upper, digits if lower else 3)}]"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """One line, without the control characters that a terminal or a table would act on."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]", " ", text)
+
+
+def file_name(text: str) -> str:
+    """A harmless part of a file name.
+
+    >>> file_name("../Table 1: a_$b|c")
+    'table-1-a-b-c'
+    """
+    return "-".join(re.findall(r"[a-z0-9]+", text.lower()))[:60].strip("-")
+
+
+def _directed(value: float | None, digits: int, rounding: str) -> str:
+    if value is None:
+        return MISSING
+    rounded = Context(prec=digits, rounding=rounding).create_decimal(value)
+    return _tidy(f"{float(rounded):.{digits}g}")
+
+
+def _tidy(text: str) -> str:
+    return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", text)
