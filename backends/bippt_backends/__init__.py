@@ -1,0 +1,11 @@
+"""The built-in solvers. They use only what `bippt_bench` offers to any plugin."""
+
+import bippt_bench as bb
+from bippt_backends.convex import Auto, InteriorPoint, Splitting
+from bippt_backends.lpadmm import LPADMM, TunedLPADMM
+from bippt_backends.outside import SCS, SDP
+
+
+@bb.hookimpl
+def bippt_backends() -> list[type[bb.Backend]]:
+    return [LPADMM, TunedLPADMM, SDP, SCS, Splitting, InteriorPoint, Auto]

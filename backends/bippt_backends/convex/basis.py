@@ -1,0 +1,74 @@
+"""The unknowns of a Newton system: not all stored entries, only those that symmetry leaves free."""
+
+from functools import cached_property
+
+import numpy as np
+
+import bippt_bench as bb
+
+
+class Basis:
+    """An orthonormal basis of the matrices that swaps within the two sides of a cut leave alone.
+
+    Each basis matrix is constant on one orbit of entries.
+    """
+
+    def __init__(self, layout: bb.Layout, cut: tuple[int, ...]) -> None:
+        orbits = layout.entry_orbits(cut)
+        if layout.real:
+            orbits = np.minimum(orbits, orbits[layout.mirror])
+        _, self.leaders, self.orbits, counts = np.unique(orbits, True, True, True)
+        self.norms = np.sqrt(counts)
+        self.size = len(counts)
+        self.trivial = self.size == layout.size
+        self._blocks = (layout.single, layout.blocks(cut))
+
+    def coordinates(self, stored: bb.Array) -> bb.Array:
+        return stored if self.trivial else np.bincount(self.orbits, stored) / self.norms
+
+    def matrix(self, coordinates: bb.Array) -> bb.Array:
+        return coordinates if self.trivial else (coordinates / self.norms)[self.orbits]
+
+    def project(self, stored: bb.Array) -> bb.Array:
+        return self.matrix(self.coordinates(stored))
+
+    def congruence(self, g: bb.Array, side: int) -> bb.Array:
+        """The matrix of X ↦ G·X·G, on the plain side (0) or the transposed side (1)."""
+        blocks = self._blocks[side]
+        # Only each orbit's first row is built, which is right only if G is exactly symmetric.
+        batches = blocks.split(self.project(g))
+        if self.trivial and blocks.groups[0].size == self.size == batches[0].shape[1] ** 2:
+            _, _, row, column = self._places[side][0]
+            images = _rows_of_congruence(batches[0][0, row], batches[0][0, column])
+            return images.take(blocks.groups[0].ravel(), axis=1) if side else images
+        result = np.empty((self.size, self.size))
+        for group, batch, places in zip(blocks.groups, batches, self._places[side], strict=True):
+            pieces = 1 + len(places[0]) * group[0].size // 2**18  # sized for the cache
+            for rows, block, row, column in np.array_split(places, pieces, axis=1):
+                images = _rows_of_congruence(batch[block, row], batch[block, column])
+                cells = self.orbits[group][block].reshape(images.shape)
+                cells += self.size * np.arange(len(rows))[:, None]
+                sums = np.bincount(cells.ravel(), images.ravel(), len(rows) * self.size)
+                result[rows] = sums.reshape(len(rows), self.size)
+        return np.asarray(result * self.norms[:, None] / self.norms)
+
+    @cached_property
+    def _places(self) -> list[list[bb.Array]]:
+        """For each side and group: the orbits led from there, and each leader's place."""
+
+        def locate(group: bb.Array) -> bb.Array:
+            orbits = self.orbits[group]
+            leading = self.leaders[orbits] == group
+            places = np.array([orbits[leading], *np.nonzero(leading)])
+            return places[:, places[0].argsort()]
+
+        return [[locate(group) for group in blocks.groups] for blocks in self._blocks]
+
+
+def _rows_of_congruence(a: bb.Array, b: bb.Array) -> bb.Array:
+    """How stored entry (i, j) of G·X·G depends on X, given the rows a = G[i] and b = G[j]."""
+    if a.dtype.kind == "f":
+        return np.asarray(a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] ** 2)
+    left = np.stack([a.real, a.imag, b.real, -b.imag], axis=2)
+    right = np.stack([b.real, b.imag, a.imag, a.real], axis=1)
+    return np.asarray(left @ right).reshape(len(a), a.shape[1] ** 2)

@@ -1,0 +1,122 @@
+"""The interior-point method's constraints, and their Nesterov–Todd scaling.
+
+The slacks S are Pᵢ, Qᵢ and, where those are capped, I − Pᵢ and I − Qᵢ. Their multipliers Z are σᵢ,
+Γᵢσᵢ and what the caps let those lack of being positive.
+
+The renormalised negativity is solved for √ρ·W·√ρ, because for a singular ρ no W attains it.
+"""
+
+import numpy as np
+
+import bippt_bench as bb
+from bippt_backends.convex.basis import Basis
+from bippt_backends.convex.program import Program
+
+
+def adjoint(matrices: bb.Array) -> bb.Array:
+    return matrices.conj().swapaxes(1, 2)
+
+
+class Cones:
+    """The program's constraints, and the linear maps between its variables."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.layout = layout = program.layout
+        self.sides = [0, 1, *(side for side in (0, 1) if program.capped[side])]
+        self.signs = np.array([1.0, 1.0, -1.0, -1.0])[: len(self.sides), None, None]
+        kinds = (layout.plain, layout.transposed)
+        self.blocks = bb.Blocks.stack([kinds[side] for side in self.sides])
+        self.cost = program.rho if program.root is None else layout.identity
+        self.shared = Basis(layout, ())
+        self.bases = [Basis(layout, cut) for cut in layout.cuts]
+
+    def link(self, stack: bb.Array) -> bb.Array:
+        """The self-adjoint map L in Pᵢ = W − L·Qᵢ. The layout already sees to Γᵢ."""
+        root = self.program.root
+        return stack if root is None else self.layout.plain.sandwich(root, stack)
+
+    def slacks(self, w: bb.Array, q: bb.Array) -> bb.Array:
+        """The part of S that is linear in W and Q."""
+        return np.asarray(self.signs * np.array([w - self.link(q), q])[self.sides])
+
+    def net(self, z: bb.Array) -> bb.Array:
+        """Each side's multiplier less that of its cap."""
+        net = z[:2].copy()
+        net[self.sides[2:]] -= z[2:]
+        return net
+
+    def gradient(self, w: bb.Array) -> bb.Array:
+        """The part of the objective's gradient that is linear in W."""
+        return self.program.quadratic * self.layout.traceless(w)
+
+    def start(self) -> tuple[bb.Array, bb.Array, bb.Array]:
+        """A strictly feasible W, Q and Z."""
+        program, layout = self.program, self.layout
+        one, count = layout.identity, len(layout.cuts)
+        w, q, sigma = one, one / 2, self.cost
+        if program.quadratic:
+            sigma = one / layout.d
+            q = (np.linalg.norm(program.rho - sigma) + 1e-3) * one
+            w = sigma - program.rho + 2 * q
+        lift = np.linalg.norm(program.rho) * one  # outweighs any negative eigenvalue of Γρ
+        if program.fixed_trace:
+            sigma = sigma + 2 * lift
+        z = np.array([layout.stack_of(sigma), self.link(layout.stack_of(sigma))])[self.sides]
+        z[2:] = 2 * lift
+        z[self.sides[2:]] += 2 * lift
+        return w, layout.stack_of(q), z / count
+
+
+class Scaling:
+    """The Nesterov–Todd frame F of each block: F†·S·F and F⁻¹·Z·F⁻† are one diagonal matrix."""
+
+    def __init__(self, blocks: bb.Blocks, s: bb.Array, z: bb.Array) -> None:
+        self.blocks = blocks
+        self.frames, self.inverses, self.spectra = [], [], []
+        for s_batch, z_batch in zip(blocks.split(s), blocks.split(z), strict=True):
+            ls, lz = np.linalg.cholesky(s_batch), np.linalg.cholesky(z_batch)
+            product = adjoint(ls) @ lz
+            squares, v = np.linalg.eigh(adjoint(product) @ product)
+            if not squares.min() > 0:
+                raise np.linalg.LinAlgError("the iterate has reached the boundary")
+            spectrum = np.sqrt(squares)
+            self.frames.append(lz @ v / np.sqrt(spectrum)[:, None, :])
+            self.inverses.append(adjoint(ls @ product @ v / (spectrum**1.5)[:, None, :]))
+            self.spectra.append(spectrum)
+
+    def scale(self, ds: bb.Array, dz: bb.Array) -> list[bb.Array]:
+        """Steps in S and Z, in the frame."""
+        parts = self.frames, self.inverses, self.blocks.split(ds), self.blocks.split(dz)
+        return [
+            np.array([adjoint(f) @ s @ f, g @ z @ adjoint(g)])
+            for f, g, s, z in zip(*parts, strict=True)
+        ]
+
+    def towards_z(self, ds: bb.Array) -> bb.Array:
+        """G·δS·G with G = F·F†. Forming G first would lose the small eigenvalues to rounding."""
+        pairs = zip(self.frames, self.blocks.split(ds), strict=True)
+        return self.blocks.join(f @ (adjoint(f) @ x @ f) @ adjoint(f) for f, x in pairs)
+
+    def towards_s(self, dz: bb.Array) -> bb.Array:
+        """The inverse of `towards_z`."""
+        pairs = zip(self.inverses, self.blocks.split(dz), strict=True)
+        return self.blocks.join(adjoint(g) @ (g @ x @ adjoint(g)) @ g for g, x in pairs)
+
+    def reach(self, steps: list[bb.Array]) -> float:
+        """The inverse of the longest step that stays within the cones."""
+        worst = 1e-9
+        for step, spectrum in zip(steps, self.spectra, strict=True):
+            relative = step / np.sqrt(spectrum[:, :, None] * spectrum[:, None, :])
+            worst = max(worst, -np.linalg.eigvalsh(relative).min())
+        return worst
+
+    def corrector(self, steps: list[bb.Array], centre: float) -> bb.Array:
+        """What to add to the predictor's right-hand side to aim at S·Z = centre·I."""
+        batches = []
+        for (ds, dz), spectrum, frame in zip(steps, self.spectra, self.frames, strict=True):
+            product = ds @ dz
+            aim = 2 * centre * np.eye(spectrum.shape[1]) - product - adjoint(product)
+            aim /= spectrum[:, :, None] + spectrum[:, None, :]
+            batches.append(frame @ aim @ adjoint(frame))
+        return self.blocks.join(batches)

@@ -1,0 +1,135 @@
+"""The Newton system of the interior-point method."""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+import bippt_bench as bb
+from bippt_backends.convex.basis import Basis
+from bippt_backends.convex.cones import Cones, Scaling, adjoint
+
+
+class Cholesky:
+    """A factorised positive definite matrix. Only the upper triangle is read."""
+
+    def __init__(self, matrix: bb.Array) -> None:
+        diagonal = matrix.diagonal().copy()
+        for ridge in (0.0, 1e-15, 1e-13, 1e-11, 1e-8):  # refinement makes up for a small ridge
+            np.fill_diagonal(matrix, diagonal * (1 + ridge))
+            self._factor, failed = lapack.dpotrf(matrix.T, lower=True)
+            if not failed:
+                return
+        raise np.linalg.LinAlgError("the Newton system is singular to working precision")
+
+    def solve(self, vector: bb.Array) -> bb.Array:
+        half = lapack.dtrtrs(self._factor, vector, lower=True)[0]
+        return np.asarray(lapack.dtrtrs(self._factor, half, lower=True, trans=1)[0])
+
+    def upper_inverse(self) -> bb.Array:
+        """The inverse's upper triangle, with zeros below."""
+        return np.asarray(lapack.dpotri(self._factor, lower=True)[0].T)
+
+
+def mirrored(upper: bb.Array) -> bb.Array:
+    """The symmetric matrix with this upper triangle."""
+    return upper + np.triu(upper, 1).T
+
+
+class Newton:
+    """Solves δZ + G·δS·G = aim, with G = F·F†, while keeping W, Q and Z feasible.
+
+    Eliminating Q leaves one matrix Hᵢ for each cut, and eliminating those leaves one for W.
+    """
+
+    def __init__(self, cones: Cones, scaling: Scaling) -> None:
+        self.cones, layout, root = cones, cones.layout, cones.program.root
+        blocks = cones.blocks
+        self.g = blocks.join(f @ adjoint(f) for f in scaling.frames)
+        self.g_inverse = blocks.join(adjoint(f) @ f for f in scaling.inverses)[:2]
+        self.scaling = scaling
+        self.capped: dict[int, list[Cholesky]] = {side: [] for side in cones.sides[2:]}
+        self.cuts = []
+        shared = cones.shared
+        coupling = np.zeros((shared.size, shared.size))
+        for i, basis in enumerate(cones.bases):
+            h, of_q = self._inverse_stiffness(i, 0), self._inverse_stiffness(i, 1)
+            if root is not None:
+                link = basis.congruence(root, 0)
+                of_q = link @ of_q @ link
+            h += of_q
+            self.cuts.append(Cholesky(h))
+            coupling += self._on_shared(basis, self.cuts[-1].upper_inverse())
+        unit = shared.coordinates(layout.identity) / np.sqrt(layout.d)
+        if cones.program.quadratic:
+            coupling += np.eye(shared.size) - np.outer(unit, unit)
+        self.coupling = Cholesky(coupling)
+        self._unit, self._towards_unit = unit, self.coupling.solve(unit)
+
+    def solve(self, aim: bb.Array, w: bb.Array, z: bb.Array, refine: int) -> tuple[bb.Array, ...]:
+        """The steps in W, Q, S and Z."""
+        cones, layout = self.cones, self.cones.layout
+        net, aims = cones.net(z), cones.net(aim)
+        drift = cones.link(net[0]) - net[1]  # zero but for rounding, as is the next
+        lack = layout.total(net[0]) - cones.cost - cones.gradient(w)
+        dw, du = np.zeros_like(w), np.zeros_like(net[0])
+        for solved in range(refine + 2):
+            dv = cones.link(du) + drift
+            dp, dq = self._comply(aims - np.array([du, dv]))
+            if solved > refine:
+                break
+            step = self._eliminate(
+                dp + cones.link(dq) - dw, lack + layout.total(du) - cones.gradient(dw)
+            )
+            dw, du = dw + step[0], du + step[1]
+        dq = np.array([basis.project(x) for basis, x in zip(cones.bases, dq, strict=True)])
+        ds = cones.slacks(dw, dq)
+        dz = np.array([du, dv])
+        if self.capped:
+            caps = (aim - self.scaling.towards_z(ds))[2:]
+            dz[cones.sides[2:]] += caps
+            dz = np.concatenate([dz, caps])
+        return dw, dq, ds, dz
+
+    def _eliminate(self, forces: bb.Array, lack: bb.Array) -> tuple[bb.Array, bb.Array]:
+        """Solve Hᵢ·δσᵢ + δW = forcesᵢ together with φ″·δW − Σ δσᵢ = lack."""
+        cones, shared = self.cones, self.cones.shared
+
+        def each(stack: bb.Array) -> bb.Array:
+            parts = zip(cones.bases, self.cuts, stack, strict=True)
+            return np.array([b.matrix(h.solve(b.coordinates(x))) for b, h, x in parts])
+
+        if cones.program.fixed_trace:
+            lack = cones.layout.traceless(lack)
+        dw = self.coupling.solve(shared.coordinates(lack + each(forces).sum(axis=0)))
+        if cones.program.fixed_trace:
+            dw -= self._unit @ dw / (self._unit @ self._towards_unit) * self._towards_unit
+        dw = shared.matrix(dw)
+        return dw, each(forces - dw)
+
+    def _comply(self, forces: bb.Array) -> bb.Array:
+        """The steps in P and Q that answer these changes in their net multipliers."""
+        steps = self.scaling.towards_s(forces[self.cones.sides])[:2]
+        for side, factors in self.capped.items():
+            for i, (basis, factor) in enumerate(zip(self.cones.bases, factors, strict=True)):
+                steps[side, i] = basis.matrix(factor.solve(basis.coordinates(forces[side, i])))
+        return steps
+
+    def _inverse_stiffness(self, i: int, side: int) -> bb.Array:
+        """The matrix of `_comply` for one cut and side."""
+        basis = self.cones.bases[i]
+        if side not in self.capped:
+            return basis.congruence(self.g_inverse[side, i], side)
+        cap = self.cones.sides.index(side, 2)
+        stiffness = basis.congruence(self.g[side, i], side) + basis.congruence(self.g[cap, i], side)
+        self.capped[side].append(Cholesky(stiffness))
+        return mirrored(self.capped[side][-1].upper_inverse())
+
+    def _on_shared(self, basis: Basis, upper: bb.Array) -> bb.Array:
+        """Restrict a cut's matrix to the smaller basis in which W lies."""
+        shared = self.cones.shared
+        if basis.size == shared.size:
+            return upper
+        parents = shared.orbits[basis.leaders]
+        overlaps = basis.norms / shared.norms[parents]
+        onto = sparse.csr_array((overlaps, (parents, np.arange(basis.size))))
+        return np.asarray(onto @ (onto @ mirrored(upper)).T)

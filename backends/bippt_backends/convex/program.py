@@ -1,0 +1,43 @@
+"""One convex program that covers the distance, the threshold and both negativities.
+
+Over a witness W and a multiplier Qᵢ for each cut, with Pᵢ = W − ΓᵢQᵢ:
+
+    minimise tr(Wρ)  subject to  Pᵢ ⪰ 0 and Qᵢ ⪰ 0.
+
+The measures differ only in what keeps that bounded. The multipliers of Pᵢ ⪰ 0 are the weighted
+components σᵢ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import bippt_bench as bb
+
+
+@dataclass(frozen=True)
+class Program:
+    layout: bb.Layout
+    rho: bb.Array
+    quadratic: bool  # add ½‖W₀‖², with W₀ the traceless part of W: the distance
+    fixed_trace: bool  # hold tr W still: the threshold
+    capped: tuple[bool, bool]  # whether Pᵢ ⪯ I, and whether Qᵢ ⪯ I: the negativities
+    root: bb.Array | None  # √ρ, where the judge wants the witness as √ρ·W·√ρ
+
+    @classmethod
+    def of(cls, task: bb.Task) -> "Program":
+        layout, measure = task.layout, task.measure
+        rho = layout.average(layout.pack(task.state.rho))
+        return cls(
+            layout,
+            rho,
+            quadratic=measure == "distance",
+            fixed_trace=measure == "threshold",
+            capped=(measure == "original-negativity", measure.endswith("negativity")),
+            root=layout.square_root(rho) if measure == "negativity" else None,
+        )
+
+    @property
+    def caps(self) -> bb.Array:
+        """The largest eigenvalue allowed to P and to Q."""
+        return np.where(self.capped, 1.0, np.inf)

@@ -1,0 +1,273 @@
+"""The five steps of LPADMM, compiled.
+
+x holds the components and y their weights; f = ½‖ρ − Σyᵢxᵢ‖². Each component has two copies in z
+and in p: the first is held positive under the partial transpose, and the second to trace 1. The
+layout stores a partial transpose in place, so Ax is simply (x, x). With the multiplier λ,
+
+    L = f + ξ/2·‖p − z‖² + ⟨λ, Ax − z⟩ + η/2·‖Ax − z‖².
+
+A component of weight 0 whose variables have stopped moving, to rounding, sleeps until it gains
+weight again.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+import bippt_bench as bb
+from bippt_backends.lpadmm.parameters import Penalties
+from bippt_backends.lpadmm.projection import EPS, Cones, project
+from bippt_backends.lpadmm.simplex import minimise_on_simplex
+
+compiled = njit(error_model="numpy", fastmath={"reassoc", "contract"})
+
+# The columns of Variables.sums, each a sum over one component's entries.
+# Those before LAGRANGIAN vanish while the component sleeps.
+STEP, OF_X, OF_P, OF_Z, PRIMAL, DUAL, LAGRANGIAN, PENALTY, MULTIPLIER = range(9)
+
+
+class Variables(NamedTuple):
+    """The iterate, and what the next step reuses. Matrices are vectors of stored entries."""
+
+    rho: bb.Array
+    diagonal: bb.Array  # which entries make up the trace
+    y: bb.Array  # (m,)
+    x: bb.Array  # (m, size)
+    p: bb.Array  # (m, 2, size)
+    z: bb.Array
+    multiplier: bb.Array
+    gram: bb.Array  # ⟨xᵢ, xⱼ⟩
+    overlap: bb.Array  # ⟨xᵢ, ρ⟩
+    asleep: bb.Array
+    sums: bb.Array
+    pending: bb.Array  # (m, size): the part of the residual in x that step 2 knows
+    scratch: bb.Array  # (3, size): the mismatch, then two spare matrices
+
+    @classmethod
+    def start(cls, layout: bb.Layout, rho: bb.Array, x: bb.Array, y: bb.Array) -> "Variables":
+        """The iterate with z = p = Ax and λ = 0."""
+        z, m = np.stack([x, x], axis=1), len(y)
+        return cls(
+            rho,
+            np.flatnonzero(layout.identity),
+            y,
+            x,
+            p=z.copy(),
+            z=z,
+            multiplier=np.zeros_like(z),
+            gram=(x @ x.conj().T).real.copy(),
+            overlap=(x @ rho.conj()).real.copy(),
+            asleep=np.zeros(m, bool),
+            sums=np.zeros((m, MULTIPLIER + 1)),
+            pending=np.zeros_like(x),
+            scratch=np.zeros((3, len(rho)), x.dtype),
+        )
+
+
+class Progress(NamedTuple):
+    """What is known after an iteration."""
+
+    lagrangian: float
+    step: float  # Δ, the squared length of the step in (y, x, p, z)
+    residuals: tuple[float, float, float, float, float]  # in y, x, p, z and λ
+    stopping: float  # max(‖Ax − z‖, ‖Aᵀδz‖)
+    penalty: float  # ‖p − z‖²
+    rounding: float  # how far rounding alone may move L
+    lipschitz: float  # bounds the constant C of ∇_y f in x, around this iterate
+
+
+@compiled
+def _inner(a: bb.Array, b: bb.Array) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += (a[k] * np.conj(b[k])).real
+    return total
+
+
+@njit(inline="always")
+def _square(value: complex) -> float:
+    return float((value * np.conj(value)).real)
+
+
+@compiled
+def _mismatch(v: Variables, out: bb.Array) -> None:
+    """Σyᵢxᵢ − ρ."""
+    for k in range(len(out)):
+        out[k] = -v.rho[k]
+    for i in range(len(v.y)):
+        weight, x = v.y[i], v.x[i]
+        if weight > 0:
+            for k in range(len(out)):
+                out[k] += weight * x[k]
+
+
+@compiled
+def _move_x(v: Variables, cones: Cones, w: Penalties, i: int) -> None:
+    """Step 2 for component i."""
+    x, pending, weight = v.x[i], v.pending[i], v.y[i]
+    mismatch, new = v.scratch[0], v.scratch[1]
+    z0, z1, l0, l1 = v.z[i, 0], v.z[i, 1], v.multiplier[i, 0], v.multiplier[i, 1]
+    shrink = 1 / (2 * w.eta + w.mu2)
+    for k in range(len(x)):
+        pull = w.eta * (z0[k] + z1[k]) - l0[k] - l1[k]
+        new[k] = (pull + w.mu2 * x[k] - weight * mismatch[k]) * shrink
+    project(new, cones, i, 0)
+    step = 0.0
+    for k in range(len(x)):
+        step += _square(new[k] - x[k])
+        pending[k] = -w.mu2 * (new[k] - x[k]) - weight * mismatch[k]
+        x[k] = new[k]
+    v.sums[i] = 0
+    v.sums[i, STEP] = step
+
+
+@compiled
+def _move_copies(v: Variables, cones: Cones, w: Penalties, i: int) -> None:
+    """Steps 3 to 5 for component i, and its share of every sum."""
+    x, pending, sums = v.x[i], v.pending[i], v.sums[i]
+    mismatch, new, moved = v.scratch[0], v.scratch[1], v.scratch[2]
+    moved[:] = 0
+    towards_z, towards_x = w.xi / (w.xi + w.mu3), 1 / (w.eta + w.xi)
+    for side in range(2):
+        p, z, multiplier = v.p[i, side], v.z[i, side], v.multiplier[i, side]
+        for k in range(len(x)):
+            new[k] = p[k] + towards_z * (z[k] - p[k])
+        if side == 0:
+            project(new, cones, i, 1)
+        else:
+            lack = 1.0
+            for k in v.diagonal:
+                lack -= new[k].real
+            for k in v.diagonal:
+                new[k] += lack / len(v.diagonal)
+
+        step = of_p = of_z = primal = work = penalty = size = 0.0
+        for k in range(len(x)):
+            z_new = (multiplier[k] + w.eta * x[k] + w.xi * new[k]) * towards_x
+            dp, dz, slack = new[k] - p[k], z_new - z[k], x[k] - z_new
+            lam = multiplier[k] + w.eta * slack
+            step += _square(dp) + _square(dz)
+            of_p += _square(w.xi * dz + w.mu3 * dp)
+            of_z += _square(w.xi * (z_new - new[k]) - lam)
+            primal += _square(slack)
+            work += (lam * np.conj(slack)).real
+            penalty += _square(new[k] - z_new)
+            size += _square(lam)
+            pending[k] += w.eta * (slack - dz)
+            moved[k] += dz
+            p[k], z[k], multiplier[k] = new[k], z_new, lam
+        sums[STEP] += step
+        sums[OF_P] += of_p
+        sums[OF_Z] += of_z
+        sums[PRIMAL] += primal
+        sums[LAGRANGIAN] += w.xi / 2 * penalty + work + w.eta / 2 * primal
+        sums[PENALTY] += penalty
+        sums[MULTIPLIER] += size
+
+    of_x, weight = 0.0, v.y[i]
+    for k in range(len(x)):
+        of_x += _square(pending[k] + weight * mismatch[k])
+    sums[OF_X], sums[DUAL] = of_x, _inner(moved, moved)
+
+
+@compiled
+def step(v: Variables, cones: Cones, w: Penalties) -> Progress:
+    """One iteration."""
+    m, y_old = len(v.y), v.y.copy()
+    minimise_on_simplex(v.gram, w.mu1, v.overlap + w.mu1 * y_old, v.y)
+    of_y = -_gradient_in_y(v) - w.mu1 * (v.y - y_old)
+
+    _mismatch(v, v.scratch[0])
+    for i in range(m):
+        v.asleep[i] &= v.y[i] == 0
+        if not v.asleep[i]:
+            _move_x(v, cones, w, i)
+    _mismatch(v, v.scratch[0])
+    total, norm = np.zeros(MULTIPLIER + 1), 0.0
+    for i in range(m):
+        if not v.asleep[i]:
+            _move_copies(v, cones, w, i)
+            v.overlap[i] = _inner(v.x[i], v.rho)
+            for j in range(m):
+                if j >= i or v.asleep[j]:
+                    v.gram[i, j] = v.gram[j, i] = _inner(v.x[i], v.x[j])
+        for column in range(len(total)):
+            total[column] += v.sums[i, column]
+        total[STEP] += (v.y[i] - y_old[i]) ** 2
+        norm += v.gram[i, i]
+    for i in range(m):
+        still = v.sums[i, STEP] + v.sums[i, PRIMAL] <= (32 * EPS) ** 2 * v.gram[i, i]
+        if still and v.y[i] == 0:
+            v.asleep[i] = True
+            v.sums[i, :LAGRANGIAN] = 0
+    of_y += _gradient_in_y(v)
+
+    miss = np.sqrt(_inner(v.scratch[0], v.scratch[0]))
+    lagrangian = miss**2 / 2 + total[LAGRANGIAN]
+    root = np.sqrt(np.abs(total))
+    slope = miss + root[MULTIPLIER] + w.eta * root[PRIMAL]
+    return Progress(
+        lagrangian,
+        total[STEP],
+        (np.sqrt(_inner(of_y, of_y)), root[OF_X], root[OF_P], root[OF_Z], root[PRIMAL]),
+        max(root[PRIMAL], root[DUAL]),
+        total[PENALTY],
+        rounding=64 * EPS * (abs(lagrangian) + slope * np.sqrt(norm)),
+        lipschitz=miss + np.sqrt(norm),
+    )
+
+
+@compiled
+def _gradient_in_y(v: Variables) -> bb.Array:
+    gradient = -v.overlap
+    for j in range(len(v.y)):
+        if v.y[j] > 0:
+            for i in range(len(v.y)):
+                gradient[i] += v.gram[j, i] * v.y[j]
+    return gradient
+
+
+@njit(inline="always")
+def descends(before: Progress, after: Progress, nu: float) -> bool:
+    """Whether L fell by νΔ, up to rounding, as the theory promises."""
+    return after.lagrangian + nu * after.step <= before.lagrangian + before.rounding
+
+
+def _cached_for(sources: str) -> Callable[..., tuple[Progress, int, int, float]]:
+    """Numba's cache overlooks edits to a callee's file, but it does key on a closure's values."""
+
+    @njit(cache=True)
+    def advance(
+        v: Variables,
+        cones: Cones,
+        w: Penalties,
+        last: Progress,
+        nu: float,
+        count: int,
+        epsilon: float,
+        tolerance: float,
+    ) -> tuple[Progress, int, int, float]:
+        """Take `count` iterations, or fewer if ε or the stopping rule is met.
+
+        Returns the last progress, the iterations done, the failed descents and the largest C.
+        """
+        assert sources
+        done, failures, lipschitz = 0, 0, 0.0
+        while done < count:
+            now = step(v, cones, w)
+            done += 1
+            failures += not descends(last, now, nu)
+            last, lipschitz = now, max(lipschitz, now.lipschitz)
+            if max(now.residuals) <= epsilon or now.stopping <= tolerance:
+                break
+        return last, done, failures, lipschitz
+
+    return advance
+
+
+_code = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+advance = _cached_for(hashlib.sha256(_code).hexdigest())
