@@ -1,0 +1,197 @@
+"""The records in a results folder, and how to read them back."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, Field
+
+from bippt_bench.contract import Guarantee
+from bippt_bench.driver import Point, Status
+from bippt_bench.errors import InputError
+from bippt_bench.judge import Verdict
+
+FORMAT = 1
+ROWS, TRACES, MANIFEST = "results.jsonl", "traces.jsonl", "manifest.json"
+CRASHED = ("failed", "killed")
+
+Printed = Annotated[str, Field(pattern=r"^\d+\.?\d*([eE][-+]?\d{1,2})?$")]
+
+
+class Record(BaseModel):
+    format: int = FORMAT
+
+
+class Row(Record):
+    """One run. A figure that the run never produced is null."""
+
+    key: str  # a hash of everything that determines the result
+    experiment: str
+    problem: str
+    parameters: dict[str, Any]  # as the suite gave them
+    state: str
+    dims: tuple[int, ...]
+    backend: str
+    options: dict[str, Any]  # all of them, defaults too
+    label: str  # the backend's entry in the suite
+    sweep: dict[str, Any]  # the options that this entry sweeps
+    trial: int
+    seed: int
+    tol: float
+    time_limit: float | None
+    status: Status = "failed"
+    message: str = ""
+    error: float | None = None
+    violation: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    verdict: Verdict | None = None
+    cuts_used: int | None = None  # how many cuts carry weight in the backend's answer
+    iterations: int = 0
+    seconds: float = 0.0
+    setup_seconds: float = 0.0
+    judge_seconds: float = 0.0
+    peak_memory: int = 0
+    guarantee: Guarantee | None = None
+    threads: int | None = None
+    machine: str = ""
+
+    @property
+    def case(self) -> str:
+        """The state, in words."""
+        return f"{self.family} {describe(self.parameters)}".strip()
+
+    @property
+    def family(self) -> str:
+        """The problem, and which of its states this is where it has several."""
+        return self.problem if self.state == self.problem else f"{self.problem} {self.state}"
+
+    @property
+    def variant(self) -> str:
+        """The backend as configured, in words."""
+        return f"{self.label} {describe(self.sweep)}".strip()
+
+    @property
+    def identity(self) -> tuple[str, str, str, int]:
+        """What makes this the same run in another folder, whatever has changed in the code."""
+        state = json.dumps([self.family, self.parameters], sort_keys=True)
+        return self.experiment, state, self.variant, self.trial
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.lower is None or self.upper is None else self.upper - self.lower
+
+    @property
+    def total_seconds(self) -> float:
+        return self.setup_seconds + self.seconds + self.judge_seconds
+
+
+class Trace(Record):
+    key: str
+    points: list[Point]
+
+
+class Published(BaseModel):
+    """Figures from the literature for one state. As text, they keep their printed digits."""
+
+    backend: str
+    parameters: dict[str, Any] = {}
+    error: Printed
+    violation: Printed | None = None
+    tolerance: Annotated[float, Field(ge=0)] = 0.02
+
+    def covers(self, row: Row) -> bool:
+        """Whether these figures are for the row's state."""
+        return all(row.parameters.get(name) == value for name, value in self.parameters.items())
+
+
+class Heading(BaseModel):
+    """What a report needs to know of an experiment, besides its rows."""
+
+    title: str
+    description: str
+    published: list[Published]
+
+
+class Manifest(Record):
+    """How a folder's results came about."""
+
+    suite: str
+    title: str
+    description: str
+    experiments: list[Heading]
+    runs: int
+    command: str
+    machine: str
+    versions: dict[str, str]
+
+
+Stored = TypeVar("Stored", bound=Record)
+
+
+@dataclass(frozen=True)
+class Results:
+    folder: Path
+    manifest: Manifest
+    rows: list[Row]
+
+    @classmethod
+    def read(cls, folder: Path) -> "Results":
+        if not ((folder / ROWS).is_file() and (folder / MANIFEST).is_file()):
+            raise InputError(
+                f"{folder} lacks {ROWS} or {MANIFEST}. Give a folder that `bippt run` wrote."
+            )
+        return cls(folder, read_manifest(folder), list(read_lines(folder / ROWS, Row)))
+
+    def traces(self) -> dict[str, list[Point]]:
+        """The judged answers of each run, by its key."""
+        return {trace.key: trace.points for trace in read_lines(self.folder / TRACES, Trace)}
+
+
+def read_manifest(folder: Path) -> Manifest:
+    return _parse((folder / MANIFEST).read_bytes(), Manifest, str(folder / MANIFEST))
+
+
+def read_lines(path: Path, kind: type[Stored]) -> Iterator[Stored]:
+    """The records of a JSON Lines file. A last line that was cut short is no record."""
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        for number, line in enumerate(file, 1):
+            try:
+                if line.strip():
+                    yield _parse(line, kind, f"{path}, line {number}")
+            except InputError:
+                if line.endswith(b"\n"):
+                    raise
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    """Parameters or options in one short line.
+
+    >>> describe({"dims": [2, 3], "noise": 0.5, "xi": 1000.0})
+    'dims=2,3 noise=0.5 xi=1000'
+    """
+    return " ".join(f"{name}={in_words(value)}" for name, value in values.items())
+
+
+def in_words(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(in_words, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _parse(text: bytes, kind: type[Stored], where: str) -> Stored:
+    try:
+        fields = json.loads(text.decode("utf-8-sig"))
+        if fields["format"] <= FORMAT:
+            return kind.model_validate(fields)
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{where} is damaged, or was not written by bippt. Restore or remove it."
+        ) from None
+    raise InputError(f"{where} has format {fields['format']}. Upgrade bippt-bench to read it.")

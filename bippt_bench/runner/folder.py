@@ -1,0 +1,106 @@
+"""Write a results folder so that no interruption loses or doubles a finished row."""
+
+import fcntl
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bippt_bench.errors import InputError
+from bippt_bench.results import (
+    CRASHED,
+    MANIFEST,
+    ROWS,
+    TRACES,
+    Record,
+    Row,
+    Trace,
+    read_lines,
+    read_manifest,
+)
+from bippt_bench.runner.jobs import Outcome, Plan
+
+SUITE, SUPERSEDED = "suite-as-run.toml", "superseded.jsonl"
+OURS = (ROWS, TRACES, SUITE, SUPERSEDED, "report.html", "report.md", "figures", "tables")
+RETRIED = (*CRASHED, "refused")
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Hold a folder against other runs. The system lets go when this process ends."""
+    with (path / ".lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"another run is writing to {path}. Wait for it, or choose another --out."
+            ) from None
+        yield
+
+
+class Folder:
+    """A folder that the caller has locked. `rows` holds the finished runs of the plan, by key."""
+
+    def __init__(self, path: Path, plan: Plan) -> None:
+        self._path, self._keys = path, [job.row.key for job in plan.jobs]
+        current = list(read_lines(path / ROWS, Row))
+        _check_ownership(path, plan, current)
+        aside = list(read_lines(path / SUPERSEDED, Row))
+        wanted = set(self._keys)
+        self.rows = {
+            row.key: row
+            for row in (*aside, *current)
+            if row.key in wanted and row.status not in RETRIED
+        }
+        _replace(path / MANIFEST, [plan.manifest.model_dump_json(indent=1)])
+        _replace(path / SUITE, [plan.suite.text.rstrip("\n")])
+        # Rows that the plan no longer asks for are set aside first, and return if it does again.
+        if stale := [row for row in current if row.key not in self.rows]:
+            _replace(path / SUPERSEDED, dict.fromkeys(r.model_dump_json() for r in aside + stale))
+        self.write_in_order()
+        _drop_partial_line(path / TRACES)
+
+    def add(self, outcome: Outcome) -> None:
+        """Store a run. The row goes last, because it marks the run as finished."""
+        _append(self._path / TRACES, Trace(key=outcome.row.key, points=outcome.trace))
+        _append(self._path / ROWS, outcome.row)
+        self.rows[outcome.row.key] = outcome.row
+
+    def write_in_order(self) -> list[Row]:
+        """Rewrite the rows in the suite's order, whatever order they ended in."""
+        rows = [self.rows[key] for key in self._keys if key in self.rows]
+        _replace(self._path / ROWS, (row.model_dump_json() for row in rows))
+        return rows
+
+
+def _check_ownership(path: Path, plan: Plan, rows: list[Row]) -> None:
+    if (path / MANIFEST).exists():
+        suite = read_manifest(path).suite
+        planned = {(job.row.problem, job.row.backend) for job in plan.jobs}
+        related = not rows or any((row.problem, row.backend) in planned for row in rows)
+        if suite != plan.manifest.suite or not related:
+            raise InputError(
+                f"{path} holds the results of another suite, {suite!r}. Choose another --out."
+            )
+    elif found := [name for name in OURS if (path / name).exists()]:
+        raise InputError(f"{path} holds a {found[0]} of other results. Choose another --out.")
+
+
+def _replace(path: Path, lines: Iterable[str]) -> None:
+    """Write a whole file, or leave the old one as it is."""
+    draft = path.with_name(f".{path.name}.draft")
+    with draft.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(f"{line}\n" for line in lines)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def _append(path: Path, record: Record) -> None:
+    with path.open("a", encoding="utf-8") as file:
+        file.write(f"{record.model_dump_json()}\n")
+
+
+def _drop_partial_line(path: Path) -> None:
+    if path.exists():
+        os.truncate(path, path.read_bytes().rfind(b"\n") + 1)

@@ -1,0 +1,160 @@
+"""Expand a suite into jobs. Every mistake in it surfaces here, before anything runs."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bippt_bench import machine
+from bippt_bench.contract import Plugin
+from bippt_bench.driver import Point
+from bippt_bench.errors import InputError, summary, unknown
+from bippt_bench.registry import PluginFile, Registry, installed, source_digest
+from bippt_bench.results import Heading, Manifest, Row, describe
+from bippt_bench.runner.suite import Experiment, Suite
+from bippt_bench.states import State
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs, so that it reads no file of the suite's."""
+
+    row: Row  # as yet without results
+    state: State
+    options: dict[str, Any]  # as the suite gave them
+    source: str  # the digest of the backend's code
+    memory_limit: int | None
+    plugins: tuple[PluginFile, ...]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    row: Row
+    trace: list[Point]
+
+
+@dataclass(frozen=True)
+class Plan:
+    suite: Suite
+    manifest: Manifest
+    jobs: list[Job]
+    notes: list[str]  # about the states
+    warnings: list[str]  # about the options
+
+
+@dataclass(frozen=True)
+class Case:
+    """A state, and where it came from."""
+
+    state: State
+    problem: str
+    parameters: dict[str, Any]
+    digest: str
+
+
+def plan(
+    suite: Suite, plugins: tuple[PluginFile, ...] = (), trials: int | None = None, command: str = ""
+) -> Plan:
+    """The jobs of `suite`, with `trials` in place of all its own counts if that is given."""
+    registry = installed(plugins)
+    jobs: list[Job] = []
+    try:
+        for experiment in suite.experiments:
+            cases = _cases(experiment, registry, suite.path.parent)
+            own = [job for case in cases for job in jobs_for(experiment, case, plugins, trials)]
+            _check(experiment, [job.row for job in own])
+            jobs += own
+    except InputError as error:
+        raise InputError(f"{suite.path.name}: {error}") from None
+    manifest = Manifest(
+        suite=suite.path.stem,
+        title=suite.title,
+        description=suite.description,
+        experiments=[
+            Heading(title=e.title, description=e.description, published=e.published)
+            for e in suite.experiments
+        ],
+        runs=len(jobs),
+        command=command,
+        machine=machine.describe(),
+        versions=machine.versions(),
+    )
+    notes = [f"{job.state.name}: {note}" for job in jobs for note in job.state.notes]
+    warnings = [text for job in jobs for text in job.warnings]
+    return Plan(suite, manifest, jobs, [*dict.fromkeys(notes)], [*dict.fromkeys(warnings)])
+
+
+def _cases(experiment: Experiment, registry: Registry, folder: Path) -> Iterator[Case]:
+    for entry in experiment.problems:
+        for point in entry.points():
+            problem = registry.problem(entry.name, entry.fixed | point)
+            checked = problem.model_dump(mode="json")
+            parameters = {name: checked[name] for name in entry.fixed | point}
+            paths = {k: folder / v.expanduser() for k, v in problem if isinstance(v, Path)}
+            try:
+                states = list(problem.model_copy(update=paths).states())
+            except InputError:
+                raise
+            except Exception as error:
+                raise InputError(f"problem {entry.name} failed: {summary(error)}") from None
+            if not states or not all(isinstance(state, State) for state in states):
+                raise InputError(f"problem {entry.name} must return a list of bb.State objects.")
+            for state in states:
+                content = hashlib.sha256(state.rho.tobytes()).hexdigest()
+                yield Case(state, entry.name, parameters, _digest(problem, content, state.moved))
+
+
+def jobs_for(
+    experiment: Experiment, case: Case, plugins: tuple[PluginFile, ...], trials: int | None = None
+) -> Iterator[Job]:
+    """Every run of the experiment's backends on one state."""
+    for entry in experiment.backends:
+        for point in entry.points():
+            backend = installed(plugins).backend(entry.name, entry.fixed | point)
+            options, source = backend.model_dump(mode="json"), source_digest(type(backend))
+            for trial in range(trials or entry.trials or experiment.trials):
+                row = Row(
+                    key="",
+                    experiment=experiment.title,
+                    problem=case.problem,
+                    parameters=case.parameters,
+                    state=case.state.name,
+                    dims=case.state.dims,
+                    backend=entry.name,
+                    options=options,
+                    label=entry.label
+                    or f"{entry.name} {describe(dict(sorted(entry.fixed.items())))}".strip(),
+                    sweep={name: options[name] for name in point},
+                    trial=trial,
+                    seed=experiment.seed + trial,
+                    tol=experiment.tol,
+                    time_limit=experiment.time_limit,
+                )
+                limit = experiment.memory_limit
+                row.key = _digest(backend, case.digest, row.model_dump_json(), limit)
+                yield Job(
+                    row, case.state, entry.fixed | point, source, limit, plugins, backend.warnings()
+                )
+
+
+def _digest(plugin: Plugin, *parts: object) -> str:
+    text = json.dumps([source_digest(type(plugin)), plugin.model_dump_json(), *parts])
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def _check(experiment: Experiment, rows: list[Row]) -> None:
+    counts = Counter(row.identity for row in rows)
+    if twice := next((row for row in rows if counts[row.identity] > 1), None):
+        raise InputError(f"{twice.variant} would run twice on {twice.case}. Remove the repeat.")
+    for entry in experiment.published:
+        if entry.backend not in (backends := {row.backend for row in rows}):
+            raise unknown("backend in published values", entry.backend, backends)
+        if len({row.case for row in rows if entry.covers(row)}) != 1:
+            raise InputError(
+                f"the published error {entry.error} must belong to exactly one state of its "
+                "experiment. Give it that state's parameters."
+            )

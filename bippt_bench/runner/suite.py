@@ -1,0 +1,128 @@
+"""Suite files: TOML that names problems and backends."""
+
+import codecs
+import itertools
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ByteSize, Field
+
+from bippt_bench.api import Positive, Seed
+from bippt_bench.errors import InputError, validated
+from bippt_bench.results import Published, in_words
+
+Table = dict[str, Any]
+Trials = Annotated[int, Field(ge=1, le=100_000)]
+
+
+class Entry(BaseModel):
+    """One [[problems]] table. `fixed` gathers the keys that belong to the plugin."""
+
+    name: str
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    fixed: Table
+
+    def points(self) -> Iterator[Table]:
+        """Every combination of the swept values."""
+        for values in itertools.product(*self.sweep.values()):
+            yield dict(zip(self.sweep, values, strict=True))
+
+
+class BackendEntry(Entry):
+    label: str | None = None
+    trials: Trials | None = None
+
+
+class Experiment(BaseModel):
+    title: str = ""
+    description: str = ""
+    trials: Trials = 1
+    seed: Seed = 0
+    tol: Positive = 1e-6
+    time_limit: Positive | None = None
+    memory_limit: Annotated[ByteSize, Field(gt=0)] | None = None
+    problems: list[Entry] = []
+    backends: list[BackendEntry] = []
+    published: list[Published] = []
+
+
+class _Top(Experiment):
+    format: Literal[1] = 1
+    experiments: list[Table] = []
+
+
+@dataclass(frozen=True)
+class Suite:
+    path: Path
+    text: str
+    title: str
+    description: str
+    experiments: list[Experiment]
+
+    @classmethod
+    def read(cls, path: Path) -> "Suite":
+        where, text = path.name, _decode(path)
+        try:
+            top = validated(_Top, _tables(tomllib.loads(text), where), where, "key")
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{where}: this is not valid TOML. {error}.") from None
+        own = {"title", "description", "format", "experiments"}
+        shared = {key: getattr(top, key) for key in top.model_fields_set - own}
+        experiments: list[Experiment] = []
+        for number, table in enumerate(top.experiments or [{"title": ""}], 1):
+            here = f"{where}, experiment {number}" if top.experiments else where
+            values = {"title": f"Experiment {number}"} | shared | _tables(table, here)
+            experiment = validated(Experiment, values, here, "key")
+            for kind in ("problems", "backends"):
+                if not getattr(experiment, kind):
+                    raise InputError(f"{here}: there are no {kind}. Add a [[{kind}]] table.")
+            if any(experiment.title == other.title for other in experiments):
+                raise InputError(f"{here}: the title {experiment.title!r} is taken. Change it.")
+            experiments.append(experiment)
+        return cls(path, text, top.title or path.stem, top.description, experiments)
+
+
+def _decode(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+        if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            return data.decode("utf-32")
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return data.decode("utf-16" if wide else "utf-8-sig")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give a suite's TOML file.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path.name}: this is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def _tables(values: Table, where: str) -> Table:
+    """Check the nested tables one by one, so that a message can say which one is wrong."""
+    checked = dict(values)
+    for key, build in (("problems", _problem), ("backends", _backend), ("published", _published)):
+        tables = values.get(key, [])
+        if not (isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
+            raise InputError(f"{where}: {key} must be a list of tables. Start each with [[{key}]].")
+        if key in values:
+            checked[key] = [build(t, f"{where}, {key} {n}") for n, t in enumerate(tables, 1)]
+    return checked
+
+
+def _problem(table: Table, where: str, kind: type[Entry] = Entry) -> Entry:
+    own = {key: table[key] for key in table if key in kind.model_fields.keys() - {"fixed"}}
+    fixed = {key: table[key] for key in table if key not in own}
+    entry = validated(kind, own | {"fixed": fixed}, where, "key")
+    if twice := entry.sweep.keys() & fixed.keys():
+        raise InputError(f"{where}: {min(twice)} is both given and swept. Keep one.")
+    return entry
+
+
+def _backend(table: Table, where: str) -> Entry:
+    return _problem(table, where, BackendEntry)
+
+
+def _published(table: Table, where: str) -> Published:
+    printed = {key: in_words(table[key]) for key in ("error", "violation") if key in table}
+    return validated(Published, table | printed, where, "key")

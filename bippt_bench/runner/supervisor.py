@@ -1,0 +1,182 @@
+"""Keep a worker process within its limits, and replace it when it dies."""
+
+import contextlib
+import math
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from multiprocessing import Pipe
+from queue import SimpleQueue
+
+import psutil
+
+from bippt_bench.driver import Status
+from bippt_bench.machine import in_bytes
+from bippt_bench.results import CRASHED
+from bippt_bench.runner.jobs import Job, Outcome
+from bippt_bench.runner.worker import Report
+
+POLL = 0.05  # seconds between looks at the clock and the memory
+GRACE = 2.0  # seconds past the time limit, plus a tenth of it, to hand in a last answer
+OFF_THE_CLOCK = 300.0  # seconds for imports, compilation or one judgement, under a time limit
+THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")
+
+
+class Supervisor:
+    """Owns one worker process, which it reuses for as long as runs end well."""
+
+    def __init__(self, threads: int = 1) -> None:
+        self._threads = threads
+        self._worker: _Worker | None = None
+        self._closed = False
+
+    def run(self, job: Job) -> Outcome:
+        if self._worker is None or self._worker.process.poll() is not None:
+            self._worker = _Worker(self._threads)
+        worker = self._worker
+        if self._closed:
+            worker.kill()
+        outcome = worker.run(job)
+        if outcome.row.status in CRASHED:  # whatever the backend left behind goes too
+            worker.kill()
+        return outcome
+
+    def close(self) -> None:
+        self._closed = True
+        if self._worker is not None:
+            self._worker.kill()
+
+
+def locally(jobs: Sequence[Job], workers: int, threads: int) -> Generator[Outcome, None, None]:
+    """Run jobs on this machine, and yield each outcome as it ends."""
+    supervisors = [Supervisor(threads) for _ in range(workers)]
+    idle: SimpleQueue[Supervisor] = SimpleQueue()
+    for supervisor in supervisors:
+        idle.put(supervisor)
+
+    def run(job: Job) -> Outcome:
+        supervisor = idle.get()
+        try:
+            return supervisor.run(job)
+        finally:
+            idle.put(supervisor)
+
+    pool = ThreadPoolExecutor(workers)
+    try:
+        for future in as_completed([pool.submit(run, job) for job in jobs]):
+            yield future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for supervisor in supervisors:
+            supervisor.close()
+
+
+class _Worker:
+    """A plain subprocess, because Dask's workers are daemons and may not fork children."""
+
+    def __init__(self, threads: int) -> None:
+        self._connection, theirs = Pipe()
+        self._output = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as the worker)
+        pinned = {f"{name}_NUM_THREADS": str(threads) for name in THREAD_VARIABLES}
+        start = "from bippt_bench.runner.worker import main; main()"
+        with theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-u", "-c", start, str(theirs.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=self._output,
+                stderr=self._output,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | pinned | {"VECLIB_MAXIMUM_THREADS": str(threads)},
+                start_new_session=True,  # so that its children can be killed with it
+            )
+
+    def run(self, job: Job) -> Outcome:
+        limit, most = job.row.time_limit or math.inf, job.memory_limit or math.inf
+        report: Report | None = None
+        peak = 0
+        started = heard = looked = time.monotonic()
+
+        def ended(status: Status, message: str) -> Outcome:
+            last = report.outcome if report else Outcome(job.row, [])
+            row = last.row.model_copy(update={"status": status, "message": message})
+            row.seconds += max(0.0, time.monotonic() - started - row.total_seconds)
+            row.peak_memory = max(row.peak_memory, peak)
+            return Outcome(row, last.trace)
+
+        self._clear_output()
+        try:
+            self._connection.send(job)
+            while True:
+                if self._connection.poll(POLL):
+                    message = self._connection.recv()
+                    heard = time.monotonic()
+                    if isinstance(message, Outcome):
+                        row = message.row
+                        row.peak_memory = max(row.peak_memory, peak)
+                        if row.peak_memory > most and row.status != "refused":
+                            row.status, row.message = "killed", _too_large(row.peak_memory, most)
+                        return message
+                    report = message
+                    started = heard if message.phase == "started" else started
+                elif self.process.poll() is not None:
+                    raise EOFError
+                now = time.monotonic()
+                if report and now > looked + POLL:
+                    looked, peak = now, max(peak, self._resident() - report.baseline)
+                    self._clear_output(beyond=2**20)
+                if peak > most:
+                    return ended("killed", _too_large(peak, most))
+                on_the_clock = report is not None and report.phase != "judging"
+                patience = GRACE if on_the_clock else OFF_THE_CLOCK
+                if now > max(started + 1.1 * limit, heard) + patience:
+                    return ended("killed", f"it did not stop at the time limit of {limit:g} s.")
+        except (EOFError, OSError):
+            return ended("failed", self._cause_of_death())
+
+    def kill(self) -> None:
+        if self.process.returncode is None:
+            for child in self._family():
+                with contextlib.suppress(psutil.Error):
+                    child.kill()
+        with contextlib.suppress(OSError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+
+    def _family(self) -> list[psutil.Process]:
+        try:
+            worker = psutil.Process(self.process.pid)
+            return [worker, *worker.children(recursive=True)]
+        except psutil.Error:
+            return []
+
+    def _resident(self) -> int:
+        total = 0
+        for member in self._family():
+            with contextlib.suppress(psutil.Error):
+                total += member.memory_info().rss
+        return total
+
+    def _clear_output(self, beyond: int = 0) -> None:
+        """Only the last words matter, and a chatty backend must not fill the disk."""
+        if os.fstat(self._output.fileno()).st_size > beyond:
+            self._output.truncate(0)
+            os.lseek(self._output.fileno(), 0, os.SEEK_SET)
+
+    def _cause_of_death(self) -> str:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.process.wait(1)
+        self.kill()
+        code, size = self.process.returncode, os.fstat(self._output.fileno()).st_size
+        how = f"by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"with code {code}"
+        tail = os.pread(self._output.fileno(), 300, max(0, size - 300)).decode(errors="replace")
+        words = tail.strip().rpartition("\n")[2]
+        return f"the worker process ended {how}." + (f" It last wrote: {words}" if words else "")
+
+
+def _too_large(peak: float, most: float) -> str:
+    return f"it used {in_bytes(peak)}, beyond the memory limit of {in_bytes(most)}."

@@ -1,0 +1,100 @@
+"""The process in which backends run. It takes jobs from its supervisor, one at a time."""
+
+import math
+import os
+import random
+import signal
+import sys
+import threading
+import time
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+
+import numpy as np
+from threadpoolctl import threadpool_info
+
+from bippt_bench import machine
+from bippt_bench.contract import Task
+from bippt_bench.driver import Phase, Run, load
+from bippt_bench.errors import BackendError, summary
+from bippt_bench.registry import installed, source_digest
+from bippt_bench.runner.jobs import Job, Outcome
+
+QUIET = 0.2  # seconds between reports of progress
+USED = 1e-6  # the least weight that counts as using a cut
+
+
+@dataclass(frozen=True)
+class Report:
+    """Where a run stands. If the worker is killed, the last report is what remains of the run."""
+
+    phase: Phase
+    baseline: int  # the bytes that the worker held before the run
+    outcome: Outcome
+
+
+def work(job: Job, supervisor: Connection, threads: int, where: str) -> Outcome:
+    """Run one job. Whatever the backend raises costs this row alone."""
+    row = job.row.model_copy(update={"threads": threads, "machine": where})
+    run: Run | None = None
+    baseline, reported, paused = None, -math.inf, False
+
+    def outcome() -> Outcome:
+        if run is None:
+            return Outcome(row, [])
+        fields = ("status", "message", "verdict", "iterations", "guarantee")
+        times = ("seconds", "setup_seconds", "judge_seconds")
+        for name in (*fields, *times):
+            setattr(row, name, getattr(run, name))
+        if (proved := run.judgement) is not None and proved.weights is not None:
+            row.error, row.violation = proved.error, proved.violation
+            row.lower, row.upper = proved.lower, proved.upper
+            row.cuts_used = int((proved.weights > USED).sum())
+        if baseline is not None:
+            row.peak_memory = max(0, machine.peak() - baseline) + job.state.rho.nbytes
+        return Outcome(row, run.trace)
+
+    def watch(phase: Phase) -> None:
+        nonlocal baseline, reported, paused
+        if phase == "started":  # compiled code stays in the worker, so it is no run's own memory
+            baseline = machine.reset_peak()
+        first = phase == "judged" and run is not None and len(run.trace) == 1
+        if phase == "started" or first or paused or time.monotonic() > reported + QUIET:
+            supervisor.send(Report(phase, baseline or 0, outcome()))
+            reported, paused = time.monotonic(), phase == "judging"
+
+    try:
+        backend = installed(job.plugins).backend(row.backend, job.options)
+        if source_digest(type(backend)) != job.source:
+            raise BackendError(f"the worker has other code for {row.backend}. Install the same.")
+        load(backend)
+        random.seed(row.seed)  # a backend that draws from the global generators stays repeatable
+        np.random.seed(row.seed % 2**32)
+        task = Task(job.state, row.tol, row.seed, memory_limit=job.memory_limit or math.inf)
+        run = Run(backend, task, row.time_limit)
+        run.execute(watch)
+        return outcome()
+    except BaseException as error:
+        failed = outcome()
+        row.status, row.message = "failed", summary(error)
+        return failed
+
+
+def _die_with_supervisor() -> None:
+    """Standard input closes when the supervisor ends, however it ends."""
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def wait() -> None:
+        os.read(lifeline, 1)
+        os.killpg(0, signal.SIGKILL)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def main() -> None:
+    _die_with_supervisor()
+    supervisor, where = Connection(int(sys.argv[1])), machine.describe()
+    threads = max((pool["num_threads"] for pool in threadpool_info()), default=1)
+    while True:
+        supervisor.send(work(supervisor.recv(), supervisor, threads, where))
