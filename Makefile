@@ -1,0 +1,32 @@
+BIN := .venv/bin
+
+.PHONY: bench test lint benchmarks baseline
+
+bench: .venv/.installed ## Compare LPADMM with the SDP, and write a report
+	$(BIN)/bippt run quick --jobs 2
+
+test: .venv/.installed-dev
+	$(BIN)/pytest -n 2
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmarks: .venv/.installed-dev ## Measure the speed ratios of docs/performance.md
+	$(BIN)/pytest tests/benchmarks --benchmark-only --benchmark-columns=median,rounds
+
+baseline: .venv/.installed ## Renew the results that the regression test compares against
+	$(BIN)/bippt run tests/regression/suite.toml --out results/baseline
+	cp results/baseline/results.jsonl results/baseline/manifest.json tests/regression/baseline/
+
+$(BIN)/pip:
+	python3 -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ .venv/.installed

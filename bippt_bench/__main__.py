@@ -1,0 +1,3 @@
+from bippt_bench.cli import main
+
+main()

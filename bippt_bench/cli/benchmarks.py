@@ -1,0 +1,174 @@
+"""Commands that run, report and compare benchmarks."""
+
+import shlex
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from bippt_bench.cli.console import Plugins, load_plugins, note, progress, say, table
+from bippt_bench.contract import Plugin
+from bippt_bench.errors import InputError, unknown
+from bippt_bench.registry import installed
+from bippt_bench.results import CRASHED, Results, in_words
+from bippt_bench.text import counted
+
+MOST_LISTED = 20
+
+
+def run(
+    suite: Annotated[str, Argument(help="A TOML file, or a name from `bippt list`.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results go. [default: results/SUITE]")
+    ] = None,
+    jobs: Annotated[int, Option(min=1, max=1024, help="Runs at a time.")] = 1,
+    trials: Annotated[
+        int | None, Option(min=1, max=100_000, help="Replace every trial count of the suite.")
+    ] = None,
+    threads: Annotated[int, Option(min=1, help="BLAS threads for each run.")] = 1,
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    plugin: Plugins = None,
+) -> None:
+    """Run a suite, or resume it, and write its report."""
+    from bippt_bench import runner
+    from bippt_bench.runner.cluster import on_cluster
+    from bippt_bench.runner.jobs import plan
+    from bippt_bench.runner.suite import Suite
+    from bippt_bench.runner.supervisor import locally
+
+    files = load_plugins(plugin)
+    path = _find_suite(suite, installed(files).suites)
+    planned = plan(Suite.read(path), files, trials, shlex.join(["bippt", *sys.argv[1:]]))
+    for text in planned.notes[:MOST_LISTED]:
+        note(f"note: {text}")
+    for text in planned.warnings:
+        note(f"warning: {text}")
+
+    execute: runner.Executor = partial(locally, workers=jobs, threads=threads)
+    if cluster is not None:
+        execute = partial(on_cluster, address=cluster, threads=threads)
+    folder = out or Path("results", path.stem)
+    try:
+        with progress("runs", len(planned.jobs)) as update:
+            results = runner.run(planned, folder, execute, update)
+    except KeyboardInterrupt:
+        note(f"Interrupted. The finished runs are in {folder}; the same command resumes.")
+        raise typer.Exit(130) from None
+
+    _report(results)
+    troubled = [row for row in results.rows if row.message]
+    for row in troubled[:MOST_LISTED]:
+        note(f"{row.status}: {row.variant} on {row.case}, trial {row.trial}: {row.message}")
+    if crashed := [row for row in results.rows if row.status in CRASHED]:
+        note(f"{counted(len(crashed), 'run')} crashed. The same command tries again.")
+        raise typer.Exit(1)
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
+    """Write a folder's report again, from its stored results."""
+    _report(Results.read(folder))
+
+
+def compare(
+    baseline: Annotated[Path, Argument(metavar="BASELINE_DIR")],
+    new: Annotated[Path, Argument(metavar="NEW_DIR")],
+    slack: Annotated[
+        float, Option(min=0, help="The fraction by which error and violation may grow.")
+    ] = 0.001,
+    iteration_slack: Annotated[
+        float, Option(min=0, help="The fraction by which iterations may grow.")
+    ] = 0.1,
+    time_factor: Annotated[
+        float | None, Option(min=1, help="Also fail where runs are significantly this much slower.")
+    ] = None,
+    markdown: Annotated[
+        Path | None, Option(metavar="FILE", help="Append a summary to this file.")
+    ] = None,
+) -> None:
+    """Exit with 1 if the new results are worse than the baseline."""
+    from bippt_bench.compare import Allowance, Comparison
+    from bippt_bench.report.markdown import blocks_as_markdown
+
+    allowance = Allowance(slack, iteration_slack, time_factor)
+    comparison = Comparison.of(Results.read(baseline), Results.read(new), allowance)
+    for text in comparison.warnings:
+        note(f"warning: {text}")
+    for run_name, cause in comparison.regressions:
+        say(f"{run_name}: {cause}")
+    say(comparison.headline)
+    if markdown is not None:
+        with markdown.open("a", encoding="utf-8") as file:
+            file.write(blocks_as_markdown(comparison.blocks()))
+    if comparison.regressions:
+        raise typer.Exit(1)
+
+
+def list_plugins(plugin: Plugins = None) -> None:
+    """List the backends, problems and suites, with their options."""
+    registry = installed(load_plugins(plugin))
+    for heading, kinds in (("Backends", registry.backends), ("Problems", registry.problems)):
+        say(heading)
+        for name, kind in kinds.items():
+            purpose = (kind.__doc__ or "").strip().partition("\n")[0]
+            say(f"  {name} (from {registry.origins[kind]}): {purpose}")
+            if kind.model_fields:
+                say(f"      {_options(kind)}")
+        say()
+    say("Suites")
+    say(f"  {', '.join(registry.suites)}")
+
+
+def check_backend(name: Annotated[str, Argument(metavar="NAME")], plugin: Plugins = None) -> None:
+    """Test that a backend keeps the contract, and show its accuracy on known answers."""
+    from bippt_bench.conformance import examine
+
+    checks, accuracy = examine(name, load_plugins(plugin))
+    rows = [(check.name, "FAILED" if check.fault else "ok", check.fault) for check in checks]
+    table(("check", "result", "cause"), rows)
+    say()
+    table(("known answer", "distance", "certified", "error above least", "status"), accuracy)
+    if any(check.fault for check in checks):
+        raise typer.Exit(1)
+
+
+def _find_suite(name: str, built_in: dict[str, Path]) -> Path:
+    if Path(name).is_file():
+        return Path(name)
+    if name in built_in:
+        return built_in[name]
+    if Path(name).suffix or "/" in name:
+        raise InputError(f"{name}: there is no such file. Give a suite's TOML file, or its name.")
+    raise unknown("suite", name, built_in)
+
+
+def _report(results: Results) -> None:
+    from bippt_bench.report import build, tables
+    from bippt_bench.report.study import Study
+
+    study = Study(results)
+    for summary in map(tables.summary, study.parts):
+        say(summary.caption)
+        table(summary.header, summary.rows[: 5 * MOST_LISTED])
+        if len(summary.rows) > 5 * MOST_LISTED:
+            say(f"The report has all {len(summary.rows):,} lines.")
+        say()
+    say(f"Report: {build.write(study)}")
+
+
+def _options(kind: type[Plugin]) -> str:
+    """Required options bare, and the others with their defaults."""
+    fields = sorted(kind.model_fields.items(), key=lambda item: not item[1].is_required())
+    defaults = {name: field.get_default(call_default_factory=True) for name, field in fields}
+    return ", ".join(
+        name
+        if field.is_required()
+        else f"[{name}]"
+        if defaults[name] is None
+        else f"[{name}={in_words(defaults[name])}]"
+        for name, field in fields
+    )

@@ -1,0 +1,63 @@
+"""Results go to standard output; progress and notes go to standard error."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bippt_bench.registry import PluginFile, installed
+from bippt_bench.text import printable
+
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="Load a plugin from a file. May be repeated."),
+]
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def say(text: str = "") -> None:
+    print(printable(text), flush=True)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Aligned columns, never cut short: users copy these numbers."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, ["-" * width for width in widths], *rows):
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+@contextmanager
+def progress(what: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, and a line for each tenth of the work in a log."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    console, shown = Console(stderr=True), 0
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
+    live = console.is_terminal and total > 1
+    bar = Progress(*columns, console=console, redirect_stdout=False)
+    with bar if live else nullcontext():
+        task = bar.add_task(what, total=total)
+
+        def update(finished: int) -> None:
+            nonlocal shown
+            bar.update(task, completed=finished)
+            if total > 10 and not live and 10 * finished // total > shown:
+                shown = 10 * finished // total
+                note(f"{what} {finished}/{total}")
+
+        yield update
+
+
+def load_plugins(paths: list[Path] | None) -> tuple[PluginFile, ...]:
+    """Read the given plugin files, and pass on any complaint about any plugin."""
+    files = tuple(dict.fromkeys(PluginFile.read(path) for path in paths or ()))
+    for complaint in installed(files).complaints:
+        note(f"warning: {complaint}")
+    return files

@@ -1,0 +1,273 @@
+"""Commands that certify the states in a file."""
+
+import json
+import re
+import sys
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+from typer import Argument, Option
+
+from bippt_bench import api, certificate
+from bippt_bench.api import Bounds, Result
+from bippt_bench.cli.console import Plugins, load_plugins, note, progress, say, table
+from bippt_bench.contract import Backend
+from bippt_bench.cuts import cut_name
+from bippt_bench.errors import InputError
+from bippt_bench.pauli import require_qubits
+from bippt_bench.reading import Form, load
+from bippt_bench.registry import installed
+from bippt_bench.results import in_words
+from bippt_bench.states import State
+from bippt_bench.text import interval, lower_bound, number, upper_bound
+
+File = Annotated[Path, Argument(metavar="FILE", help="A file of kets or density matrices.")]
+DimsText = Annotated[str | None, Option("--dims", metavar="2,2,2", help="The size of each party.")]
+Select = Annotated[str | None, Option(metavar="NAME", help="Only the states with this name.")]
+Normalize = Annotated[bool, Option("--normalize", help="Divide each matrix by its trace.")]
+FormChoice = Annotated[Form | None, Option(help="Which reading, where a file has several.")]
+BackendName = Annotated[str, Option(metavar="NAME", help="A backend from `bippt list`.")]
+Tol = Annotated[float, Option(metavar="T", help="The wanted gap between the bounds.")]
+TimeLimit = Annotated[float | None, Option(metavar="S", help="Seconds for each state.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object for each state.")]
+
+MEANINGS = {
+    "entangled": "genuinely multipartite entangled: a witness sets it apart from all PPT mixtures.",
+    "ppt-mixture": "a PPT mixture, to within the tolerance. This test finds no genuine "
+    "multipartite entanglement, which does not prove that the state is biseparable.",
+    "undecided": "neither entanglement nor a PPT mixture was shown.",
+}
+MOST_CUTS = 15
+
+Outcome = TypeVar("Outcome", bound=Bounds)
+
+
+def solve(
+    file: File,
+    dims: DimsText = None,
+    select: Select = None,
+    normalize: Normalize = False,
+    form: FormChoice = None,
+    backend: BackendName = "auto",
+    option: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="A backend option. May be repeated.")
+    ] = None,
+    tol: Tol = 1e-6,
+    time_limit: TimeLimit = None,
+    seed: Annotated[int, Option(help="For backends that start at random.")] = 0,
+    proof: Annotated[
+        Path | None, Option("--certificate", metavar="OUT.npz", help="Store the proofs.")
+    ] = None,
+    pauli: Annotated[
+        Path | None, Option(metavar="OUT.csv", help="Store the witness as Pauli strings.")
+    ] = None,
+    as_json: Json = False,
+    plugin: Plugins = None,
+) -> None:
+    """Bound each state's distance from the PPT mixtures, and say what that proves."""
+    solver = _backend(backend, option, plugin)
+    states = _states(file, dims, select, normalize, form)
+    proofs, tables = (_outputs(path, file, len(states)) for path in (proof, pauli))
+    if pauli:
+        for state in states:
+            require_qubits(state.dims)
+
+    rows, verdicts = [], set()
+    solved = _each(states, lambda state: api.solve(state, None, solver, tol, time_limit, seed=seed))
+    for index, (state, result) in enumerate(solved):
+        if proofs:
+            certificate.save(result, proofs[index])
+        if tables:
+            _write_pauli(result, tables[index])
+        weights = {
+            cut_name(cut, len(state.dims)): float(weight)
+            for cut, weight in zip(result.cuts, result.weights, strict=True)
+        }
+        if as_json:
+            figures = {"error": result.error, "violation": result.violation, "weights": weights}
+            _print_json(state, result, verdict=result.verdict, **figures)
+        elif len(states) == 1:
+            _explain(result, weights)
+        else:
+            verdicts.add(result.verdict)
+            cells = interval(result.lower, result.upper), _shares(weights, 3), result.status
+            rows.append((state.name, result.verdict, *cells))
+    if rows:
+        table(("state", "verdict", "distance", "weights", "status"), rows)
+        say()
+        for verdict in sorted(verdicts):
+            say(f"{verdict}: {MEANINGS[verdict]}")
+    if proofs:
+        note(f"Wrote {proofs[0]}{f' to {proofs[-1]}' if len(proofs) > 1 else ''}.")
+
+
+def verify(file: Annotated[Path, Argument(metavar="CERTIFICATE.npz")]) -> None:
+    """Recheck a certificate with no solver. Exit with 1 if it does not prove what it states."""
+    try:
+        claim = certificate.verify(file)
+    except certificate.Unproved as fault:
+        say(f"{file}: NOT VALID: {fault}")
+        raise typer.Exit(1) from None
+    say(f"{file}: valid, for the state {claim.name}")
+    say(f"  verdict   {claim.verdict}: {MEANINGS[claim.verdict]}")
+    say(f"  distance  {interval(claim.lower, claim.upper)}, with a tolerance of {claim.tol:g}")
+    if claim.moved:
+        say(f"  It states that the matrix as given lay {number(claim.moved, 2)} from this state.")
+
+
+def threshold(
+    file: File,
+    dims: DimsText = None,
+    select: Select = None,
+    normalize: Normalize = False,
+    form: FormChoice = None,
+    backend: BackendName = "auto",
+    tol: Tol = 1e-6,
+    time_limit: TimeLimit = None,
+    as_json: Json = False,
+) -> None:
+    """Bound the white noise that each state tolerates before it becomes a PPT mixture."""
+    solver, states = _backend(backend), _states(file, dims, select, normalize, form)
+    bounded = _each(states, lambda state: api.threshold(state, None, solver, tol, time_limit))
+    _print_bounds("white-noise threshold", bounded, as_json)
+
+
+def negativity(
+    file: File,
+    dims: DimsText = None,
+    select: Select = None,
+    normalize: Normalize = False,
+    form: FormChoice = None,
+    backend: BackendName = "auto",
+    tol: Tol = 1e-6,
+    time_limit: TimeLimit = None,
+    original: Annotated[bool, Option("--original", help="The 2011 definition.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Bound each state's genuine multipartite negativity, renormalised by default."""
+    solver, states = _backend(backend), _states(file, dims, select, normalize, form)
+    bounded = _each(
+        states,
+        lambda state: api.negativity(state, None, solver, tol, time_limit, original=original),
+    )
+    _print_bounds(f"{'original' if original else 'renormalised'} negativity", bounded, as_json)
+
+
+def _backend(name: str, options: list[str] | None = None, plugins: Plugins = None) -> Backend:
+    values: dict[str, Any] = {}
+    for text in options or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise InputError(f"--option {text}: write it as KEY=VALUE, for example xi=100.")
+        try:
+            values[key] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            values[key] = value
+    return installed(load_plugins(plugins)).backend(name, values)
+
+
+def _states(
+    file: Path, dims: str | None, select: str | None, normalize: bool, form: Form | None
+) -> list[State]:
+    if dims is not None and not re.fullmatch(
+        r"[\s(\[]*[0-9]{1,9}([\s,x×]+[0-9]{1,9})*[\s)\]]*", dims
+    ):
+        raise InputError(f"--dims {dims}: give the parties' sizes, for example --dims 2,2,2.")
+    sizes = None if dims is None else [int(size) for size in re.findall(r"\d+", dims)]
+    states = load(file, select=select, dims=sizes, normalize=normalize, form=form)
+    concerned: dict[str, list[str]] = {}
+    for state in states:
+        for text in state.notes:
+            concerned.setdefault(text, []).append(state.name)
+    for text, names in concerned.items():
+        note(f"note: {names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {text}")
+    return states
+
+
+def _outputs(path: Path | None, source: Path, count: int) -> list[Path]:
+    """One file for each state, numbered where there are several."""
+    if path is None:
+        return []
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: give the name of a file in a folder that exists.")
+    digits = len(str(count - 1))
+    paths = [path.with_stem(f"{path.stem}-{index:0{digits}}") for index in range(count)]
+    paths = paths if count > 1 else [path]
+    if any(one.exists() and one.samefile(source) for one in paths):
+        raise InputError(
+            f"{path} would overwrite the file that is being read. Choose another name."
+        )
+    return paths
+
+
+def _each(
+    states: list[State], compute: Callable[[State], Outcome]
+) -> Iterator[tuple[State, Outcome]]:
+    refused = False
+    with progress("states", len(states)) as update:
+        for finished, state in enumerate(states, 1):
+            with redirect_stdout(sys.stderr):  # a backend that prints must not spoil the results
+                outcome = compute(state)
+            if outcome.status == "refused":
+                refused = True
+                note(f"refused: {state.name}: {outcome.message}")
+            update(finished)
+            yield state, outcome
+    if refused:
+        note("A refused state gets only the bounds that need no solver.")
+
+
+def _explain(result: Result, weights: dict[str, float]) -> None:
+    state = result.state
+    say(f"{state.name} (dims {in_words(state.dims)})")
+    say(f"  verdict   {result.verdict}: {MEANINGS[result.verdict]}")
+    say(f"  distance  {interval(result.lower, result.upper)} from the nearest PPT mixture")
+    say(f"  weights   {_shares(weights, MOST_CUTS)}")
+    say(f"  run       {result.status} after {result.iterations:,} iterations")
+    if result.verdict == "undecided" and result.upper - result.lower > result.tol:
+        say("  The bounds are still apart. Allow more time, or use the backend auto.")
+    elif result.verdict == "undecided":
+        say(f"  The distance is within the {state.moved:.2g} by which the matrix had to be moved.")
+
+
+def _shares(weights: dict[str, float], most: int) -> str:
+    """The weights on the cuts, or on the heaviest of them."""
+    names = list(weights)
+    if len(names) > most:
+        names = sorted(names, key=lambda name: -weights[name])[:most]
+    rest = f", and {len(weights) - most} more" if len(weights) > most else ""
+    return ", ".join(f"{name} {weights[name]:.3f}" for name in names) + rest
+
+
+def _write_pauli(result: Result, path: Path) -> None:
+    if result.witness is None or result.verdict != "entangled":
+        note(f"note: {result.state.name} was not shown entangled, so {path} is not written.")
+        return
+    lines = (f"{string},{value!r}\n" for string, value in result.witness.pauli().items())
+    path.write_text("pauli,coefficient\n" + "".join(lines))
+    note(f"Wrote {path}.")
+
+
+def _print_bounds(measure: str, bounded: Iterator[tuple[State, Bounds]], as_json: bool) -> None:
+    rows = []
+    for state, bounds in bounded:
+        if as_json:
+            _print_json(state, bounds, measure=measure)
+        rows.append(
+            (state.name, lower_bound(bounds.lower), upper_bound(bounds.upper), bounds.status)
+        )
+    if not as_json:
+        table(("state", f"{measure} at least", "at most", "status"), rows)
+
+
+def _print_json(state: State, bounds: Bounds, **more: object) -> None:
+    figures = {name: getattr(bounds, name) for name in Bounds.__dataclass_fields__}
+    say(
+        json.dumps(
+            {"name": state.name, "dims": state.dims, **figures, "moved": state.moved, **more}
+        )
+    )

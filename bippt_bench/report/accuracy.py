@@ -1,0 +1,58 @@
+"""How near each backend came to the optimum, how soon, and whether its claims were true."""
+
+from collections.abc import Iterator
+from statistics import median
+
+from bippt_bench.report.document import Block, Chart, Table
+from bippt_bench.report.plots import MOST_PANELS, label, literal, panels, pen, with_legend
+from bippt_bench.report.study import OPTIMAL, Study, answered, grouped
+from bippt_bench.results import CRASHED, Row
+from bippt_bench.text import number
+
+
+def claims(study: Study, rows: list[Row]) -> list[bool | None]:
+    """For each run that ended as converged, whether it had reached the optimum."""
+    return [study.optimum(row).reached_by(row) for row in rows if row.status == "converged"]
+
+
+def blocks(study: Study) -> Iterator[Block]:
+    lines = []
+    for name, rows in grouped(study.rows, lambda row: row.label).items():
+        checked = claims(study, rows)
+        counts = (
+            *(
+                len(rows),
+                len(checked),
+                checked.count(True),
+                checked.count(False),
+                checked.count(None),
+            ),
+            sum(row.status.endswith("limit") for row in rows),
+            sum(row.status in (*CRASHED, "refused") for row in rows),
+        )
+        lines.append((name, *map(str, counts), number(median(r.total_seconds for r in rows), 2)))
+    yield Table(
+        "claims",
+        "How often converged meant the true optimum",
+        (
+            *("backend", "runs", "converged", "at the optimum", "not at it", "cannot tell"),
+            *("stopped by a limit", "refused or crashed", "median seconds"),
+        ),
+        lines,
+        note=OPTIMAL,
+    )
+    parts = [part for part in study.parts if answered(part.rows)][:MOST_PANELS]
+    if not parts:
+        return
+    figure, grid = panels([part.heading.title for part in parts])
+    for axes, part in zip(grid, parts, strict=True):
+        for name, rows in grouped(answered(part.rows), lambda row: row.backend).items():
+            style = pen(study, rows[0], linestyle="none", label=literal(name))
+            excess = [max((row.upper or 1) - study.optimum(row).lower, 1e-12) for row in rows]
+            axes.plot([row.total_seconds for row in rows], excess, alpha=0.7, **style)
+        label(axes, "seconds, with set-up and judging", "distance above the optimum")
+    caption = (
+        "Accuracy against time, one mark for each run: how far its exactly feasible mixture lies "
+        "beyond the best lower bound that any run proved."
+    )
+    yield Chart("accuracy", caption, with_legend(figure))

@@ -1,0 +1,173 @@
+"""An experiment's figures: how runs converge, and how options and variants change the result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bippt_bench.cuts import cut_name, cuts
+from bippt_bench.report.document import Block, Chart, Table
+from bippt_bench.report.plots import (
+    DASHES,
+    MOST_PANELS,
+    REFERENCE,
+    floored,
+    label,
+    literal,
+    panels,
+    pen,
+    with_legend,
+)
+from bippt_bench.report.study import OPTIMAL, Part, Study, answered, grouped, median_trial
+from bippt_bench.report.tables import Entry
+from bippt_bench.results import Row
+from bippt_bench.text import number
+
+MOST_LINES = 10
+
+
+def representatives(rows: list[Row]) -> list[Row]:
+    """For each backend entry, the median trial at the last point of its sweep."""
+    entries = grouped(answered(rows), lambda row: row.label).values()
+    last = ([row for row in entry if row.sweep == entry[-1].sweep] for entry in entries)
+    return [median_trial(trials) for trials in last][:MOST_LINES]
+
+
+def beside_published(study: Study, part: Part, found: list[Entry]) -> Chart:
+    """The published errors, the measured ones and the optimum, state by state."""
+    figure, (axes,) = panels([part.heading.title])
+    places, floor = range(len(found)), 1e-12
+    published = [max(float(entry.published.error), floor) for entry in found]
+    axes.plot(places, published, "o", color="#555555", mfc="none", ms=10, label="published")
+    rows = [row for entry in found for row in representatives(entry.trials + entry.others)]
+    for own in grouped(rows, lambda row: row.label).values():
+        if len(own) == len(found) and any((row.gap or 1) > row.tol for row in own):
+            style = pen(study, own[0], rows, linestyle="none")
+            axes.plot(places, [max(row.error or 0, floor) for row in own], **style)
+    least = [max(entry.optimum.upper**2 / 2, floor) for entry in found]
+    axes.plot(places, least, "_", color="black", ms=18, label="certified optimum")
+    axes.set_xticks(places, [literal(entry.case, 24) for entry in found], rotation=30, ha="right")
+    label(axes, "state", "error", "y")
+    caption = "Published and measured errors. Those below 1e-12, zero among them, are drawn there."
+    return Chart(f"{part.stem}-published", caption, with_legend(figure))
+
+
+def convergence(study: Study, part: Part) -> Iterator[Chart]:
+    shown = {case: representatives(rows) for case, rows in part.cases.items()}
+    traced = [(case, rows) for case, rows in shown.items() if any(map(study.trace, rows))]
+    if not traced:
+        return
+    traced = traced[:: -(-len(traced) // MOST_PANELS)]
+    figure, grid = panels([case for case, _ in traced])
+    for axes, (_, rows) in zip(grid, traced, strict=True):
+        for row in rows:
+            points = study.trace(row)
+            xs, ys = [max(p.iteration, 1) for p in points], [floored(p.error) for p in points]
+            axes.plot(xs, ys, markevery=[-1] if points else None, **pen(study, row, rows))
+        if (optimum := study.optimum(rows[0])).lower > 0.99 * optimum.upper:
+            axes.axhline(optimum.error, label="certified optimum", **REFERENCE)
+        label(axes, "iteration", "error")
+    caption = (
+        "Error against iteration, for the trial of median error and the last value of any sweep. "
+        "An error below the optimum belongs to an iterate that is not yet feasible."
+    )
+    if len(traced) < len(shown):
+        caption += f" {len(traced)} of the {len(shown)} states are shown."
+    yield Chart(f"{part.stem}-convergence", caption, with_legend(figure))
+
+
+def weights(study: Study, part: Part) -> Iterator[Chart]:
+    """The weights against iteration, if some run puts them all on one cut."""
+
+    def traced(row: Row) -> bool:
+        return len(points := study.trace(row)) > 1 and len(points[0].weights) > 1
+
+    for case, rows in part.cases.items():
+        shown = [row for row in representatives(rows) if traced(row)][:3]
+        if any(row.cuts_used == 1 for row in shown):
+            figure, grid = panels([f"{row.variant}, {case}" for row in shown])
+            for axes, row in zip(grid, shown, strict=True):
+                points, n = study.trace(row), len(row.dims)
+                series = np.transpose([point.weights for point in points])
+                for place, (cut, ys) in enumerate(zip(cuts(n), series, strict=True)):
+                    colour, dash = pen(study, row)["color"], DASHES[place % len(DASHES)]
+                    xs = [max(point.iteration, 1) for point in points]
+                    axes.plot(xs, ys, color=colour, linestyle=dash, label=cut_name(cut, n))
+                if n == 3:
+                    axes.legend(loc="best", fontsize=8)
+                axes.set_ylim(-0.04, 1.04)
+                label(axes, "iteration", "weight on each cut", "x")
+            caption = (
+                "The weight on each cut against iteration, one line for each cut. A run that ends "
+                "on one cut can at best find the nearest state that is PPT across that cut."
+            )
+            yield Chart(f"{part.stem}-weights", caption, figure)
+            return
+
+
+def sweeps(study: Study, part: Part) -> Iterator[Chart]:
+    """Error and violation against each numeric option that was swept."""
+    options = dict.fromkeys(name for row in part.rows for name in row.sweep)
+    for place, option in enumerate(options, 1):
+        swept = {
+            case: [row for row in answered(rows) if type(row.sweep.get(option)) in (int, float)]
+            for case, rows in part.cases.items()
+        }
+        shown = [(case, rows) for case, rows in swept.items() if rows][: MOST_PANELS // 2]
+        if not shown:
+            continue
+        figure, grid = panels([case for case, _ in shown for _ in range(2)], columns=2)
+        for index, axes in enumerate(grid):
+            rows, figure_name = shown[index // 2][1], ("error", "violation")[index % 2]
+            rest = grouped(rows, lambda r: (r.label, str(r.sweep | {option: None})))  # noqa: B023
+            drawn = []
+            for own in list(rest.values())[:MOST_LINES]:
+                points = sorted(grouped(own, lambda row: row.sweep[option]).items())  # noqa: B023
+                ys = [floored(getattr(median_trial(trials), figure_name)) for _, trials in points]
+                axes.plot([x for x, _ in points], ys, **pen(study, own[0], rows))
+                drawn += ys
+            if figure_name == "error" and (optimum := study.optimum(rows[0])).lower:
+                axes.axhline(optimum.error, label="certified optimum", **REFERENCE)
+            values = [row.sweep[option] for row in rows]
+            wide = "x" * (max(values) > 30 * min(values) > 0)
+            label(axes, option, figure_name, wide + "y" * (max(drawn) > 10 * min(drawn)))
+        caption = (
+            f"Error and violation against {option}, for the trial of median error. "
+            "Values below 1e-18 are drawn there."
+        )
+        yield Chart(f"{part.stem}-sweep-{place}", caption, with_legend(figure))
+
+
+def variants(study: Study, part: Part) -> Iterator[Block]:
+    """Where one backend runs in several configurations, how near each comes to the optimum."""
+    entries = grouped(answered(part.rows), lambda row: row.label)
+    if len(entries) == len({rows[0].backend for rows in entries.values()}):
+        return
+    figure, grid = panels(list(part.cases)[:MOST_PANELS])
+    peers = [rows[0] for rows in entries.values()]
+    lines = []
+    for case, rows in part.cases.items():
+        own = grouped(answered(rows), lambda row: row.label)
+        medians = [median_trial(own[name]) if name in own else None for name in entries]
+        cells = (f"{number(row.error, 3)} ({row.iterations})" if row else "" for row in medians)
+        lines.append((case, number(study.optimum(rows[0]).upper ** 2 / 2, 3), *cells))
+    for axes, rows in zip(grid, part.cases.values(), strict=False):
+        for row in answered(rows):
+            excess = max((row.upper or 1) - study.optimum(row).lower, 1e-9)
+            style = pen(study, row, peers, linestyle="none", label=None)
+            axes.plot(excess, list(entries).index(row.label), **style)
+        axes.set_yticks(range(len(entries)), [literal(name, 20) for name in entries])
+        axes.set(ylim=(len(entries) - 0.5, -0.5), xlim=(3e-10, 1))
+        label(axes, "distance above the optimum", "variant", "x")
+    reached = (
+        f"{sum(study.optimum(row).reached_by(row) is True for row in rows)} of {len(rows)}"
+        for rows in entries.values()
+    )
+    yield Table(
+        f"{part.stem}-variants",
+        "Error of each variant, with its iterations in brackets",
+        ("state", "optimum", *entries),
+        [*lines, ("runs that reached the optimum", "", *reached)],
+        note=f"Each entry is the trial of median error. {OPTIMAL}",
+    )
+    caption = "How far each trial's exactly feasible mixture lies beyond the nearest one."
+    yield Chart(f"{part.stem}-variants", caption, figure)

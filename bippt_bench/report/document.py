@@ -1,0 +1,50 @@
+"""A report as plain data. Every string in it is text: each output format does its own escaping."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LONG = 32  # rows beyond which a table starts folded
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # the stem of its exported files
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    folded: bool = False
+
+    @property
+    def starts_folded(self) -> bool:
+        return self.folded or len(self.rows) > LONG
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str  # the stem of its exported files
+    caption: str
+    figure: "Figure"
+
+
+Block = Text | Bullets | Table | Chart
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]

@@ -1,0 +1,101 @@
+"""The look that all figures share."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
+
+from bippt_bench.report.study import Study
+from bippt_bench.results import Row
+from bippt_bench.text import printable
+
+# Okabe and Ito's palette, which stays distinct under every common colour blindness.
+COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+MARKERS = "os^Dv<>P*X"
+DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
+REFERENCE: dict[str, Any] = {"color": "#555555", "linestyle": ":", "linewidth": 1.2}
+MOST_PANELS = 12
+FLOOR = 1e-18  # where smaller values, zero among them, sit on a logarithmic axis
+STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "#e6e6e6",
+    "axes.axisbelow": True,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "text.usetex": False,
+}
+
+
+def literal(text: str, width: int = 38) -> str:
+    """Users' text, wrapped, and safe from Matplotlib's mathematics and its hiding of _names."""
+    lines = textwrap.wrap(printable(text), width, max_lines=3, placeholder=" …")
+    safe = "\n".join(lines).replace("$", r"\$")
+    return f" {safe}" if safe.startswith("_") else safe
+
+
+def pen(study: Study, row: Row, peers: Sequence[Row] = (), **changes: Any) -> dict[str, Any]:
+    """A backend has one colour throughout. Its variants among `peers` differ in dash and marker."""
+    place = study.backends.index(row.backend)
+    labels = list(dict.fromkeys(r.label for r in (*peers, row) if r.backend == row.backend))
+    shift = labels.index(row.label)
+    return {
+        "color": COLOURS[place % len(COLOURS)],
+        "linestyle": DASHES[(shift + place // len(COLOURS)) % len(DASHES)],
+        "marker": MARKERS[(place + 3 * shift) % len(MARKERS)],
+        "label": literal(row.label),
+        **changes,
+    }
+
+
+def panels(titles: Sequence[str], columns: int = 3) -> tuple[Figure, list[Axes]]:
+    """A grid of titled axes."""
+    columns = 2 if len(titles) == 4 else min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    width, height = {1: (6.4, 3.6), 2: (4.4, 2.9)}.get(columns, (3.5, 2.5))
+    figure = Figure((width * columns, height * rows + 0.5), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(len(titles))]
+    for one, title in zip(axes, titles, strict=True):
+        one.set_title(literal(title, int(11 * width)))
+    return figure, axes
+
+
+def label(axes: Axes, x: str, y: str, logarithmic: str = "xy") -> None:
+    axes.set_xlabel(literal(x, 60))
+    axes.set_ylabel(literal(y))
+    for name in logarithmic:
+        axes.set(**{f"{name}scale": "log"})
+        axis = axes.xaxis if name == "x" else axes.yaxis
+        low, high = sorted(axis.get_view_interval())
+        if high < 10 * low:  # so that two powers of ten are there to read the scale by
+            decades = math.floor(math.log10(low)), math.ceil(math.log10(high))
+            axes.set(**{f"{name}lim": [10.0**power for power in decades]})
+        axis.set_major_locator(LogLocator(numticks=7))
+        axis.set_minor_locator(NullLocator())
+
+
+def with_legend(figure: Figure) -> Figure:
+    """One legend for all panels, below them."""
+    entries = {
+        text: handle
+        for axes in figure.axes
+        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        longest = max(len(line) for text in entries for line in text.split("\n"))
+        columns = max(1, int(figure.get_figwidth() / (0.75 + 0.075 * longest)))
+        figure.set_figheight(figure.get_figheight() + 0.2 * (len(entries) // (columns + 1)))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    return figure
+
+
+def floored(value: float | None) -> float:
+    return math.nan if value is None else max(value, FLOOR)

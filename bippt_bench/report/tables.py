@@ -1,0 +1,147 @@
+"""An experiment's results in tables, and beside its published values."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from statistics import median
+
+from bippt_bench.report.document import Table
+from bippt_bench.report.study import Optimum, Part, Study, answered, grouped, median_trial
+from bippt_bench.results import Published, Row
+from bippt_bench.text import MISSING, counted, interval, number
+
+MISMATCH = "no"
+
+
+def summary(part: Part) -> Table:
+    """One line for each state and backend."""
+    lines = []
+    for case, rows in part.cases.items():
+        for variant, trials in grouped(rows, lambda row: row.variant).items():
+            row = median_trial(trials)
+            statuses = Counter(trial.status for trial in trials).most_common()
+            lines.append(
+                (
+                    case,
+                    variant,
+                    number(row.error),
+                    number(row.violation, 2),
+                    interval(row.lower, row.upper),
+                    row.verdict or MISSING,
+                    str(row.iterations),
+                    number(median(trial.seconds for trial in trials), 2),
+                    number(median(trial.setup_seconds for trial in trials), 2),
+                    ", ".join(f"{count} {status}" for status, count in statuses),
+                )
+            )
+    return Table(
+        f"{part.stem}-results",
+        f"{part.heading.title}: all results" if part.heading.title else "Results",
+        (
+            *("state", "backend", "error", "violation", "certified distance", "verdict"),
+            *("iterations", "seconds", "set-up", "trials"),
+        ),
+        lines,
+        note="Each line shows the trial of median error, and the median times over all trials. "
+        "Bounds are rounded outwards.",
+        folded=bool(part.heading.published),
+    )
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A published error, and what was measured for the same state."""
+
+    case: str
+    published: Published
+    trials: list[Row]  # of the backend that the figure is for
+    others: list[Row]
+    optimum: Optimum
+
+    @property
+    def matches(self) -> bool:
+        return agrees(
+            median_trial(self.trials).error, self.published.error, self.published.tolerance
+        )
+
+    @property
+    def above_optimum(self) -> bool:
+        """Whether the certified least error is below the published one beyond any floor."""
+        return float(self.published.error) > 1.1 * self.optimum.upper**2 / 2 + 1e-8
+
+
+def agrees(measured: float | None, printed: str, tolerance: float) -> bool:
+    """To the relative tolerance, or to the printed digits.
+
+    >>> agrees(0.00033, "0.0003", 0.02), agrees(0.00033, "0.00030", 0.02)
+    (True, False)
+    """
+    last_digit = 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    allowed = max(tolerance * float(printed), last_digit / 2)
+    return measured is not None and abs(measured - float(printed)) <= allowed
+
+
+def entries(study: Study, part: Part) -> Iterator[Entry]:
+    for published in part.heading.published:
+        for case, rows in part.cases.items():
+            own = [row for row in rows if row.backend == published.backend]
+            if own and published.covers(own[0]):
+                trials = [row for row in own if row.variant == own[0].variant]
+                others = [row for row in rows if row.variant != own[0].variant]
+                yield Entry(case, published, trials, others, study.optimum(own[0]))
+
+
+def against_published(part: Part, found: list[Entry]) -> Iterator[Table]:
+    """The errors, and the violations where any were published."""
+    name = ", ".join(dict.fromkeys(entry.trials[0].variant for entry in found))
+    others = grouped((row for entry in found for row in entry.others), lambda row: row.variant)
+    # Backends that certified every state speak through the optimum's column.
+    inexact = [v for v, rows in others.items() if any((r.gap or 1) > r.tol for r in rows)]
+    counts = sorted({len(entry.trials) for entry in found})
+    trials = " to ".join([*map(str, counts[:-1][:1]), counted(counts[-1], "trial")])
+
+    def error_of(variant: str, entry: Entry) -> str:
+        rows = [row for row in entry.others if row.variant == variant]
+        return number(median_trial(rows).error) if rows else MISSING
+
+    yield Table(
+        f"{part.stem}-published",
+        f"Published and measured error, from {trials} of {name} for each state",
+        (
+            *("state", "published", f"{name} median", "matches", f"{name} best", "on one cut"),
+            *(*inexact, "certified optimum", "verdict"),
+        ),
+        [
+            (
+                entry.case,
+                entry.published.error,
+                number(median_trial(entry.trials).error),
+                "yes" if entry.matches else MISMATCH,
+                number(min((row.error or 0 for row in answered(entry.trials)), default=None)),
+                f"{sum(row.cuts_used == 1 for row in entry.trials)} of {len(entry.trials)}",
+                *(error_of(variant, entry) for variant in inexact),
+                interval(entry.optimum.error, entry.optimum.upper**2 / 2, 5),
+                entry.optimum.verdict,
+            )
+            for entry in found
+        ],
+        note="The median matches if it agrees to the printed digits, or to the entry's tolerance "
+        f"({' or '.join(f'{t:.0%}' for t in sorted({e.published.tolerance for e in found}))}). "
+        "The certified optimum bounds the least error, D²/2. An error just below it belongs to an "
+        "answer that is slightly infeasible.",
+    )
+    lines = []
+    for entry in found:
+        if (printed := entry.published.violation) is not None:
+            row, tolerance = median_trial(entry.trials), entry.published.tolerance
+            matches = "yes" if agrees(row.violation, printed, tolerance) else MISMATCH
+            lines.append((entry.case, printed, number(row.violation), matches))
+    if lines:
+        yield Table(
+            f"{part.stem}-published-violation",
+            "Published and measured violation",
+            ("state", "published", f"{name} median", "matches"),
+            lines,
+            note="The measured figure is the judge's violation, from the components and weights.",
+        )

@@ -1,0 +1,194 @@
+"""Rate guarantees against what happened."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import linear_regression, median, median_low
+
+import numpy as np
+
+from bippt_bench.contract import Guarantee
+from bippt_bench.report.document import Block, Chart, Table, Text
+from bippt_bench.report.plots import MOST_PANELS, label, panels, pen, with_legend
+from bippt_bench.report.study import Study, answered, grouped
+from bippt_bench.results import Row
+from bippt_bench.text import MISSING, counted, number
+
+EPSILONS = [10 ** (-half / 2) for half in range(2, 17)]
+NEVER = "not reached"
+
+
+@dataclass(frozen=True)
+class Passage:
+    """The first iteration at which one run's residual was at most each ε, or infinity."""
+
+    row: Row
+    guarantee: Guarantee
+    iterations: list[float]
+
+    @classmethod
+    def of(cls, study: Study, row: Row, guarantee: Guarantee) -> "Passage":
+        seen = [
+            (point.iteration - guarantee.since, residual)
+            for point in study.trace(row)
+            if point.iteration > guarantee.since
+            and (residual := point.series.get("residual")) is not None
+        ]
+        firsts = [next((k for k, r in seen if r <= e), math.inf) for e in EPSILONS]
+        return cls(row, guarantee, firsts)
+
+    @property
+    def bounds(self) -> list[float]:
+        """T(ε)."""
+        constant, power = self.guarantee.constant, self.guarantee.power
+        return [max(1.0, float(np.ceil(constant / e**power))) for e in EPSILONS]
+
+    @property
+    def exponent(self) -> float | None:
+        """The slope of log(iterations) against log(1/ε), over the ε that took more than a step."""
+        fitted = [
+            (1 / e, k) for e, k in zip(EPSILONS, self.iterations, strict=True) if 1 < k < math.inf
+        ]
+        return linear_regression(*np.log(fitted).T.tolist()).slope if len(fitted) >= 3 else None
+
+    @property
+    def looseness(self) -> list[float]:
+        """T(ε) over the iterations taken, for each ε that was reached."""
+        return [t / k for t, k in zip(self.bounds, self.iterations, strict=True) if k < math.inf]
+
+    @property
+    def overdue(self) -> bool:
+        """Whether some ε was still unreached after its T(ε) iterations."""
+        ran = self.row.iterations - self.guarantee.since
+        return any(min(k, ran + 1) > t for t, k in zip(self.bounds, self.iterations, strict=True))
+
+
+def passages(study: Study) -> dict[str, list[Passage]]:
+    """By backend entry, for every run that declared a guarantee."""
+    promised = grouped((r for r in answered(study.rows) if r.guarantee), lambda row: row.label)
+    found = {
+        name: [Passage.of(study, r, r.guarantee) for r in rows if r.guarantee and study.trace(r)]
+        for name, rows in promised.items()
+    }
+    return {name: runs for name, runs in found.items() if runs}
+
+
+def finding(name: str, runs: list[Passage]) -> str:
+    text = f"The bound T(ε) of {name} "
+    if overdue := sum(run.overdue for run in runs):
+        text += f"FAILED in {overdue} of {counted(len(runs), 'run')}."
+    elif ratios := [ratio for run in runs for ratio in run.looseness]:
+        text += (
+            f"held in {counted(len(runs), 'run')} of {len(runs):,}, and allowed at least "
+            f"{number(min(ratios), 2)} times the iterations needed "
+            f"(median {number(median(ratios), 2)})."
+        )
+    else:
+        text += "was not tested, because no ε was reached."
+    if (exponents := _exponents(runs)) != MISSING:
+        power = number(runs[0].guarantee.power)
+        text += f" The fitted exponent is {exponents}, against the bound's {power}."
+    return text
+
+
+def blocks(study: Study, found: dict[str, list[Passage]]) -> Iterator[Block]:
+    yield Text(
+        "A backend with a rate guarantee promises that its residual, the largest of those that "
+        "define stationarity, falls to ε within T(ε) iterations. T comes from each run's own "
+        "constants, and a run that changes its parameters is counted from the last change. The "
+        "promise is of a stationary point, and stationary does not mean optimal: the next section "
+        "counts how often the two coincide."
+    )
+    yield Table(
+        "theory",
+        "The guarantee and its proof, checked",
+        ("backend", "runs", "fitted exponent", "least T(ε) / iterations", "overdue", "descent"),
+        [(name, *_verdicts(runs)) for name, runs in found.items()],
+        note="The exponent is the slope of log(iterations) against log(1/ε): its median, and its "
+        "range over the runs. It describes the ε that were reached, not the limit of small ε. "
+        "The descent is the proof's inequality that the objective falls by a fixed multiple of "
+        "the squared step, which the backend checks at every iteration up to rounding.",
+    )
+    yield _chart(study, dict(list(found.items())[:MOST_PANELS]))
+    yield Table(
+        "theory-passages",
+        "Iterations to reach ε, beside the bound T(ε)",
+        ("backend", "ε", "runs that reached it", "median iterations", "median T(ε)"),
+        [
+            (
+                name,
+                number(EPSILONS[at]),
+                f"{sum(run.iterations[at] < math.inf for run in runs)} of {len(runs)}",
+                str(k)
+                if (k := median_low(run.iterations[at] for run in runs)) < math.inf
+                else NEVER,
+                number(median(run.bounds[at] for run in runs), 2),
+            )
+            for name, runs in found.items()
+            for at in range(0, len(EPSILONS), 2)
+        ],
+        note="A run that stops by its own rule or at a limit leaves the smaller ε unreached.",
+    )
+    by_state: dict[tuple[str, str], list[Passage]] = {}
+    for name, runs in found.items():
+        for run in runs:
+            by_state.setdefault((name, run.row.case), []).append(run)
+    yield Table(
+        "theory-by-state",
+        "The same checks for each state",
+        (
+            "backend",
+            "state",
+            "runs",
+            "fitted exponent",
+            "least T(ε) / iterations",
+            "overdue",
+            "descent",
+        ),
+        [(*names, *_verdicts(runs)) for names, runs in by_state.items()],
+        folded=True,
+    )
+
+
+def _exponents(runs: list[Passage]) -> str:
+    fitted = [exponent for run in runs if (exponent := run.exponent) is not None]
+    return f"{median(fitted):.2f} ({min(fitted):.2f} to {max(fitted):.2f})" if fitted else MISSING
+
+
+def _verdicts(runs: list[Passage]) -> tuple[str, ...]:
+    checked = [run for run in runs if run.guarantee.descent_failures is not None]
+    failures = sum(run.guarantee.descent_failures or 0 for run in checked)
+    total = counted(sum(run.row.iterations for run in checked), "iteration")
+    descent = f"FAILED at {failures:,} of {total}" if failures else f"held at all {total}"
+    return (
+        str(len(runs)),
+        _exponents(runs),
+        number(min((ratio for run in runs for ratio in run.looseness), default=None), 2),
+        str(sum(run.overdue for run in runs)),
+        descent if checked else "not checked",
+    )
+
+
+def _chart(study: Study, found: dict[str, list[Passage]]) -> Chart:
+    figure, grid = panels(list(found))
+    xs = 1 / np.array(EPSILONS)
+    for axes, runs in zip(grid, found.values(), strict=True):
+        colour = pen(study, runs[0].row)["color"]
+        taken = np.sort([run.iterations for run in runs], axis=0)
+        middle = taken[(len(runs) - 1) // 2]
+        slowest = np.where(np.isfinite(taken), taken, 0).max(axis=0)
+        axes.fill_between(xs, taken[0], slowest, slowest > 0, color=colour, alpha=0.25, linewidth=0)
+        axes.plot(xs, middle, "o-", color=colour)
+        axes.plot(
+            xs, np.median([run.bounds for run in runs], axis=0), "--", color="k", label="bound T(ε)"
+        )
+        missed = xs[np.isinf(middle)]
+        longest = median(run.row.iterations - run.guarantee.since for run in runs)
+        label_text = "not reached by the median run, drawn at its length"
+        axes.plot(missed, np.full(len(missed), longest), "x", color="#555555", label=label_text)
+        label(axes, "1/ε", "iterations")
+    caption = (
+        "The first iteration at which the residual is at most ε: the median run as dots and the "
+        "range over runs shaded, beside the median bound."
+    )
+    return Chart("theory", caption, with_legend(figure))
