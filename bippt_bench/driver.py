@@ -149,7 +149,7 @@ def _refusal(backend: Backend, task: Task, needed: float) -> str:
 
     needs = installed().memory_needs(task)
     fitting = [name for name in needs if needs[name] <= task.memory_limit]
-    best = min(fitting, key=needs.__getitem__, default=None)
+    best = "auto" if "auto" in fitting else min(fitting, key=needs.__getitem__, default=None)
     remedy = (
         f"The backend {best!r} would serve, with about {machine.in_bytes(needs[best])}."
         if best

@@ -20,7 +20,7 @@ def on_cluster(jobs: Sequence[Job], address: str, threads: int) -> Generator[Out
     except ImportError:
         raise InputError("--cluster needs Dask. Install the extra: '.[cluster]'.") from None
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(
             f"no Dask scheduler answers at {address} ({summary(error)}). "

@@ -43,8 +43,7 @@ class Folder:
 
     def __init__(self, path: Path, plan: Plan) -> None:
         self._path, self._keys = path, [job.row.key for job in plan.jobs]
-        current = list(read_lines(path / ROWS, Row))
-        _check_ownership(path, plan, current)
+        current = _own_rows(path, plan)
         aside = list(read_lines(path / SUPERSEDED, Row))
         wanted = set(self._keys)
         self.rows = {
@@ -73,17 +72,18 @@ class Folder:
         return rows
 
 
-def _check_ownership(path: Path, plan: Plan, rows: list[Row]) -> None:
-    if (path / MANIFEST).exists():
-        suite = read_manifest(path).suite
-        planned = {(job.row.problem, job.row.backend) for job in plan.jobs}
-        related = not rows or any((row.problem, row.backend) in planned for row in rows)
-        if suite != plan.manifest.suite or not related:
-            raise InputError(
-                f"{path} holds the results of another suite, {suite!r}. Choose another --out."
-            )
-    elif found := [name for name in OURS if (path / name).exists()]:
-        raise InputError(f"{path} holds a {found[0]} of other results. Choose another --out.")
+def _own_rows(path: Path, plan: Plan) -> list[Row]:
+    """The rows in the folder, provided that it is this suite's."""
+    if not (path / MANIFEST).exists():
+        if found := [name for name in OURS if (path / name).exists()]:
+            raise InputError(f"{path} holds {found[0]} of other results. Choose another --out.")
+        return []
+    suite, rows = read_manifest(path).suite, list(read_lines(path / ROWS, Row))
+    planned = {(job.row.problem, job.row.backend) for job in plan.jobs}
+    related = not rows or any((row.problem, row.backend) in planned for row in rows)
+    if suite != plan.manifest.suite or not related:
+        raise InputError(f"{path} holds results of another suite, {suite!r}. Choose another --out.")
+    return rows
 
 
 def _replace(path: Path, lines: Iterable[str]) -> None:

@@ -22,6 +22,7 @@ from bippt_bench.runner.jobs import Job, Outcome
 from bippt_bench.runner.worker import Report
 
 POLL = 0.05  # seconds between looks at the clock and the memory
+RECOUNT = 0.5  # seconds between searches for a worker's children, which are slow
 GRACE = 2.0  # seconds past the time limit, plus a tenth of it, to hand in a last answer
 OFF_THE_CLOCK = 300.0  # seconds for imports, compilation or one judgement, under a time limit
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")
@@ -82,6 +83,8 @@ class _Worker:
     def __init__(self, threads: int) -> None:
         self._connection, theirs = Pipe()
         self._output = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as the worker)
+        self._members: list[psutil.Process] = []
+        self._counted = -math.inf
         pinned = {f"{name}_NUM_THREADS": str(threads) for name in THREAD_VARIABLES}
         start = "from bippt_bench.runner.worker import main; main()"
         with theirs:
@@ -155,8 +158,10 @@ class _Worker:
             return []
 
     def _resident(self) -> int:
+        if time.monotonic() > self._counted + RECOUNT:
+            self._members, self._counted = self._family(), time.monotonic()
         total = 0
-        for member in self._family():
+        for member in self._members:
             with contextlib.suppress(psutil.Error):
                 total += member.memory_info().rss
         return total

@@ -17,7 +17,11 @@ class Basis:
         orbits = layout.entry_orbits(cut)
         if layout.real:
             orbits = np.minimum(orbits, orbits[layout.mirror])
-        _, self.leaders, self.orbits, counts = np.unique(orbits, True, True, True)
+        _, first, inverse = np.unique(orbits, return_index=True, return_inverse=True)
+        # Numbered by their first entries, so that equal bases have equal coordinates.
+        self.leaders, self.orbits, counts = np.unique(
+            first[inverse], return_inverse=True, return_counts=True
+        )
         self.norms = np.sqrt(counts)
         self.size = len(counts)
         self.trivial = self.size == layout.size

@@ -1,0 +1,103 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.support.states import EXAMPLE
+from tests.support.suites import GHZ, lines, run
+
+HERE = Path(__file__).parent
+SUITE = f'trials = 4\n{GHZ}[[backends]]\nname = "example"\n'
+
+
+@pytest.fixture(scope="module")
+def honest(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("honest") / "out"
+    run(SUITE, folder, EXAMPLE)
+    return folder
+
+
+def altered(folder, change, name="new"):
+    shutil.copytree(folder, name)
+    rows = [row | changed for row in lines(folder) if (changed := change(row)) is not None]
+    Path(name, "results.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
+    return name
+
+
+def test_the_solvers_keep_to_the_committed_baseline(bippt, tmp_path):
+    """After an intended change, `make baseline` renews it."""
+    run((HERE / "suite.toml").read_text(), tmp_path / "new")
+    done = bippt("compare", HERE / "baseline", "new")
+    assert (done.returncode, done.stdout) == (0, "No regression in 12 runs.\n")
+
+
+def test_two_honest_runs_pass(bippt, tmp_path, honest):
+    run(SUITE, tmp_path / "new", EXAMPLE, jobs=2)
+    assert bippt("compare", honest, "new").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "cause"),
+    [
+        ("self.step / m", "0.4 * self.step / m", "iterations rose"),
+        ("- rho + shift", "- 0.99 * rho + shift", "gap rose"),
+    ],
+)
+def test_a_subtly_damaged_solver_fails(bippt, tmp_path, honest, before, after, cause):
+    damaged = EXAMPLE.read_text().replace(before, after).replace("20_000", "1000")
+    Path("damaged.py").write_text(damaged)
+    run(SUITE, tmp_path / "new", tmp_path / "damaged.py")
+    done = bippt("compare", honest, "new", "--markdown", "summary.md")
+    assert done.returncode == 1
+    for output in (done.stdout, Path("summary.md").read_text()):
+        assert "example on ghz parties=3 noise=0.1, trial 0" in output
+        assert cause in output
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"verdict": "undecided"}, "verdict changed"),
+        ({"lower": 0.3, "upper": 0.3}, "do not overlap"),
+        ({"error": 0.036}, "error rose"),
+        ({"violation": 1e-9}, "violation rose"),
+        ({"lower": 0.26}, "gap rose"),
+        ({"iterations": 10**4}, "iterations rose"),
+        ({"status": "killed"}, "new failure"),
+        ({"status": "time-limit"}, "no longer converges"),
+        (None, "missing"),
+    ],
+)
+def test_each_kind_of_regression_is_named(bippt, honest, change, cause):
+    done = bippt("compare", honest, altered(honest, lambda r: change if r["trial"] == 2 else {}))
+    assert done.returncode == 1
+    first, last = done.stdout.splitlines()
+    assert "trial 2" in first
+    assert cause in first
+    assert last == "1 regression in 4 runs."
+
+
+@pytest.mark.parametrize(
+    ("seconds", "flags", "code"),
+    [
+        ([3.0, 3.1, 2.9, 3.2], [], 0),
+        ([3.0, 3.1, 2.9, 3.2], ["--time-factor", 2], 1),
+        ([3.0, 3.1, 2.9, 3.2], ["--time-factor", 4], 0),
+        ([1.0, 1.1, 40.0, 0.9], ["--time-factor", 2], 0),
+    ],
+)
+def test_time_counts_only_when_asked_for_and_significant(bippt, honest, seconds, flags, code):
+    old = altered(honest, lambda row: {"seconds": 1.0}, "old")
+    new = altered(honest, lambda row: {"seconds": seconds[row["trial"]], "machine": "another"})
+    done = bippt("compare", old, new, *flags)
+    assert done.returncode == code
+    assert ("different machines" in done.stderr) == bool(flags)
+
+
+def test_a_folder_without_results_is_bad_input(bippt, honest):
+    assert bippt("compare", honest, ".").returncode == 2
+    assert bippt("compare", altered(honest, lambda row: None), honest).returncode == 2
+    assert (
+        "Upgrade" in bippt("report", altered(honest, lambda row: {"format": 99}, "future")).stderr
+    )

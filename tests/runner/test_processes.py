@@ -1,0 +1,226 @@
+"""What the runner survives, shown with real processes."""
+
+import random
+import resource
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import bippt_bench as bb
+from tests.support.states import EXAMPLE, ghz, ghz_distance
+from tests.support.suites import (
+    COMMAND,
+    GHZ,
+    MISBEHAVING,
+    finished,
+    lines,
+    run,
+    timeless,
+    wait_until,
+)
+
+AUTO = '[[backends]]\nname = "auto"\n'
+MANY = f"""
+    trials = 12
+    {GHZ}
+    [[backends]]
+    name = "unruly"
+    does = "dawdle"
+    [[backends]]
+    name = "lpadmm"
+    max_iterations = 500
+    {AUTO}
+"""
+
+
+def unruly(does, file=""):
+    return f'[[backends]]\nname = "unruly"\nlabel = "{does}"\ndoes = "{does}"\nfile = "{file}"\n'
+
+
+def alive(pid):
+    return psutil.pid_exists(pid) and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+
+
+def start(tmp_path, *more, **options):
+    (tmp_path / "suite.toml").write_text(MANY)
+    arguments = ["run", "suite.toml", "--out", "out", "--plugin", MISBEHAVING, *more]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*COMMAND, *arguments], cwd=tmp_path, **quiet, **options)
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("calm") / "out"
+    run(MANY, folder, MISBEHAVING)
+    return timeless(folder)
+
+
+def test_each_misbehaving_backend_costs_one_row(bippt, tmp_path):
+    expected = {
+        "raise": ("failed", "ZeroDivisionError: on purpose"),
+        "print": ("converged", ""),
+        "exit": ("failed", "SystemExit: 3"),
+        "hard-exit": ("failed", "code 4"),
+        "crash": ("failed", "Segmentation fault"),
+        "hang": ("killed", "time limit"),
+        "hog": ("killed", "memory limit"),
+        "nan": ("failed", "NaN"),
+        "shape": ("failed", "shape"),
+        "nothing": ("converged", ""),
+    }
+    backends = "".join(unruly(does, tmp_path / "child") for does in expected)
+    Path("s.toml").write_text(f'time_limit = 3\nmemory_limit = "200 MiB"\n{GHZ}{backends}')
+    done = bippt("run", "s.toml", "--plugin", MISBEHAVING, "--jobs", 2)
+    assert done.returncode == 1
+    assert "chatter" not in done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    rows = {row["label"]: row for row in lines(tmp_path / "results/s")}
+    for does, (status, cause) in expected.items():
+        assert rows[does]["status"] == status
+        assert cause in rows[does]["message"]
+        assert rows[does]["verdict"] in (None, "undecided")
+    assert rows["hang"]["lower"] <= ghz_distance(3, 0.1) <= rows["hang"]["upper"]
+    assert not alive(int(Path("child").read_text()))
+    assert "ZeroDivisionError" in Path("results/s/report.md").read_text()
+
+
+def test_a_reused_worker_reports_each_runs_own_memory(tmp_path):
+    large, small = run(
+        GHZ + unruly("use-memory") + unruly("nothing"), tmp_path / "out", MISBEHAVING
+    )
+    assert large.peak_memory > 120 * 2**20 > 10 * small.peak_memory > 0
+    assert large.threads == small.threads == 1
+
+
+def test_the_suites_memory_limit_refuses_what_cannot_fit(tmp_path):
+    text = 'memory_limit = "50 MiB"\n[[problems]]\nname = "ghz"\nparties = 7\n'
+    refused, served = run(f'{text}[[backends]]\nname = "sdp"\n{AUTO}', tmp_path / "out")
+    assert (refused.status, served.status) == ("refused", "converged")
+    assert "'auto' would serve" in refused.message
+
+
+def test_rows_do_not_depend_on_jobs(tmp_path, undisturbed):
+    run(MANY, tmp_path / "out", MISBEHAVING, jobs=3)
+    assert timeless(tmp_path / "out") == undisturbed
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+def test_a_run_stopped_at_a_random_moment_resumes(tmp_path, undisturbed, blow):
+    rng, folder = random.Random(int(blow)), tmp_path / "out"
+    moment = rng.randint(1, 8)
+    process = start(tmp_path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    wait_until(lambda: finished(folder) >= moment)
+    workers = psutil.Process(process.pid).children()
+    time.sleep(rng.random() / 20)
+    process.send_signal(blow)
+    assert "Traceback" not in process.communicate()[1]
+    wait_until(lambda: not any(alive(worker.pid) for worker in workers))
+    kept = lines(folder)
+    assert 0 < len(kept) < len(undisturbed)
+    for name in ("results.jsonl", "traces.jsonl"):
+        with (folder / name).open("a") as file:
+            file.write('{"format": 1, "key": "half a li')
+
+    assert start(tmp_path).wait() == 0
+    assert timeless(folder) == undisturbed
+    assert lines(folder)[: len(kept)] == kept  # not run again: even the timings are the old ones
+
+
+def test_a_full_disk_loses_nothing(tmp_path, undisturbed):
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
+
+    process = start(tmp_path, preexec_fn=small_disk)
+    assert "run the same command again" in process.communicate()[1]
+    assert 0 < finished(tmp_path / "out") < len(undisturbed)
+    run(MANY, tmp_path / "out", MISBEHAVING)
+    assert timeless(tmp_path / "out") == undisturbed
+
+
+def test_two_runs_cannot_share_a_folder(tmp_path, undisturbed):
+    process = start(tmp_path)
+    wait_until(lambda: finished(tmp_path / "out"))
+    process.send_signal(signal.SIGSTOP)
+    with pytest.raises(bb.InputError, match="another run"):
+        run(MANY, tmp_path / "out", MISBEHAVING)
+    process.send_signal(signal.SIGCONT)
+    assert process.wait() == 0
+    assert timeless(tmp_path / "out") == undisturbed
+
+
+def test_failed_runs_are_tried_again(tmp_path):
+    text = GHZ + unruly("raise-once", tmp_path / "flag") + AUTO
+    failed, kept = run(text, tmp_path / "out", MISBEHAVING)
+    retried, same = run(text, tmp_path / "out", MISBEHAVING)
+    assert (failed.status, retried.status, same) == ("failed", "converged", kept)
+    assert finished(tmp_path / "out") == 2
+
+
+def test_a_changed_option_file_or_plugin_is_run_afresh(tmp_path):
+    plugin, folder = tmp_path / "plugin.py", tmp_path / "out"
+    plugin.write_text(EXAMPLE.read_text())
+    np.save(tmp_path / "lab.npy", ghz())
+    text = '[[problems]]\nname = "file"\npath = "lab.npy"\n[[backends]]\nname = "example"\n'
+    (first,) = run(text, folder, plugin)
+    assert run(text, folder, plugin) == [first]
+    assert run(f"{text}max_iterations = 3", folder, plugin)[0].iterations == 3
+    assert run(text, folder, plugin) == [first]  # set aside, never lost
+
+    plugin.write_text(EXAMPLE.read_text().replace("% 25", "% 7"))
+    assert run(text, folder, plugin)[0].iterations != first.iterations
+    np.save(tmp_path / "lab.npy", ghz(3, 0.5))
+    assert run(text, folder, plugin)[0].verdict == "ppt-mixture"
+    assert finished(folder) == 1
+
+
+def test_a_folder_of_other_results_is_never_overwritten(tmp_path):
+    run(GHZ + AUTO, tmp_path / "out")
+    before = lines(tmp_path / "out")
+    for text, name in ((GHZ + AUTO, "other"), (GHZ.replace("ghz", "w") + AUTO, "suite")):
+        with pytest.raises(bb.InputError, match="another suite"):
+            run(text, tmp_path / "out", name=name)
+    assert lines(tmp_path / "out") == before
+
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine/results.jsonl").write_text('{"mine": 1}')
+    with pytest.raises(bb.InputError, match="other results"):
+        run(GHZ + AUTO, tmp_path / "mine")
+    assert (tmp_path / "mine/results.jsonl").read_text() == '{"mine": 1}'
+
+
+def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(tmp_path, undisturbed):
+    distributed = pytest.importorskip("distributed")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, elsewhere = f"tcp://127.0.0.1:{port}", tmp_path / "elsewhere"
+    elsewhere.mkdir()
+
+    def dask(*arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *arguments, *local]
+        return psutil.Popen(command, cwd=elsewhere, stderr=subprocess.DEVNULL)
+
+    daemons = [dask("scheduler", "--port", str(port))]
+    daemons += [dask("worker", address, "--nthreads", "1", *more) for more in (["--no-nanny"], [])]
+    try:
+        with distributed.Client(address, timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        process = start(tmp_path, "--cluster", address)
+        wait_until(lambda: finished(tmp_path / "out") >= 2)
+        daemons[1].kill()
+        assert finished(tmp_path / "out") < len(undisturbed)
+        assert process.wait(180) == 0, process.stderr.read()
+    finally:
+        for daemon in daemons:
+            if daemon.poll() is None:
+                for member in (daemon, *daemon.children(recursive=True)):
+                    member.kill()
+    assert timeless(tmp_path / "out") == undisturbed

@@ -1,0 +1,90 @@
+"""States with known answers, built without the code under test."""
+
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import unitary_group
+
+ROOT = Path(__file__).parents[2]
+EXAMPLE = ROOT / "backends/example/bippt_example.py"
+
+
+def outside(name):
+    """A file that the repository does not hold."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"the outside data {name} is absent")
+    return path
+
+
+def ghz(parties=3, noise=0.0, phase=1):
+    vector = np.zeros(2**parties, type(phase))
+    vector[[0, -1]] = 1, phase
+    rho = np.outer(vector, vector.conj()) + noise * np.eye(2**parties)
+    return rho / np.trace(rho)
+
+
+def ghz_distance(parties=3, noise=0.0):
+    d = 2**parties
+    return max(0, (2 + noise) / (2 + d * noise) - 0.5) / np.sqrt(1 - 1 / d)
+
+
+def bell_beside(party):
+    """A Bell pair on two of three qubits, with `party` in |0⟩."""
+    vector = np.moveaxis(np.einsum("a,bc->abc", [1, 0], np.eye(2)), 0, party).ravel()
+    return np.outer(vector, vector) / 2
+
+
+def random_state(dims, seed, rank=2, real=False):
+    rng, d = np.random.default_rng(seed), int(np.prod(dims))
+    factor = rng.normal(size=(d, rank)) + (0 if real else 1j) * rng.normal(size=(d, rank))
+    factor[:, 1:] /= 3
+    return factor @ factor.conj().T / np.linalg.norm(factor) ** 2
+
+
+def locally_rotated(rho, dims, seed):
+    rng = np.random.default_rng(seed)
+    unitary = reduce(np.kron, [unitary_group.rvs(size, random_state=rng) for size in dims])
+    return unitary @ rho @ unitary.conj().T
+
+
+def transposed_by_definition(matrix, dims, cut):
+    """⟨i|Γ(X)|j⟩ = ⟨i′|X|j′⟩, where the parties of the cut exchange their indices."""
+    result, basis = np.empty_like(matrix), list(np.ndindex(*dims))
+    place = {digits: index for index, digits in enumerate(basis)}
+    for i in basis:
+        for j in basis:
+            row = tuple(j[k] if k in cut else i[k] for k in range(len(dims)))
+            column = tuple(i[k] if k in cut else j[k] for k in range(len(dims)))
+            result[place[i], place[j]] = matrix[place[row], place[column]]
+    return result
+
+
+def assert_proved(result):
+    """Recheck both bounds with dense matrices and the definitions alone."""
+    rho, dims, d = result.state.rho, result.state.dims, len(result.state.rho)
+
+    def least(matrix):
+        np.testing.assert_allclose(matrix, matrix.conj().T, atol=1e-14)
+        return np.linalg.eigvalsh(matrix)[0]
+
+    mixture = 0
+    for i, cut in enumerate(result.cuts):
+        x = result.component(i)
+        assert min(least(x), least(transposed_by_definition(x, dims, cut))) > -1e-15
+        assert np.trace(x) == pytest.approx(1)
+        mixture = mixture + result.weights[i] * x
+    assert result.weights.min() >= 0
+    assert result.weights.sum() == pytest.approx(1, abs=1e-13)
+    assert np.linalg.norm(mixture - rho) <= result.upper
+
+    assert (result.witness is None) == (result.lower == 0)
+    if result.witness is not None:
+        w = result.witness.matrix
+        for i, cut in enumerate(result.cuts):
+            q = result.witness.q(i)
+            assert min(least(q), least(w - transposed_by_definition(q, dims, cut))) > -1e-15
+        traceless = w - np.trace(w) * np.eye(d) / d
+        assert -np.trace(w @ rho).real / np.linalg.norm(traceless) >= result.lower

@@ -1,0 +1,49 @@
+"""Write suites, run them without a report, and read their rows."""
+
+import json
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+from bippt_bench import runner
+from bippt_bench.registry import PluginFile
+from bippt_bench.runner.jobs import plan
+from bippt_bench.runner.suite import Suite
+from bippt_bench.runner.supervisor import locally
+
+COMMAND = [sys.executable, "-m", "bippt_bench"]
+MISBEHAVING = Path(__file__).with_name("misbehaving.py")
+GHZ = '[[problems]]\nname = "ghz"\nparties = 3\nnoise = 0.1\n'
+VARYING = {"seconds", "setup_seconds", "judge_seconds", "peak_memory"}
+
+
+def run(text, folder, *plugins, jobs=1, name="suite", execute=None):
+    path = folder.parent / f"{name}.toml"
+    path.write_text(text)
+    planned = plan(Suite.read(path), tuple(map(PluginFile.read, plugins)))
+    return runner.run(planned, folder, execute or partial(locally, workers=jobs, threads=1)).rows
+
+
+def lines(folder):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    text = (folder / "results.jsonl").read_text()
+    return [json.loads(line, parse_constant=refuse) for line in text.splitlines()]
+
+
+def timeless(folder):
+    return [{k: v for k, v in row.items() if k not in VARYING} for row in lines(folder)]
+
+
+def finished(folder):
+    path = folder / "results.jsonl"
+    return path.read_text().count("\n") if path.exists() else 0
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)

@@ -1,0 +1,67 @@
+import runpy
+from pathlib import Path
+
+import pytest
+
+import bippt_bench as bb
+from tests.support.states import EXAMPLE, ghz, ghz_distance
+from tests.support.suites import MISBEHAVING
+
+SOURCE = EXAMPLE.read_text().replace('"example"', '"other"').replace("ghz-plus-w", "another")
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("import not_installed", "not_installed"),
+        ("def broken(:", "SyntaxError"),
+        ("raise SystemExit(1)", "SystemExit"),
+        ("x = 1", "no hook"),
+        (
+            SOURCE.replace("def bippt_backends", "def bippt_backend"),
+            "Did you mean 'bippt_backends'",
+        ),
+        (SOURCE.replace("[PrimalDual]", "[PrimalDual()]"), "List the class"),
+        (SOURCE.replace("def solve", "def slove"), "lacks the method solve"),
+        (SOURCE.replace('name = "other"', ""), "has no name"),
+        (SOURCE.replace('"other"', '"sdp"'), "bippt-backends already has that name"),
+    ],
+    ids=range(9),
+)
+def test_a_faulty_plugin_is_named_and_the_others_load(bippt, source, cause):
+    Path("faulty.py").write_text(source)
+    done = bippt("list", "--plugin", "faulty.py", "--plugin", EXAMPLE)
+    assert done.returncode == 0
+    assert "plugin faulty.py" in done.stderr
+    assert cause in done.stderr
+    for name in ("example (from", "ghz-plus-w", "sdp (from bippt-backends)", "[xi=1000]"):
+        assert name in done.stdout
+
+
+def test_an_object_works_from_python():
+    backend = runpy.run_path(str(EXAMPLE))["PrimalDual"](step=0.5)
+    result = bb.solve(ghz(3, 0.1), backend=backend)
+    assert result.lower <= ghz_distance(3, 0.1) <= result.upper <= result.lower + 1e-6
+    assert bb.solve(ghz(3, 0.1), backend=backend, max_iterations=3).status == "iteration-limit"
+
+
+@pytest.mark.parametrize("name", ["example", "auto", "scs", "lpadmm"])
+def test_sound_backends_pass_the_check(bippt, name):
+    done = bippt("check-backend", name, "--plugin", EXAMPLE)
+    assert done.returncode == 0, done.stdout
+    assert f"{ghz_distance():.7f}" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "check"),
+    [
+        ("unseeded", "same result for the same seed"),
+        ("vandal", "input left unchanged"),
+        ("qubits-only", "well-formed answers: dims 2,3,2"),
+        ("sluggish", "time limit kept"),
+    ],
+)
+def test_a_broken_backend_fails_the_check(bippt, name, check):
+    done = bippt("check-backend", name, "--plugin", MISBEHAVING)
+    assert done.returncode == 1
+    assert any(line.startswith(check) and "FAILED" in line for line in done.stdout.splitlines())

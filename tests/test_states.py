@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+import bippt_bench as bb
+from bippt_bench.cuts import cuts
+from tests.support.states import ghz, random_state, transposed_by_definition
+
+
+def test_cuts_come_by_size_and_then_in_order():
+    assert cuts(2) == ((0,),)
+    assert cuts(4) == ((0,), (1,), (2,), (3,), (0, 1), (0, 2), (0, 3))
+    assert [len(cuts(n)) for n in range(2, 11)] == [2 ** (n - 1) - 1 for n in range(2, 11)]
+
+
+@pytest.mark.parametrize("cut", [(0,), (1,), (2,), (0, 2)])
+def test_partial_transposes_follow_the_definition_with_unequal_dims(cut):
+    rho, dims = random_state((2, 3, 2), 0), (2, 3, 2)
+    expected = transposed_by_definition(rho, dims, cut)
+    np.testing.assert_array_equal(bb.partial_transpose(rho, dims, cut), expected)
+    layout = bb.Layout.dense(dims, real=False)
+    np.testing.assert_allclose(
+        layout.blocks(cut).split(layout.pack(rho))[0][0], expected, atol=1e-16
+    )
+
+
+@pytest.mark.parametrize(
+    ("matrix", "dims", "cause"),
+    [
+        (np.eye(8) / 8, (2, 3), "product is 8"),
+        (np.eye(8) / 8, (8,), "two or more"),
+        (np.eye(8) / 8, (2.5, 2), "whole numbers"),
+        (np.eye(12) / 12, None, "--dims 2,2,3"),
+        (np.eye(7) / 7, None, "cannot be split"),
+        (np.eye(8), None, "--normalize"),
+        (np.triu(ghz()), None, "not Hermitian"),
+        (np.diag([1.5, -0.5, 0, 0]), None, "eigenvalue of -0.5"),
+        (np.diag([1, np.nan, 0, 0]), None, "row 2, column 2 is NaN"),
+        (np.ones((4, 8)), None, "not a square matrix"),
+        (np.ones((2, 4, 4)), None, "not a square matrix"),
+        ("text", None, "not an array of numbers"),
+        ([], None, "cannot be split"),
+        (sparse.eye_array(2**20), None, "limit of 4096"),
+    ],
+)
+def test_what_is_no_state_is_refused_with_its_cause(matrix, dims, cause):
+    with pytest.raises(bb.InputError, match=cause):
+        bb.solve(matrix, dims)
+
+
+def test_a_nearly_physical_matrix_moves_to_the_nearest_state():
+    state = bb.State(np.diag([0.61, 0.41, 0.0, -0.02]))
+    np.testing.assert_allclose(state.rho, np.diag([0.6, 0.4, 0, 0]), atol=1e-15)
+    assert state.moved == pytest.approx(np.sqrt(6e-4))
+
+
+@given(st.integers(0, 1000), st.integers(3, 8))
+def test_a_rounded_product_state_is_never_entangled(seed, decimals):
+    parts = [random_state((2,), seed + k, rank=1) for k in range(3)]
+    typed = np.kron(np.kron(parts[0], parts[1]), parts[2]).round(decimals)
+    assert bb.solve(bb.State(typed)).verdict != "entangled"
+
+
+KET = np.random.default_rng(1).normal(size=(12, 2)) @ [1, 1j]
+KET /= np.linalg.norm(KET)
+RHO = np.outer(KET, KET.conj())
+
+
+@pytest.mark.parametrize("given", [KET, KET[:, None], list(KET), sparse.csr_array(RHO)])
+def test_kets_and_sparse_matrices_are_states(given):
+    np.testing.assert_allclose(bb.solve(given, (2, 2, 3), tol=1).state.rho, RHO, atol=1e-15)
+
+
+def test_qutip_objects_bring_their_dims():
+    qutip = pytest.importorskip("qutip")
+    ket = qutip.Qobj(KET, dims=[[3, 2, 2], [1, 1, 1]])
+    for given in (ket, ket.dag(), qutip.ket2dm(ket)):
+        state = bb.solve(given, tol=1).state
+        assert state.dims == (3, 2, 2)
+        np.testing.assert_allclose(state.rho, RHO, atol=1e-15)
+
+
+def test_qiskit_lists_its_subsystems_from_the_right():
+    info = pytest.importorskip("qiskit.quantum_info")
+    qutrit, pair = info.Statevector([0.6, 0, 0.8]), info.Statevector(np.eye(2).ravel() / 2**0.5)
+    for given in (pair.expand(qutrit), info.DensityMatrix(pair.expand(qutrit))):
+        result = bb.solve(given)
+        assert result.state.dims == (3, 2, 2)
+        assert result.weights[0] == pytest.approx(1, abs=1e-4)
