@@ -24,7 +24,10 @@ def bippt(capsys, monkeypatch, tmp_path):
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["bippt", *map(str, arguments)])
-        with warnings.catch_warnings(action="always", category=UserWarning), pytest.raises(SystemExit) as ended:
+        with (
+            warnings.catch_warnings(action="always", category=UserWarning),
+            pytest.raises(SystemExit) as ended,
+        ):
             main()
         return subprocess.CompletedProcess(sys.argv, ended.value.code, *capsys.readouterr())
 

@@ -7,8 +7,13 @@ from typing import Annotated
 from pydantic import Field
 
 import bippt_bench as bb
-from bippt_backends.convex import costs, splitting
+from bippt_backends.convex import costs
 from bippt_backends.convex.program import Program
+from bippt_backends.convex.splitting import Splitter
+
+STEPS_PER_DECADE = 0.8  # Newton steps that shrink the gap tenfold, from splitting's iterate
+COLD_STEPS = 25  # a negativity takes a dozen from scratch, each at twice the cost
+EASY_SPLITTING = 1000  # iterations that splitting needs for a negativity on an easy state
 
 
 class Convex(bb.Backend):
@@ -26,7 +31,7 @@ class Splitting(Convex):
         return costs.splitting_memory(task, self.history)
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
-        return splitting.iterate(Program.of(task), task, self.history, self.max_iterations)
+        return Splitter(Program.of(task)).iterate(task, self.history, self.max_iterations)
 
 
 class InteriorPoint(Convex):
@@ -45,7 +50,7 @@ class InteriorPoint(Convex):
 
 
 class Auto(Convex):
-    """Splitting, until its progress shows that the interior-point method will be sooner."""
+    """Splitting, handing over to the interior-point method once that will finish sooner."""
 
     name = "auto"
     requires = InteriorPoint.requires
@@ -56,34 +61,36 @@ class Auto(Convex):
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         from bippt_backends.convex import interior
 
-        program, first, done = Program.of(task), Splitting(), 0
-        price = math.inf
+        program, settings = Program.of(task), Splitting()
+        warm = not any(program.capped)  # whether splitting's iterate can be handed over
+        newton = math.inf  # the cost of a Newton step, in iterations of splitting
         if InteriorPoint().memory(task) <= task.memory_limit:
-            price = costs.interior_in_splitting_steps(program.layout)
+            newton = costs.newton_step(program.layout)
 
-        if price > 12 * math.log10(task.tol) ** 2:  # what splitting takes on an easy state
-            gaps: dict[int, float] = {}
-            left = task.remaining()
-            for answer in splitting.iterate(program, task, first.history, first.max_iterations):
+        splitter, done, allowed = Splitter(program), 0, task.remaining()
+        gaps: dict[int, float] = {}
+        if warm or COLD_STEPS * newton > EASY_SPLITTING:
+            for answer in splitter.iterate(task, settings.history, settings.max_iterations):
                 yield answer
                 done = answer.iterations
                 gaps[done] = task.gap
+                decades = math.log10(task.gap / task.tol)
+                price = newton * (0.5 + STEPS_PER_DECADE * decades if warm else COLD_STEPS)
+                slow = decades > price * _decades_per_iteration(gaps)
                 # Under a time limit, a method that cannot finish is no better choice.
-                in_time = not price * (left - task.remaining()) / done > task.remaining()
-                if (
-                    done > price / 8
-                    and in_time
-                    and max(_steps_left(gaps, task.tol), done / 2) > price
-                ):
+                too_late = price * (allowed - task.remaining()) / done > task.remaining()
+                if done > 20 + 1.2 * newton and slow and not too_late:
                     break
             else:
                 return
+        if warm:
+            start = splitter.interior_point(task.gap)
+            done = yield from interior.iterate(program, task, done, start)
         yield from interior.iterate(program, task, done)
 
 
-def _steps_left(gaps: dict[int, float], tol: float) -> float:
-    """Extrapolate the gap's fall over the later half of the iterations so far."""
+def _decades_per_iteration(gaps: dict[int, float]) -> float:
+    """How fast the gap fell over the last third of the iterations."""
     now = max(gaps)
-    then = max((done for done in gaps if done <= now / 2), default=now)
-    fall = math.log(gaps[then] / gaps[now])
-    return math.log(gaps[now] / tol) * (now - then) / fall if fall > 0 else math.inf
+    then = max((done for done in gaps if done <= 2 * now / 3), default=now)
+    return math.log10(gaps[then] / gaps[now]) / max(now - then, 1)

@@ -6,11 +6,13 @@ The slacks S are Pᵢ, Qᵢ and, where those are capped, I − Pᵢ and I − Q�
 The renormalised negativity is solved for √ρ·W·√ρ, because for a singular ρ no W attains it.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.convex.basis import Basis
-from bippt_backends.convex.program import Program
+from bippt_backends.convex.program import Iterate, Program
 
 
 def adjoint(matrices: bb.Array) -> bb.Array:
@@ -25,6 +27,7 @@ class Cones:
         self.layout = layout = program.layout
         self.sides = [0, 1, *(side for side in (0, 1) if program.capped[side])]
         self.signs = np.array([1.0, 1.0, -1.0, -1.0])[: len(self.sides), None, None]
+        self.offset = (self.signs < 0) * layout.identity  # the constant part of S
         kinds = (layout.plain, layout.transposed)
         self.blocks = bb.Blocks.stack([kinds[side] for side in self.sides])
         self.cost = program.rho if program.root is None else layout.identity
@@ -50,8 +53,8 @@ class Cones:
         """The part of the objective's gradient that is linear in W."""
         return self.program.quadratic * self.layout.traceless(w)
 
-    def start(self) -> tuple[bb.Array, bb.Array, bb.Array]:
-        """A strictly feasible W, Q and Z."""
+    def start(self) -> Iterate:
+        """A strictly feasible point."""
         program, layout = self.program, self.layout
         one, count = layout.identity, len(layout.cuts)
         w, q, sigma = one, one / 2, self.cost
@@ -65,7 +68,8 @@ class Cones:
         z = np.array([layout.stack_of(sigma), self.link(layout.stack_of(sigma))])[self.sides]
         z[2:] = 2 * lift
         z[self.sides[2:]] += 2 * lift
-        return w, layout.stack_of(q), z / count
+        q = layout.stack_of(q)
+        return Iterate(w, q, self.offset + self.slacks(w, q), z / count)
 
 
 class Scaling:
@@ -112,11 +116,24 @@ class Scaling:
         return worst
 
     def corrector(self, steps: list[bb.Array], centre: float) -> bb.Array:
-        """What to add to the predictor's right-hand side to aim at S·Z = centre·I."""
+        """Mehrotra's addition to the predictor's right-hand side, which aims at S·Z = centre·I."""
+        return self._aim(centre * np.eye(ds.shape[1]) - ds @ dz for ds, dz in steps)
+
+    def recentring(self, steps: list[bb.Array], length: float, centre: float) -> bb.Array:
+        """Gondzio's further addition: pull in the outlying eigenvalues of S·Z after such a step."""
+        changes = []
+        for (ds, dz), spectrum in zip(steps, self.spectra, strict=True):
+            diagonal = spectrum[:, :, None] * np.eye(spectrum.shape[1])
+            product = (diagonal + length * ds) @ (diagonal + length * dz)
+            values, vectors = np.linalg.eigh((product + adjoint(product)) / 2)
+            pull = (values.clip(centre / 5, 5 * centre) - values).clip(-5 * centre)
+            changes.append((vectors * pull[:, None, :]) @ adjoint(vectors))
+        return self._aim(changes)
+
+    def _aim(self, changes: Iterable[bb.Array]) -> bb.Array:
+        """The right-hand side that makes these changes to the scaled product S·Z."""
         batches = []
-        for (ds, dz), spectrum, frame in zip(steps, self.spectra, self.frames, strict=True):
-            product = ds @ dz
-            aim = 2 * centre * np.eye(spectrum.shape[1]) - product - adjoint(product)
-            aim /= spectrum[:, :, None] + spectrum[:, None, :]
-            batches.append(frame @ aim @ adjoint(frame))
+        for change, spectrum, frame in zip(changes, self.spectra, self.frames, strict=True):
+            scaled = (change + adjoint(change)) / (spectrum[:, :, None] + spectrum[:, None, :])
+            batches.append(frame @ scaled @ adjoint(frame))
         return self.blocks.join(batches)

@@ -9,8 +9,6 @@ import numpy as np
 import bippt_bench as bb
 from bippt_backends.convex.basis import Basis
 
-TYPICAL_ITERATIONS = 11  # of the interior-point method
-
 
 def splitting_memory(task: bb.Task, history: int) -> float:
     """Anderson keeps two iterates for each step of history; the rest is work space and judging."""
@@ -25,13 +23,13 @@ def interior_memory(task: bb.Task) -> float:
     return float(8 * (factors * squares.sum() + 6 * squares.max()) + work)
 
 
-def interior_in_splitting_steps(layout: bb.Layout) -> float:
-    """How many iterations of splitting take as long as a whole interior-point solve."""
+def newton_step(layout: bb.Layout) -> float:
+    """How many iterations of splitting take as long as one of the interior-point method."""
     widths, unknowns = np.bincount(layout.labels), _unknowns(layout)
     each = (1 + (0.08 if layout.real else 0.16) * widths**2 * (1 + widths / 400)).sum()
     decomposing = 2 * len(layout.cuts) * each
     newton = (unknowns**3 / 35e3 + 0.012 * unknowns * widths.max() ** 2).sum()
-    return float(TYPICAL_ITERATIONS * (1000 + 6 * decomposing + newton) / (150 + decomposing))
+    return float((1000 + 6 * decomposing + newton) / (150 + decomposing))
 
 
 def _pair_bytes(layout: bb.Layout) -> float:

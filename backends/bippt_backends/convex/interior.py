@@ -1,52 +1,71 @@
-"""A feasible primal-dual interior-point method with Mehrotra's predictor and corrector."""
+"""A primal-dual interior-point method with Mehrotra's predictor and corrector."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.convex.cones import Cones, Scaling
 from bippt_backends.convex.newton import Newton
-from bippt_backends.convex.program import Program
+from bippt_backends.convex.program import Iterate, Program
 
 MAX_ITERATIONS = 60
+STALLED = 0.1  # a step this short, twice running, shows a start too near the edge, or rounding
 REFINE_BELOW = 1e-7  # the duality gap from which rounding in the Newton system starts to tell
 CHEAP = 1000  # stored entries below which judging costs a good part of an iteration
+COSTLY = 400  # unknowns from which a factorisation is worth a few more solves
+RECENTRINGS = 2
 
 
-def iterate(program: Program, task: bb.Task, done: int = 0) -> Iterator[bb.Answer]:
-    """Iterate until rounding stops all progress. `done` counts another method's iterations."""
+def iterate(
+    program: Program, task: bb.Task, done: int = 0, start: Iterate | None = None
+) -> Generator[bb.Answer, None, int]:
+    """Iterate until no progress is left, and return the count, which goes on from `done`."""
     cones, layout = Cones(program), program.layout
-    w, q, z = cones.start()
-    offset = (cones.signs < 0) * layout.identity
-    s, shown = offset + cones.slacks(w, q), np.inf
-    for iteration in range(done + 1, done + MAX_ITERATIONS + 1):
+    point, shown, length = start or cones.start(), np.inf, 1.0
+
+    def answer() -> bb.Answer:
+        sigma = cones.net(point.z)[0]
+        return bb.Answer(sigma, done, multipliers=point.q, witness=point.w, layout=layout)
+
+    for _ in range(MAX_ITERATIONS):
         try:
-            dw, dq, dz = _step(cones, w, s, z)
+            previous, (point, length) = length, _step(cones, point)
         except np.linalg.LinAlgError:
             break
-        w, q, z = w + dw, q + dq, z + dz
-        s = offset + cones.slacks(w, q)
-        gap = float(np.vdot(s, z))
-        if q.size > CHEAP or gap < max(3 * task.tol, shown / 100) or task.remaining() <= 0:
+        done += 1
+        gap = float(np.vdot(point.s, point.z))
+        if point.q.size > CHEAP or gap < max(3 * task.tol, shown / 100) or task.remaining() <= 0:
             shown = gap
-            yield bb.Answer(cones.net(z)[0], iteration, multipliers=q, witness=w, layout=layout)
-    yield bb.Answer(cones.net(z)[0], iteration, multipliers=q, witness=w, layout=layout)
+            yield answer()
+        if (start or gap < REFINE_BELOW) and max(previous, length) < STALLED:
+            break
+    yield answer()
+    return done
 
 
-def _step(cones: Cones, w: bb.Array, s: bb.Array, z: bb.Array) -> tuple[bb.Array, ...]:
-    """The changes in W, Q and Z."""
+def _step(cones: Cones, point: Iterate) -> tuple[Iterate, float]:
+    """The next point, and the share of a full Newton step that led there."""
+    s, z = point.s, point.z
     scaling = Scaling(cones.blocks, s, z)
-    newton, gap = Newton(cones, scaling), np.vdot(s, z)
+    newton, gap = Newton(cones, scaling, point), np.vdot(s, z)
 
-    _, _, ds, dz = newton.solve(-z, w, z, refine=0)
-    predicted = scaling.scale(ds, dz)
+    step = newton.solve(-z, refine=0)
+    predicted = scaling.scale(step.s, step.z)
     length = min(1.0, 1 / scaling.reach(predicted))
-    shrinkage = np.vdot(s + length * ds, z + length * dz) / gap
+    shrinkage = np.vdot(s + length * step.s, z + length * step.z) / gap
     centre = shrinkage**2 * gap / (z[..., 0].size * cones.layout.d)
 
-    aim = scaling.corrector(predicted, centre) - z
-    dw, dq, ds, dz = newton.solve(aim, w, z, refine=int(gap < REFINE_BELOW))
-    room = 1 / scaling.reach(scaling.scale(ds, dz))
+    aim, room, refine = scaling.corrector(predicted, centre) - z, 0.0, int(gap < REFINE_BELOW)
+    for _ in range(1 + RECENTRINGS * (cones.shared.size > COSTLY)):
+        trial = newton.solve(aim, refine)
+        scaled = scaling.scale(trial.s, trial.z)
+        reached = 1 / scaling.reach(scaled)
+        if reached < 1.01 * room:
+            break
+        step, room = trial, reached
+        if room > 0.95:
+            break
+        aim = aim + scaling.recentring(scaled, min(1.0, 1.5 * room + 0.2), centre)
     length = min(1.0, (0.9 + 0.09 * min(1.0, room)) * room)
-    return length * dw, length * dq, length * dz
+    return Iterate(*(x + length * dx for x, dx in zip(point, step, strict=True))), length

@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 import bippt_bench as bb
 from bippt_backends.convex.basis import Basis
 from bippt_backends.convex.cones import Cones, Scaling, adjoint
+from bippt_backends.convex.program import Iterate
 
 
 class Cholesky:
@@ -36,17 +37,24 @@ def mirrored(upper: bb.Array) -> bb.Array:
 
 
 class Newton:
-    """Solves δZ + G·δS·G = aim, with G = F·F†, while keeping W, Q and Z feasible.
+    """Solves δZ + G·δS·G = aim, with G = F·F†, along with the linear constraints.
 
     Eliminating Q leaves one matrix Hᵢ for each cut, and eliminating those leaves one for W.
     """
 
-    def __init__(self, cones: Cones, scaling: Scaling) -> None:
+    def __init__(self, cones: Cones, scaling: Scaling, point: Iterate) -> None:
         self.cones, layout, root = cones, cones.layout, cones.program.root
         blocks = cones.blocks
-        self.g = blocks.join(f @ adjoint(f) for f in scaling.frames)
+        if any(cones.program.capped):
+            self.g = blocks.join(f @ adjoint(f) for f in scaling.frames)
         self.g_inverse = blocks.join(adjoint(f) @ f for f in scaling.inverses)[:2]
         self.scaling = scaling
+        # How far the point is from meeting the linear constraints.
+        net = cones.net(point.z)
+        self._drift = cones.link(net[0]) - net[1]
+        self._lack = layout.total(net[0]) - cones.cost - cones.gradient(point.w)
+        self._misfit = cones.offset + cones.slacks(point.w, point.q) - point.s
+        self._misfit_in_z = scaling.towards_z(self._misfit)
         self.capped: dict[int, list[Cholesky]] = {side: [] for side in cones.sides[2:]}
         self.cuts = []
         shared = cones.shared
@@ -65,13 +73,12 @@ class Newton:
         self.coupling = Cholesky(coupling)
         self._unit, self._towards_unit = unit, self.coupling.solve(unit)
 
-    def solve(self, aim: bb.Array, w: bb.Array, z: bb.Array, refine: int) -> tuple[bb.Array, ...]:
-        """The steps in W, Q, S and Z."""
+    def solve(self, aim: bb.Array, refine: int) -> Iterate:
+        """The step, with `refine` rounds of iterative refinement."""
         cones, layout = self.cones, self.cones.layout
-        net, aims = cones.net(z), cones.net(aim)
-        drift = cones.link(net[0]) - net[1]  # zero but for rounding, as is the next
-        lack = layout.total(net[0]) - cones.cost - cones.gradient(w)
-        dw, du = np.zeros_like(w), np.zeros_like(net[0])
+        aim = aim - self._misfit_in_z
+        aims, drift, lack = cones.net(aim), self._drift, self._lack
+        dw, du = np.zeros_like(lack), np.zeros_like(drift)
         for solved in range(refine + 2):
             dv = cones.link(du) + drift
             dp, dq = self._comply(aims - np.array([du, dv]))
@@ -88,7 +95,7 @@ class Newton:
             caps = (aim - self.scaling.towards_z(ds))[2:]
             dz[cones.sides[2:]] += caps
             dz = np.concatenate([dz, caps])
-        return dw, dq, ds, dz
+        return Iterate(dw, dq, ds + self._misfit, dz)
 
     def _eliminate(self, forces: bb.Array, lack: bb.Array) -> tuple[bb.Array, bb.Array]:
         """Solve Hᵢ·δσᵢ + δW = forcesᵢ together with φ″·δW − Σ δσᵢ = lack."""

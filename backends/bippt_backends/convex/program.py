@@ -9,10 +9,20 @@ components σᵢ.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 import bippt_bench as bb
+
+
+class Iterate(NamedTuple):
+    """A point of the interior-point method, or a step between two."""
+
+    w: bb.Array
+    q: bb.Array
+    s: bb.Array  # the slacks of all constraints
+    z: bb.Array  # their multipliers
 
 
 @dataclass(frozen=True)

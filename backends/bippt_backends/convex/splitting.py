@@ -12,39 +12,66 @@ import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.convex.anderson import Anderson
-from bippt_backends.convex.program import Program
+from bippt_backends.convex.program import Iterate, Program
 
 RELAXATION = 1.8
 BALANCE = 4.5  # the penalty follows this multiple of ‖multipliers‖ / ‖components‖
 BALANCE_EVERY = 20
 
 
-def iterate(program: Program, task: bb.Task, history: int, limit: int) -> Iterator[bb.Answer]:
-    layout, m = program.layout, len(program.layout.cuts)
-    r, due = 0.7 * m, 5
-    s = np.stack([layout.stack_of(program.rho / m)] * 2)
-    anderson = Anderson(s.size, history)
-    for iteration in range(1, limit + 1):
-        sides = zip((layout.plain, layout.transposed), s, program.caps / r, strict=True)
-        a = np.stack([b.map(x, partial(np.clip, min=-cap, max=0)) for b, x, cap in sides])
-        u = s - a
-        wish = (u[0] + u[1] - a[0] - a[1]) / 2
-        sigma = wish - _pull(program, layout.total(wish) - program.rho, r)
+class Splitter:
+    """The iterate s, the penalty r, and the norm of the last step."""
 
-        if iteration >= min(due, limit) or task.remaining() <= 0:
-            due = iteration + min(max(5, iteration // 10), 50)
-            w = -r / m * layout.total(a[0] + a[1])
-            if program.root is not None:
-                w = layout.single.sandwich(program.root, w)
-            yield bb.Answer(sigma, iteration, multipliers=-r * a[1], witness=w, layout=layout)
+    def __init__(self, program: Program) -> None:
+        self.program, m = program, len(program.layout.cuts)
+        self.s = np.stack([program.layout.stack_of(program.rho / m)] * 2)
+        self.r, self.residual = 0.7 * m, np.inf
 
-        if iteration % BALANCE_EVERY == 0:
-            factor = np.clip(BALANCE * np.linalg.norm(a) / np.linalg.norm(u), 0.1, 10)
-            if not 0.5 < factor < 2 and 1e-3 < factor * r / m < 1e6:
-                s, r = u + a / factor, r * factor
-                anderson.forget()
-                continue
-        s = anderson.next_point(s, RELAXATION * (sigma - u))
+    def iterate(self, task: bb.Task, history: int, limit: int) -> Iterator[bb.Answer]:
+        program, layout = self.program, self.program.layout
+        anderson, m, due = Anderson(self.s.size, history), len(layout.cuts), 10
+        for iteration in range(1, limit + 1):
+            r, a = self.r, self._negative_part()
+            u = self.s - a
+            wish = (u[0] + u[1] - a[0] - a[1]) / 2
+            sigma = wish - _pull(program, layout.total(wish) - program.rho, r)
+            step = sigma - u
+
+            if iteration >= min(due, limit) or task.remaining() <= 0:
+                due = iteration + min(max(10, iteration // 10), 50)
+                self.residual = float(np.linalg.norm(step))
+                w = -r / m * layout.total(a[0] + a[1])
+                if program.root is not None:
+                    w = layout.single.sandwich(program.root, w)
+                yield bb.Answer(sigma, iteration, multipliers=-r * a[1], witness=w, layout=layout)
+
+            if iteration % BALANCE_EVERY == 0:
+                factor = np.clip(BALANCE * np.linalg.norm(a) / np.linalg.norm(u), 0.1, 10)
+                if not 0.5 < factor < 2 and 1e-3 < factor * r / m < 1e6:
+                    self.s, self.r = u + a / factor, r * factor
+                    anderson.forget()
+                    continue
+            self.s = anderson.next_point(self.s, RELAXATION * step)
+
+    def interior_point(self, gap: float) -> Iterate:
+        """The last answer's iterate, moved onto the central path of a program without caps.
+
+        Rounding the corner of max(λ, 0) makes the two parts' product a multiple of I. The nearer
+        the end, the more the corner must be rounded beyond the residual; the factor is a fit.
+        """
+        layout = self.program.layout
+        radius = 3.3 * min(max(gap, 1e-7), 1.0) ** -0.39 * self.residual
+        corner = 4 * radius**2 / (self.s[..., 0].size * layout.d)
+        z = layout.both.map(self.s, lambda v: (v + np.sqrt(v * v + corner)) / 2)
+        slacks = self.r * (z - self.s)
+        return Iterate(layout.total(slacks[0] + slacks[1]) / len(layout.cuts), slacks[1], slacks, z)
+
+    def _negative_part(self) -> bb.Array:
+        layout = self.program.layout
+        if not any(self.program.capped):
+            return layout.both.map(self.s, partial(np.minimum, 0))
+        sides = zip((layout.plain, layout.transposed), self.s, self.program.caps, strict=True)
+        return np.array([b.map(x, partial(np.clip, min=-c / self.r, max=0)) for b, x, c in sides])
 
 
 def _pull(program: Program, excess: bb.Array, r: float) -> bb.Array:
