@@ -123,7 +123,7 @@ class Run:
         start = time.perf_counter()
         proved = self.judgement = judge(answer)
         self.iterations = operator.index(answer.iterations)
-        self.guarantee = answer.guarantee
+        self.guarantee = answer.guarantee and _plain(answer.guarantee)
         weights = [] if proved.weights is None else proved.weights.tolist()
         self.judge_seconds += time.perf_counter() - start
         return Point(
@@ -142,6 +142,14 @@ def load(backend: Backend) -> None:
     """Import what a run needs, so that neither its time nor its memory counts against the run."""
     for module in ("scipy.sparse.csgraph", *backend.requires):
         importlib.import_module(module)
+
+
+def _plain(promise: Guarantee) -> Guarantee:
+    """The guarantee in built-in numbers, which a row can store."""
+    if not (0 <= promise.constant < 1e100 and 0 < promise.power <= 20):
+        raise BackendError("a guarantee needs a finite constant, and a power between 0 and 20.")
+    failures = None if promise.descent_failures is None else int(promise.descent_failures)
+    return Guarantee(float(promise.constant), float(promise.power), int(promise.since), failures)
 
 
 def _refusal(backend: Backend, task: Task, needed: float) -> str:

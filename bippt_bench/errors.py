@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from bippt_bench.text import printable
+
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -55,7 +57,7 @@ def _describe(error: ValidationError, key: str) -> str:
 
 def summary(error: BaseException) -> str:
     """An exception in one line, without its traceback."""
-    text = " ".join(str(error).split())[:500]
+    text = printable(" ".join(str(error).split())[:500])
     if isinstance(error, InputError | BackendError):
         return text
     return f"{type(error).__name__}: {text}".removesuffix(": ")

@@ -76,8 +76,8 @@ def test_kets_and_sparse_matrices_are_states(given):
 def test_qutip_objects_bring_their_dims():
     qutip = pytest.importorskip("qutip")
     ket = qutip.Qobj(KET, dims=[[3, 2, 2], [1, 1, 1]])
-    for given in (ket, ket.dag(), qutip.ket2dm(ket)):
-        state = bb.solve(given, tol=1).state
+    for source in (ket, ket.dag(), qutip.ket2dm(ket)):
+        state = bb.solve(source, tol=1).state
         assert state.dims == (3, 2, 2)
         np.testing.assert_allclose(state.rho, RHO, atol=1e-15)
 
@@ -85,7 +85,7 @@ def test_qutip_objects_bring_their_dims():
 def test_qiskit_lists_its_subsystems_from_the_right():
     info = pytest.importorskip("qiskit.quantum_info")
     qutrit, pair = info.Statevector([0.6, 0, 0.8]), info.Statevector(np.eye(2).ravel() / 2**0.5)
-    for given in (pair.expand(qutrit), info.DensityMatrix(pair.expand(qutrit))):
-        result = bb.solve(given)
+    for source in (pair.expand(qutrit), info.DensityMatrix(pair.expand(qutrit))):
+        result = bb.solve(source)
         assert result.state.dims == (3, 2, 2)
         assert result.weights[0] == pytest.approx(1, abs=1e-4)

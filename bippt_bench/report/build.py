@@ -1,6 +1,7 @@
 """Put a report's sections in order, and write its files."""
 
 import base64
+import re
 import warnings
 from collections.abc import Iterator
 from importlib import resources
@@ -33,6 +34,7 @@ def write(study: Study) -> Path:
     images = {}
     for name in ("figures", "tables"):
         (folder / name).mkdir(exist_ok=True)
+    _remove_old_exports(folder)
     # Users' names may hold letters that the font lacks, which is no reason for a warning.
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
         sections = [section for section in _sections(study) if section.blocks]
@@ -50,6 +52,14 @@ def write(study: Study) -> Path:
     (folder / "report.md").write_text(as_markdown(title, sections), encoding="utf-8")
     (folder / "report.html").write_text(page, encoding="utf-8")
     return folder / "report.html"
+
+
+def _remove_old_exports(folder: Path) -> None:
+    """Remove the files that the last report linked to, and no others, so that none goes stale."""
+    if (folder / "report.md").exists():
+        last = (folder / "report.md").read_text(encoding="utf-8", errors="replace")
+        for link in re.findall(r"(?<!\\)\]\(((?:figures|tables)/[a-z0-9-]+\.\w{3})\)", last):
+            (folder / link).unlink(missing_ok=True)
 
 
 def _sections(study: Study) -> Iterator[Section]:
@@ -73,7 +83,7 @@ def _experiment(study: Study, part: Part) -> Iterator[Block]:
     if shared := describe(part.shared):
         yield Text(f"All states have {shared}. The wanted gap is {number(first.tol)}.")
     if found := list(tables.entries(study, part)):
-        yield from tables.against_published(part, found)
+        yield from tables.against_published(study, part, found)
         yield curves.beside_published(study, part, found)
     yield from speed.race(study, part)
     yield from curves.variants(study, part)

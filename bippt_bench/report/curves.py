@@ -1,8 +1,11 @@
 """An experiment's figures: how runs converge, and how options and variants change the result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import product
+from operator import attrgetter
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from bippt_bench.cuts import cut_name, cuts
 from bippt_bench.report.document import Block, Chart, Table
@@ -17,12 +20,22 @@ from bippt_bench.report.plots import (
     pen,
     with_legend,
 )
-from bippt_bench.report.study import OPTIMAL, Part, Study, answered, grouped, median_trial
+from bippt_bench.report.study import (
+    OPTIMAL,
+    Part,
+    Study,
+    answered,
+    certified,
+    grouped,
+    median_trial,
+)
 from bippt_bench.report.tables import Entry
 from bippt_bench.results import Row
 from bippt_bench.text import number
 
 MOST_LINES = 10
+
+Reader = Callable[[Row], float | None]
 
 
 def representatives(rows: list[Row]) -> list[Row]:
@@ -40,7 +53,7 @@ def beside_published(study: Study, part: Part, found: list[Entry]) -> Chart:
     axes.plot(places, published, "o", color="#555555", mfc="none", ms=10, label="published")
     rows = [row for entry in found for row in representatives(entry.trials + entry.others)]
     for own in grouped(rows, lambda row: row.label).values():
-        if len(own) == len(found) and any((row.gap or 1) > row.tol for row in own):
+        if len(own) == len(found) and not all(map(certified, own)):
             style = pen(study, own[0], rows, linestyle="none")
             axes.plot(places, [max(row.error or 0, floor) for row in own], **style)
     least = [max(entry.optimum.upper**2 / 2, floor) for entry in found]
@@ -68,7 +81,8 @@ def convergence(study: Study, part: Part) -> Iterator[Chart]:
         label(axes, "iteration", "error")
     caption = (
         "Error against iteration, for the trial of median error and the last value of any sweep. "
-        "An error below the optimum belongs to an iterate that is not yet feasible."
+        "An error below the optimum belongs to an iterate that is not yet feasible. "
+        "Errors below 1e-18 are drawn there."
     )
     if len(traced) < len(shown):
         caption += f" {len(traced)} of the {len(shown)} states are shown."
@@ -79,12 +93,12 @@ def weights(study: Study, part: Part) -> Iterator[Chart]:
     """The weights against iteration, if some run puts them all on one cut."""
 
     def traced(row: Row) -> bool:
-        return len(points := study.trace(row)) > 1 and len(points[0].weights) > 1
+        return len(points := study.trace(row)) > 15 and len(points[0].weights) > 1
 
     for case, rows in part.cases.items():
         shown = [row for row in representatives(rows) if traced(row)][:3]
         if any(row.cuts_used == 1 for row in shown):
-            figure, grid = panels([f"{row.variant}, {case}" for row in shown])
+            figure, grid = panels([f"{row.variant} on {case}" for row in shown])
             for axes, row in zip(grid, shown, strict=True):
                 points, n = study.trace(row), len(row.dims)
                 series = np.transpose([point.weights for point in points])
@@ -112,29 +126,42 @@ def sweeps(study: Study, part: Part) -> Iterator[Chart]:
             case: [row for row in answered(rows) if type(row.sweep.get(option)) in (int, float)]
             for case, rows in part.cases.items()
         }
-        shown = [(case, rows) for case, rows in swept.items() if rows][: MOST_PANELS // 2]
+        shown = [(case, rows) for case, rows in swept.items() if rows][: MOST_PANELS // 3]
         if not shown:
             continue
-        figure, grid = panels([case for case, _ in shown for _ in range(2)], columns=2)
-        for index, axes in enumerate(grid):
-            rows, figure_name = shown[index // 2][1], ("error", "violation")[index % 2]
-            rest = grouped(rows, lambda r: (r.label, str(r.sweep | {option: None})))  # noqa: B023
-            drawn = []
-            for own in list(rest.values())[:MOST_LINES]:
-                points = sorted(grouped(own, lambda row: row.sweep[option]).items())  # noqa: B023
-                ys = [floored(getattr(median_trial(trials), figure_name)) for _, trials in points]
-                axes.plot([x for x, _ in points], ys, **pen(study, own[0], rows))
-                drawn += ys
-            if figure_name == "error" and (optimum := study.optimum(rows[0])).lower:
-                axes.axhline(optimum.error, label="certified optimum", **REFERENCE)
-            values = [row.sweep[option] for row in rows]
-            wide = "x" * (max(values) > 30 * min(values) > 0)
-            label(axes, option, figure_name, wide + "y" * (max(drawn) > 10 * min(drawn)))
+        readers: dict[str, Reader] = {name: attrgetter(name) for name in ("error", "violation")}
+        if all(study.penalty(rows[0]) is not None for _, rows in shown):
+            readers["the backend's own penalty"] = study.penalty
+        figure, grid = panels([case for case, _ in shown for _ in readers], len(readers))
+        for axes, ((_, rows), name) in zip(grid, product(shown, readers), strict=True):
+            _sweep(study, axes, rows, option, name, readers[name])
         caption = (
-            f"Error and violation against {option}, for the trial of median error. "
+            f"The results against {option}, for the trial of median error. "
             "Values below 1e-18 are drawn there."
         )
         yield Chart(f"{part.stem}-sweep-{place}", caption, with_legend(figure))
+
+
+def _sweep(
+    study: Study,
+    axes: Axes,
+    rows: list[Row],
+    option: str,
+    name: str,
+    read: Reader,
+) -> None:
+    lines = grouped(rows, lambda row: (row.label, str(row.sweep | {option: None})))
+    drawn = []
+    for own in list(lines.values())[:MOST_LINES]:
+        points = sorted(grouped(own, lambda row: row.sweep[option]).items())
+        ys = [floored(read(median_trial(trials))) for _, trials in points]
+        axes.plot([x for x, _ in points], ys, **pen(study, own[0], rows))
+        drawn += ys
+    if name == "error" and (optimum := study.optimum(rows[0])).lower > 0.99 * optimum.upper:
+        axes.axhline(optimum.error, label="certified optimum", **REFERENCE)
+    xs = [row.sweep[option] for row in rows]
+    wide, tall = max(xs) > 30 * min(xs) > 0, max(drawn) > 10 * min(drawn) or max(drawn) < 1e-3
+    label(axes, option, name, "x" * wide + "y" * tall)
 
 
 def variants(study: Study, part: Part) -> Iterator[Block]:
@@ -149,7 +176,7 @@ def variants(study: Study, part: Part) -> Iterator[Block]:
         own = grouped(answered(rows), lambda row: row.label)
         medians = [median_trial(own[name]) if name in own else None for name in entries]
         cells = (f"{number(row.error, 3)} ({row.iterations})" if row else "" for row in medians)
-        lines.append((case, number(study.optimum(rows[0]).upper ** 2 / 2, 3), *cells))
+        lines.append((case, number(study.optimum(rows[0]).error, 3), *cells))
     for axes, rows in zip(grid, part.cases.values(), strict=False):
         for row in answered(rows):
             excess = max((row.upper or 1) - study.optimum(row).lower, 1e-9)

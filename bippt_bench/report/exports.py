@@ -51,7 +51,7 @@ def export_chart(chart: Chart, folder: Path) -> bytes:
     chart.figure.set_layout_engine("none")  # laying it out is the slow part, and is done
     chart.figure.savefig(folder / f"{chart.name}.pdf", metadata={"CreationDate": None})
     path = folder / f"{chart.name}.png"
-    palette = Image.open(drawn).convert("RGB").quantize(255, Image.Quantize.FASTOCTREE)
+    palette = Image.open(drawn).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
     palette.save(path, optimize=True)
     return path.read_bytes()
 

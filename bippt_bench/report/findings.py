@@ -7,6 +7,7 @@ from statistics import geometric_mean
 from bippt_bench.report import accuracy, tables, theory
 from bippt_bench.report.speed import Race
 from bippt_bench.report.study import Study, answered, grouped, median_trial
+from bippt_bench.results import TRACES
 from bippt_bench.text import counted, number
 
 MOST_BACKENDS = 8
@@ -15,6 +16,8 @@ MOST_BACKENDS = 8
 def findings(study: Study, passages: dict[str, list[theory.Passage]]) -> Iterator[str]:
     if len(study.rows) < (planned := study.results.manifest.runs):
         yield f"The suite is unfinished: {len(study.rows):,} of {planned:,} runs have ended."
+    if study.rows and not (study.results.folder / TRACES).exists():
+        yield f"This folder has no {TRACES}, so the sections that need traces are left out."
     yield from _against_published(study)
     yield from _speed(study)
     if study.rows:

@@ -30,6 +30,8 @@ STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "lines.linewidth": 1.5,
     "lines.markersize": 4,
+    "figure.constrained_layout.hspace": 0.08,
+    "figure.constrained_layout.wspace": 0.04,
     "legend.frameon": False,
     "text.usetex": False,
 }
@@ -75,9 +77,9 @@ def label(axes: Axes, x: str, y: str, logarithmic: str = "xy") -> None:
         axes.set(**{f"{name}scale": "log"})
         axis = axes.xaxis if name == "x" else axes.yaxis
         low, high = sorted(axis.get_view_interval())
-        if high < 10 * low:  # so that two powers of ten are there to read the scale by
-            decades = math.floor(math.log10(low)), math.ceil(math.log10(high))
-            axes.set(**{f"{name}lim": [10.0**power for power in decades]})
+        below, above = math.floor(math.log10(low)), math.ceil(math.log10(high))
+        if above - below < 3:  # so that two powers of ten are there to read the scale by
+            axes.set(**{f"{name}lim": (10.0**below, 10.0**above)})
         axis.set_major_locator(LogLocator(numticks=7))
         axis.set_minor_locator(NullLocator())
 
@@ -91,7 +93,7 @@ def with_legend(figure: Figure) -> Figure:
     }
     if entries:
         longest = max(len(line) for text in entries for line in text.split("\n"))
-        columns = max(1, int(figure.get_figwidth() / (0.75 + 0.075 * longest)))
+        columns = max(1, int(figure.get_figwidth() / (0.6 + 0.055 * longest)))
         figure.set_figheight(figure.get_figheight() + 0.2 * (len(entries) // (columns + 1)))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     return figure

@@ -7,15 +7,11 @@ from statistics import geometric_mean, median
 
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.plots import label, panels, pen, with_legend
-from bippt_bench.report.study import Part, Study, grouped
+from bippt_bench.report.study import Part, Study, certified, grouped
 from bippt_bench.results import Row
 from bippt_bench.text import number
 
 FEWEST_STATES = 3
-
-
-def certified(row: Row) -> bool:
-    return row.gap is not None and row.gap <= row.tol and row.status != "failed"
 
 
 def cost(trials: list[Row]) -> float:

@@ -34,6 +34,11 @@ def answered(rows: Iterable[Row]) -> list[Row]:
     return [row for row in rows if row.error is not None and row.status != "failed"]
 
 
+def certified(row: Row) -> bool:
+    """Whether the run closed the gap to its tolerance."""
+    return row.gap is not None and row.gap <= row.tol and row.status != "failed"
+
+
 def median_trial(rows: Sequence[Row]) -> Row:
     """The trial of median error. Its figures belong together, as medians of each would not."""
     ranked = sorted(answered(rows) or rows, key=lambda row: (row.error or 0, row.trial))
@@ -111,6 +116,10 @@ class Study:
 
     def trace(self, row: Row) -> list[Point]:
         return self._traces.get(row.key, [])
+
+    def penalty(self, row: Row) -> float | None:
+        """The backend's own measure of violation at the end of the run, if it traced one."""
+        return points[-1].series.get("penalty") if (points := self.trace(row)) else None
 
     @cached_property
     def _traces(self) -> dict[str, list[Point]]:

@@ -7,7 +7,15 @@ from decimal import Decimal
 from statistics import median
 
 from bippt_bench.report.document import Table
-from bippt_bench.report.study import Optimum, Part, Study, answered, grouped, median_trial
+from bippt_bench.report.study import (
+    Optimum,
+    Part,
+    Study,
+    answered,
+    certified,
+    grouped,
+    median_trial,
+)
 from bippt_bench.results import Published, Row
 from bippt_bench.text import MISSING, counted, interval, number
 
@@ -92,12 +100,12 @@ def entries(study: Study, part: Part) -> Iterator[Entry]:
                 yield Entry(case, published, trials, others, study.optimum(own[0]))
 
 
-def against_published(part: Part, found: list[Entry]) -> Iterator[Table]:
+def against_published(study: Study, part: Part, found: list[Entry]) -> Iterator[Table]:
     """The errors, and the violations where any were published."""
     name = ", ".join(dict.fromkeys(entry.trials[0].variant for entry in found))
     others = grouped((row for entry in found for row in entry.others), lambda row: row.variant)
     # Backends that certified every state speak through the optimum's column.
-    inexact = [v for v, rows in others.items() if any((r.gap or 1) > r.tol for r in rows)]
+    inexact = [v for v, rows in others.items() if not all(map(certified, rows))]
     counts = sorted({len(entry.trials) for entry in found})
     trials = " to ".join([*map(str, counts[:-1][:1]), counted(counts[-1], "trial")])
 
@@ -135,13 +143,16 @@ def against_published(part: Part, found: list[Entry]) -> Iterator[Table]:
     for entry in found:
         if (printed := entry.published.violation) is not None:
             row, tolerance = median_trial(entry.trials), entry.published.tolerance
-            matches = "yes" if agrees(row.violation, printed, tolerance) else MISMATCH
-            lines.append((entry.case, printed, number(row.violation), matches))
+            own = study.penalty(row)
+            matches = agrees(row.violation if own is None else own, printed, tolerance)
+            verdict = "yes" if matches else MISMATCH
+            lines.append((entry.case, printed, number(own), verdict, number(row.violation)))
     if lines:
         yield Table(
             f"{part.stem}-published-violation",
             "Published and measured violation",
-            ("state", "published", f"{name} median", "matches"),
+            ("state", "published", f"{name} penalty", "matches", "the judge's violation"),
             lines,
-            note="The measured figure is the judge's violation, from the components and weights.",
+            note="The penalty is the backend's own measure of violation, and is what is compared "
+            "where it has one. The judge's is computed from the components and weights alone.",
         )

@@ -53,8 +53,10 @@ class Passage:
 
     @property
     def looseness(self) -> list[float]:
-        """T(ε) over the iterations taken, for each ε that was reached."""
-        return [t / k for t, k in zip(self.bounds, self.iterations, strict=True) if k < math.inf]
+        """T(ε) over the iterations taken, for each ε that took more than a step."""
+        return [
+            t / k for t, k in zip(self.bounds, self.iterations, strict=True) if 1 < k < math.inf
+        ]
 
     @property
     def overdue(self) -> bool:
@@ -84,7 +86,7 @@ def finding(name: str, runs: list[Passage]) -> str:
             f"(median {number(median(ratios), 2)})."
         )
     else:
-        text += "was not tested, because no ε was reached."
+        text += "was not tested, because no ε took more than a step to reach."
     if (exponents := _exponents(runs)) != MISSING:
         power = number(runs[0].guarantee.power)
         text += f" The fitted exponent is {exponents}, against the bound's {power}."
@@ -172,16 +174,17 @@ def _verdicts(runs: list[Passage]) -> tuple[str, ...]:
 def _chart(study: Study, found: dict[str, list[Passage]]) -> Chart:
     figure, grid = panels(list(found))
     xs = 1 / np.array(EPSILONS)
-    for axes, runs in zip(grid, found.values(), strict=True):
+    for axes, every in zip(grid, found.values(), strict=True):
+        runs = [run for run in every if run.exponent is not None] or every
         colour = pen(study, runs[0].row)["color"]
+        bounds = np.array([run.bounds for run in runs])
         taken = np.sort([run.iterations for run in runs], axis=0)
         middle = taken[(len(runs) - 1) // 2]
         slowest = np.where(np.isfinite(taken), taken, 0).max(axis=0)
         axes.fill_between(xs, taken[0], slowest, slowest > 0, color=colour, alpha=0.25, linewidth=0)
         axes.plot(xs, middle, "o-", color=colour)
-        axes.plot(
-            xs, np.median([run.bounds for run in runs], axis=0), "--", color="k", label="bound T(ε)"
-        )
+        axes.plot(xs, np.median(bounds, axis=0), "--", color="k", label="bound T(ε)")
+        axes.fill_between(xs, bounds.min(axis=0), bounds.max(axis=0), color="k", alpha=0.08, lw=0)
         missed = xs[np.isinf(middle)]
         longest = median(run.row.iterations - run.guarantee.since for run in runs)
         label_text = "not reached by the median run, drawn at its length"
@@ -189,6 +192,7 @@ def _chart(study: Study, found: dict[str, list[Passage]]) -> Chart:
         label(axes, "1/ε", "iterations")
     caption = (
         "The first iteration at which the residual is at most ε: the median run as dots and the "
-        "range over runs shaded, beside the median bound."
+        "range over runs shaded, beside the median bound and its range. Runs too short to fit an "
+        "exponent to are left out."
     )
     return Chart("theory", caption, with_legend(figure))

@@ -11,7 +11,7 @@ from bippt_backends.convex import costs
 from bippt_backends.convex.program import Program
 from bippt_backends.convex.splitting import Splitter
 
-STEPS_PER_DECADE = 0.8  # Newton steps that shrink the gap tenfold, from splitting's iterate
+STEPS_PER_DECADE = 1.1  # Newton steps that shrink the gap tenfold, from splitting's iterate
 COLD_STEPS = 25  # a negativity takes a dozen from scratch, each at twice the cost
 EASY_SPLITTING = 1000  # iterations that splitting needs for a negativity on an easy state
 
@@ -75,7 +75,7 @@ class Auto(Convex):
                 done = answer.iterations
                 gaps[done] = task.gap
                 decades = math.log10(task.gap / task.tol)
-                price = newton * (0.5 + STEPS_PER_DECADE * decades if warm else COLD_STEPS)
+                price = newton * (1 + STEPS_PER_DECADE * decades if warm else COLD_STEPS)
                 slow = decades > price * _decades_per_iteration(gaps)
                 # Under a time limit, a method that cannot finish is no better choice.
                 too_late = price * (allowed - task.remaining()) / done > task.remaining()
@@ -90,7 +90,7 @@ class Auto(Convex):
 
 
 def _decades_per_iteration(gaps: dict[int, float]) -> float:
-    """How fast the gap fell over the last third of the iterations."""
+    """How fast the gap fell over the later half of the iterations."""
     now = max(gaps)
-    then = max((done for done in gaps if done <= 2 * now / 3), default=now)
+    then = max((done for done in gaps if done <= 0.55 * now), default=now)
     return math.log10(gaps[then] / gaps[now]) / max(now - then, 1)

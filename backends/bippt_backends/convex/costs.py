@@ -28,7 +28,7 @@ def newton_step(layout: bb.Layout) -> float:
     widths, unknowns = np.bincount(layout.labels), _unknowns(layout)
     each = (1 + (0.08 if layout.real else 0.16) * widths**2 * (1 + widths / 400)).sum()
     decomposing = 2 * len(layout.cuts) * each
-    newton = (unknowns**3 / 35e3 + 0.012 * unknowns * widths.max() ** 2).sum()
+    newton = (unknowns**3 / 25e3 + 0.012 * unknowns * widths.max() ** 2).sum()
     return float((1000 + 6 * decomposing + newton) / (150 + decomposing))
 
 

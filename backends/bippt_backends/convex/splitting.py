@@ -20,7 +20,7 @@ BALANCE_EVERY = 20
 
 
 class Splitter:
-    """The iterate s, the penalty r, and the norm of the last step."""
+    """The iterate s, the penalty r, and the norm of the step at the last answer."""
 
     def __init__(self, program: Program) -> None:
         self.program, m = program, len(program.layout.cuts)
@@ -29,7 +29,7 @@ class Splitter:
 
     def iterate(self, task: bb.Task, history: int, limit: int) -> Iterator[bb.Answer]:
         program, layout = self.program, self.program.layout
-        anderson, m, due = Anderson(self.s.size, history), len(layout.cuts), 10
+        anderson, m, judged = Anderson(self.s.size, history), len(layout.cuts), 0
         for iteration in range(1, limit + 1):
             r, a = self.r, self._negative_part()
             u = self.s - a
@@ -37,9 +37,12 @@ class Splitter:
             sigma = wish - _pull(program, layout.total(wish) - program.rho, r)
             step = sigma - u
 
-            if iteration >= min(due, limit) or task.remaining() <= 0:
-                due = iteration + min(max(10, iteration // 10), 50)
-                self.residual = float(np.linalg.norm(step))
+            # Judging costs two iterations, so ask for it when the residual promises success.
+            residual = float(np.linalg.norm(step))
+            hopeful = iteration >= judged + 5 and task.gap * residual < task.tol * self.residual
+            due = min(limit, judged + min(max(15, judged // 4), 50))
+            if hopeful or iteration >= due or task.remaining() <= 0:
+                judged, self.residual = iteration, residual
                 w = -r / m * layout.total(a[0] + a[1])
                 if program.root is not None:
                     w = layout.single.sandwich(program.root, w)

@@ -1,0 +1,21 @@
+"""What users stored opens in every later release. Never renew these samples: add new ones."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from bippt_bench.runner.jobs import plan
+from bippt_bench.runner.suite import Suite
+
+VERSIONS = sorted(Path(__file__).parent.glob("version-*"))
+
+
+@pytest.mark.parametrize("sample", VERSIONS, ids=lambda path: path.name)
+def test_every_format_version_still_opens(bippt, sample):
+    shutil.copytree(sample, "old")
+    assert len(plan(Suite.read(Path("old/suite-as-run.toml"))).jobs) == 2
+    assert bippt("report", "old").returncode == 0
+    assert "Theory against practice" in Path("old/report.md").read_text()
+    assert bippt("compare", "old", "old").stdout == "No regression in 2 runs.\n"
+    assert "entangled" in bippt("verify", "old/certificate.npz").stdout

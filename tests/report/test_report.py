@@ -1,0 +1,179 @@
+import csv
+import json
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import pytest
+from markdown_it import MarkdownIt
+
+from bippt_bench.report import build, theory
+from bippt_bench.report.study import Study
+from bippt_bench.results import Results
+from bippt_bench.text import interval
+from tests.support.suites import run
+
+NAMES = ["<script>", "=1+1", "a_$b|c", "_x$\\frac$ [a](b)"]
+PLUGIN = f"""
+import numpy as np
+import bippt_bench as bb
+
+class Rated(bb.Backend):
+    stops_on_gap = False
+    constant: float = 100.0
+
+    def solve(self, task):
+        for k in np.unique(np.geomspace(1, 10**4, 200).round().astype(int)).tolist():
+            yield bb.Answer(
+                np.array([np.eye(8) / 24] * 3), k, converged=k == 10**4,
+                series={{"residual": 1 / k}}, guarantee=bb.Guarantee(self.constant, 1),
+            )
+
+class Mixed(bb.Problem):
+    def states(self):
+        return [bb.State(np.diag([3, 1, 1, 1, 1, 1, 1, 1]) / 10, (2, 2, 2), self.name)]
+
+def named(base):
+    return [type("Named", (base,), {{"name": n, "__module__": __name__}}) for n in {NAMES!r}]
+
+@bb.hookimpl
+def bippt_backends():
+    return named(Rated)
+
+@bb.hookimpl
+def bippt_problems():
+    return named(Mixed)
+"""
+PUBLISHED = """
+problems = [{ name = "ghz", parties = 3, sweep.noise = [0.1, 0.5, 1] }]
+backends = [{ name = "lpadmm", trials = 3 }, { name = "auto" }]
+published = [
+  { backend = "lpadmm", parameters = { noise = 0.1 }, error = "0.0594" },
+  { backend = "lpadmm", parameters = { noise = 0.5 }, error = "0.0040" },
+  { backend = "lpadmm", parameters = { noise = 1 }, error = "2.9110e-9" },
+]
+"""
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts = set(), set()
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+
+    def handle_data(self, data):
+        self.texts.add(data)
+
+
+def reported(factory, suite):
+    folder = factory.mktemp("report") / "out"
+    (folder.parent / "plugin.py").write_text(PLUGIN)
+    run(suite, folder, folder.parent / "plugin.py")
+    build.write(Study(Results.read(folder)))
+    return folder
+
+
+def table(folder, name):
+    with (folder / f"tables/{name}.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    entries = ", ".join(f"{{ name = {json.dumps(name)} }}" for name in NAMES)
+    experiment = '[[experiments]]\ntitle = "../../<b>x</b>"'
+    suite = f'title = "<script>"\nproblems = [{entries}]\nbackends = [{entries}]\n{experiment}'
+    return reported(tmp_path_factory, suite)
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    return reported(tmp_path_factory, PUBLISHED)
+
+
+def test_names_stay_text_in_html_and_markdown(hostile):
+    markdown = MarkdownIt().enable("table").render((hostile / "report.md").read_text())
+    for page in map(Page, ((hostile / "report.html").read_text(), markdown)):
+        assert page.texts >= set(NAMES)
+        assert not page.tags & {"script", "b"}
+
+
+def test_names_stay_text_in_exports_and_file_names(hostile):
+    assert [row["backend"] for row in table(hostile, "claims")] == [NAMES[0], "'=1+1", *NAMES[2:]]
+    latex = (hostile / "tables/claims.tex").read_text()
+    assert r"\textless{}script\textgreater{} &" in latex
+    assert r"a\_\$b\textbar{}c &" in latex
+    assert (hostile / "figures/1-b-x-b-convergence.pdf").exists()
+
+
+def test_names_stay_text_in_figures(hostile):
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not installed")
+    text = subprocess.check_output(["pdftotext", hostile / "figures/accuracy.pdf", "-"], text=True)
+    assert all(name in text for name in NAMES)
+
+
+def test_names_stay_text_on_the_terminal(bippt, hostile):
+    printed = bippt("report", hostile).stdout
+    assert all(name in printed for name in NAMES)
+
+
+def test_a_plugins_guarantee_brings_the_theory_section(hostile):
+    """Its residual is 1/k, and it promises 100/ε."""
+    checked = table(hostile, "theory")[0]
+    assert float(checked["fitted exponent"].split()[0]) == pytest.approx(1, abs=0.02)
+    assert (checked["overdue"], checked["descent"]) == ("0", "not checked")
+    passages = {row["ε"]: row for row in table(hostile, "theory-passages")}
+    assert (passages["0.1"]["median iterations"], passages["0.1"]["median T(ε)"]) == ("10", "1000")
+    assert passages["1e-5"]["median iterations"] == "not reached"
+
+
+def test_a_broken_guarantee_is_called_broken(tmp_path_factory):
+    suite = 'problems = [{ name = "=1+1" }]\nbackends = [{ name = "=1+1", constant = 0.1 }]'
+    ((name, runs),) = theory.passages(
+        Study(Results.read(reported(tmp_path_factory, suite)))
+    ).items()
+    assert "FAILED in 1 of 1 run" in theory.finding(name, runs)
+
+
+def test_published_values_stand_beside_the_optimum_with_mismatches_marked(paper):
+    rows = table(paper, "1-published")
+    assert [row["matches"] for row in rows] == ["yes", "yes", "no"]
+    assert [row["verdict"] for row in rows] == ["entangled", "ppt-mixture", "ppt-mixture"]
+    assert rows[0]["certified optimum"] == "[0.035714, 0.035715]"  # 1/28
+    assert "reproduces 2 of the 3 published errors" in (paper / "report.md").read_text()
+
+
+def test_false_claims_of_convergence_are_counted(paper):
+    lpadmm, auto = table(paper, "claims")
+    assert (lpadmm["at the optimum"], auto["at the optimum"]) == ("3", "3")  # noise 1 alone; all
+    assert int(lpadmm["not at it"]) == int(lpadmm["converged"]) - 3 > 0
+
+
+def test_printed_bounds_are_rounded_outwards():
+    assert interval(0.12345679, 0.12345671) == "[0.1234567, 0.1234568]"
+
+
+@pytest.mark.parametrize("width", [1400, 380])
+def test_the_page_in_a_browser(paper, hostile, width):
+    playwright = pytest.importorskip("playwright.sync_api")
+    chromium = shutil.which("chromium") or shutil.which("google-chrome")
+    if not chromium:
+        pytest.skip("Chromium is not installed")
+    with playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium).new_page(offline=True)
+        page.set_viewport_size({"width": width, "height": 900})
+        requests = []
+        page.on("request", lambda request: requests.append(request.url))
+        for folder, title in ((paper, "suite"), (hostile, "<script>")):
+            page.goto((folder / "report.html").as_uri())
+            assert page.inner_text("h1") == title
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            assert page.evaluate("document.scripts.length") == 0
+            images = page.evaluate("[...document.images].map(i => i.naturalWidth && i.alt)")
+            assert len(images) >= 3
+            assert all(images)
+        assert all(url.endswith("report.html") or url.startswith("data:") for url in requests)

@@ -1,0 +1,39 @@
+"""The manual's examples run, page by page, as a reader would type them."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.states import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+)
+def test_the_examples_run(bippt, monkeypatch, tmp_path, page):
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    names = {}
+    for language, file, code in BLOCK.findall(page.read_text()):
+        if file:
+            Path(file).write_text(code)
+        elif language == "python":
+            exec(code, names)
+        else:
+            for line in code.splitlines():
+                command, *arguments = shlex.split(line, comments=True)
+                done = bippt(*arguments)
+                assert (command, done.returncode) == ("bippt", 0), done.stderr
+    if page.name == "plugins.md":
+        assert "| mine | 3 | 3 | 3 |" in Path("results/mine/report.md").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
