@@ -59,9 +59,12 @@ class Auto(Convex):
         return Splitting().memory(task)
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
+        return self._iterate(Program.of(task), task)
+
+    def _iterate(self, program: Program, task: bb.Task) -> Iterator[bb.Answer]:
         from bippt_backends.convex import interior
 
-        program, settings = Program.of(task), Splitting()
+        settings = Splitting()
         warm = not any(program.capped)  # whether splitting's iterate can be handed over
         newton = math.inf  # the cost of a Newton step, in iterations of splitting
         if InteriorPoint().memory(task) <= task.memory_limit:

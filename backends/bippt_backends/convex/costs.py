@@ -1,7 +1,7 @@
 """What each method will cost, from the layout alone.
 
-The times are fits to one machine, in microseconds. Only their ratio is used, and no clock is read,
-so that `auto` makes the same choice on every run.
+The times are fits to one machine, in microseconds. Only their ratio is used, so that `auto` makes
+the same choice on every run that is not short of time.
 """
 
 import numpy as np
