@@ -147,7 +147,7 @@ class SCS(bb.Backend):
     requires = ("scs",)
 
     def memory(self, task: bb.Task) -> float:
-        return 1200.0 * len(task.cuts) * task.state.rho.nbytes / 8
+        return 250.0 * len(task.cuts) * task.state.rho.nbytes
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         import scs
