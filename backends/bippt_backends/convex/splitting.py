@@ -15,7 +15,6 @@ from bippt_backends.convex.anderson import Anderson
 from bippt_backends.convex.program import Iterate, Program
 
 RELAXATION = 1.8
-BALANCE = 4.5  # the penalty follows this multiple of ‖multipliers‖ / ‖components‖
 BALANCE_EVERY = 20
 
 
@@ -30,6 +29,7 @@ class Splitter:
     def iterate(self, task: bb.Task, history: int, limit: int) -> Iterator[bb.Answer]:
         program, layout = self.program, self.program.layout
         anderson, m, judged = Anderson(self.s.size, history), len(layout.cuts), 0
+        balance = min(4.5, 40 / m)  # a fit: r follows this multiple of ‖multipliers‖/‖components‖
         for iteration in range(1, limit + 1):
             r, a = self.r, self._negative_part()
             u = self.s - a
@@ -49,7 +49,7 @@ class Splitter:
                 yield bb.Answer(sigma, iteration, multipliers=-r * a[1], witness=w, layout=layout)
 
             if iteration % BALANCE_EVERY == 0:
-                factor = np.clip(BALANCE * np.linalg.norm(a) / np.linalg.norm(u), 0.1, 10)
+                factor = np.clip(balance * np.linalg.norm(a) / np.linalg.norm(u), 0.1, 10)
                 if not 0.5 < factor < 2 and 1e-3 < factor * r / m < 1e6:
                     self.s, self.r = u + a / factor, r * factor
                     anderson.forget()
