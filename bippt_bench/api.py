@@ -20,6 +20,8 @@ from bippt_bench.states import State
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Seed = Annotated[int, Field(ge=0)]
 
+LOOSE = 1e-4  # a distance that a measured state's entanglement could hide in
+
 
 @dataclass(frozen=True)
 class Bounds:
@@ -97,9 +99,15 @@ def solve(
     state = run.task.state
     proved = run.judgement or Judge(state).without_answer()
     assert proved.mixture is not None
+    if proved.lower <= state.allowance and LOOSE < proved.upper <= run.task.tol:
+        warnings.warn(
+            f"{state.name}: with so loose a tol, ppt-mixture means only that one lies within "
+            f"{proved.upper:.2g}. A smaller tol may yet show entanglement.",
+            stacklevel=2,
+        )
     return Result(
         **vars(_bounds(run, proved.lower, proved.upper)),
-        verdict=verdict(proved.lower, proved.upper, run.task.tol, state.moved),
+        verdict=verdict(proved.lower, proved.upper, run.task.tol, state.allowance),
         error=proved.error,
         violation=proved.violation,
         tol=run.task.tol,
@@ -173,7 +181,7 @@ def _run(
     cautions = backend.warnings()
     if not isinstance(state, State):
         state = State(state, dims)
-        cautions = [*cautions, *state.notes[-1:]] if state.moved else cautions
+        cautions = [*cautions, *state.notes[-1:]] if state.allowance else cautions
     elif dims is not None and tuple(dims) != state.dims:
         raise InputError(f"{state.name} has dims {state.dims}. To regroup it, pass its .rho.")
     for caution in cautions:

@@ -18,7 +18,7 @@ from bippt_bench.states import State
 FORMAT = 1
 MAX_BYTES = 2**31
 SLACK = 1e-10  # another machine rounds differently, and the judge adds its margins once more
-CLAIMS = ("name", "lower", "upper", "tol", "moved", "verdict")
+CLAIMS = ("name", "lower", "upper", "tol", "allowance", "verdict")
 LAYOUT = ("blocks", "classes", "cuts")
 
 
@@ -34,7 +34,7 @@ class Claim:
     lower: float
     upper: float
     tol: float
-    moved: float
+    allowance: float
     verdict: str
 
 
@@ -54,7 +54,9 @@ def save(result: Result, path: Path) -> None:
         w = layout.pack(witness.matrix)
         q = layout.pack(np.array([witness.layout.spread(witness.multipliers, i) for i in every]))
     parties = range(len(state.dims))
-    claim = Claim(state.name, result.lower, result.upper, result.tol, state.moved, result.verdict)
+    claim = Claim(
+        state.name, result.lower, result.upper, result.tol, state.allowance, result.verdict
+    )
     with path.open("wb") as file:  # given a name, NumPy would add a suffix of its own
         np.savez_compressed(
             file,
@@ -125,9 +127,9 @@ def _check(claim: Claim, arrays: dict[str, Array]) -> None:
         f"it states an upper bound of {claim.upper:.10g}, but its mixture proves "
         f"{proved.upper:.10g}.",
     )
-    follows = verdict(claim.lower, claim.upper, claim.tol, claim.moved)
+    follows = verdict(claim.lower, claim.upper, claim.tol, claim.allowance)
     _require(
-        claim.verdict == follows and claim.moved >= 0,
+        claim.verdict == follows and claim.allowance >= 0,
         f"it states the verdict {claim.verdict!r}, but its bounds give {follows!r}.",
     )
 

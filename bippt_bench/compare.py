@@ -45,6 +45,10 @@ class Comparison:
         warnings = []
         if len(baseline.rows) < baseline.manifest.runs:
             warnings.append(f"the baseline is unfinished: it has {counted(len(pairs), 'run')}.")
+        if baseline.folder.samefile(new.folder):
+            warnings.append("both folders are the same one, so nothing can differ.")
+        if broken := sum(old.status in UNANSWERED for old in baseline.rows):
+            warnings.append(f"{counted(broken, 'baseline run')} had no result to compare with.")
         if found:
             warnings.append(f"{counted(len(found), 'new run')} had no baseline to compare with.")
         if cut := sum(old.status == "time-limit" for old in baseline.rows):

@@ -59,7 +59,7 @@ class Run:
     def verdict(self) -> Verdict | None:
         if (proved := self.judgement) is None:
             return None
-        return verdict(proved.lower, proved.upper, self.task.tol, self.task.state.moved)
+        return verdict(proved.lower, proved.upper, self.task.tol, self.task.state.allowance)
 
     def execute(self, watch: Callable[[Phase], None] = lambda phase: None) -> None:
         """Run to the end. If the backend raises, the fields keep what was proved before."""

@@ -1,8 +1,11 @@
 """What can go wrong, in words that a user can act on."""
 
 import reprlib
+import sys
+import traceback
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -56,8 +59,19 @@ def _describe(error: ValidationError, key: str) -> str:
 
 
 def summary(error: BaseException) -> str:
-    """An exception in one line, without its traceback."""
+    """An exception in one line, with its place instead of a traceback."""
     text = printable(" ".join(str(error).split())[:500])
     if isinstance(error, InputError | BackendError):
         return text
-    return f"{type(error).__name__}: {text}".removesuffix(": ")
+    return f"{type(error).__name__}: {text}".removesuffix(": ") + _place(error)
+
+
+def _place(error: BaseException) -> str:
+    """The last line of a plugin's own code on the way to the error."""
+    libraries = ("bippt_bench", "numpy", "scipy", "pydantic", "pluggy", *sys.stdlib_module_names)
+    places = [
+        f" ({Path(frame.f_code.co_filename).name}, line {line})"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in libraries
+    ]
+    return places[-1] if places else ""

@@ -60,7 +60,7 @@ def peak() -> int:
 
 def in_bytes(count: float) -> str:
     """A memory size for people."""
-    return f"{count / 2**30:,.1f} GiB" if count >= 2**30 else f"{count / 2**20:.3g} MiB"
+    return f"{count / 2**30:,.1f} GiB" if count >= 2**30 else f"{count / 2**20:,.1f} MiB"
 
 
 def _search(path: str, pattern: str) -> str | None:

@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 import pluggy
+from pydantic import PydanticUserError
 
 from bippt_bench.contract import Backend, Plugin, Problem, Task
 from bippt_bench.errors import InputError, summary, unknown
@@ -82,7 +83,8 @@ class Registry:
 
     def backend(self, name: str, options: Mapping[str, Any]) -> Backend:
         if name not in self.backends:
-            raise unknown("backend", name, self.backends)
+            error = unknown("backend", name, self.backends)
+            raise InputError(f"{error} One in a file of your own needs --plugin FILE.py.")
         return self.backends[name].configure(options)
 
     def problem(self, name: str, parameters: Mapping[str, Any]) -> Problem:
@@ -103,13 +105,16 @@ class Registry:
         try:
             with contextlib.redirect_stdout(sys.stderr):  # standard output is for results
                 hook = _register(origin, load())
-                offers = [[item for found in getattr(hook, h)() for item in found] for h in HOOKS]
-            backends, problems, suites = offers
+                backends, problems, suites = (_offers(hook, name) for name in HOOKS)
             named: list[tuple[str, dict[str, Any], str, object]] = [
                 *(("backend", self.backends, _name(kind, Backend), kind) for kind in backends),
                 *(("problem", self.problems, _name(kind, Problem), kind) for kind in problems),
                 *(("suite", self.suites, Path(path).stem, Path(path)) for path in suites),
             ]
+        except PydanticUserError as error:
+            cause = str(error).partition(". ")[0]
+            self.complaints.append(f"plugin {origin} was not loaded: {cause}. Give options a type.")
+            return
         except (Exception, SystemExit) as error:
             self.complaints.append(f"plugin {origin} was not loaded: {summary(error)}")
             return
@@ -163,9 +168,18 @@ def _register(origin: str, plugin: object) -> pluggy.HookRelay:
     return manager.hook
 
 
+def _offers(hook: pluggy.HookRelay, name: str) -> list[Any]:
+    returned = getattr(hook, name)()
+    if not all(isinstance(found, Iterable) for found in returned):
+        raise InputError(f"{name} must return a list. Put its result in square brackets.")
+    return [item for found in returned for item in found]
+
+
 def _name(kind: Any, base: type[Plugin]) -> str:
-    if not (inspect.isclass(kind) and issubclass(kind, base)):
-        raise InputError(f"{kind!r} is not a subclass of bb.{base.__name__}. List the class.")
+    if not inspect.isclass(kind):
+        raise InputError(f"{kind!r} is not a class. List the class, without calling it.")
+    if not issubclass(kind, base):
+        raise InputError(f"write class {kind.__name__}(bb.{base.__name__}), with that base.")
     if inspect.isabstract(kind):
         raise InputError(f"{kind.__name__} lacks the method {min(kind.__abstractmethods__)}.")
     name = getattr(kind, "name", None)

@@ -2,13 +2,14 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from bippt_bench.cuts import Array, Dims
 from bippt_bench.errors import InputError
+from bippt_bench.rounding import rounding_error
 
 MAX_SIZE = 4096
 ROUNDING = 1e-12  # a matrix this near to a state is one
@@ -24,7 +25,10 @@ class State:
 
     `matrix` is a matrix or a ket: an array, a SciPy sparse matrix, or a QuTiP or Qiskit object,
     which brings its own dims. One that is nearly a state is replaced by the nearest state;
-    `moved` is then the Frobenius distance between the two. `notes` says what was assumed.
+    `moved` is then the Frobenius distance between the two. `rounding` bounds the error in that
+    norm if the numbers were rounded to the digits that they show. Where they are not exactly a
+    state they evidently were, and entanglement must exceed the larger of the two, `allowance`.
+    `notes` says what was assumed.
 
     >>> State([1, 0, 0, 1], normalize=True).dims
     (2, 2)
@@ -39,7 +43,9 @@ class State:
         normalize: bool = False,
     ) -> None:
         try:
-            given = _square(matrix)
+            numbers = _numbers(matrix)
+            given = np.outer(numbers, numbers.conj()) if numbers.ndim == 1 else numbers
+            given = given if given.imag.any() else given.real.copy()
             dims = _own_dims(matrix) if dims is None else dims
             self.dims = _guess_dims(len(given)) if dims is None else _check_dims(dims, len(given))
             self.rho, self.moved = _nearest_state(given, normalize)
@@ -47,17 +53,36 @@ class State:
             raise InputError(f"{name}: {error}") from None
         self.rho.setflags(write=False)
         self.name = name
+        trace, slip = float(np.trace(given).real), rounding_error(numbers)
+        if numbers.ndim == 1:  # from the ket's error to its projector's
+            slip *= 2 * math.sqrt(trace) + slip
+        self.rounding = slip / trace
+        inexact = self.moved or ROUNDING < abs(trace - 1) <= MAX_TRACE_ERROR
+        self.allowance = max(self.moved, self.rounding) if inexact else 0.0
         self.notes: tuple[str, ...] = ()
         if dims is None:
             self.notes += (f"no dims were given, so {_commas(self.dims)} is assumed.",)
-        if self.moved:
+        if self.allowance:
             self.notes += (
                 f"not exactly a state, so the nearest state is used, {self.moved:.2g} away. "
-                "Entanglement counts as shown only beyond that distance.",
+                "To allow for that and for rounding, entanglement counts only beyond "
+                f"{self.allowance:.2g}.",
             )
 
     def __repr__(self) -> str:
         return f"State(name={self.name!r}, dims={self.dims})"
+
+
+def gathered_notes(states: Iterable[State]) -> list[str]:
+    """Each note once, with the states that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for state in states:
+        for text in state.notes:
+            concerned.setdefault(text, []).append(state.name)
+    return [
+        f"{first}{f' and {len(rest)} more' if rest else ''}: {text}"
+        for text, (first, *rest) in concerned.items()
+    ]
 
 
 def check_size(size: int) -> None:
@@ -87,8 +112,8 @@ def _own_dims(matrix: Any) -> Sequence[int] | None:
     return own if len(own) > 1 else None
 
 
-def _square(matrix: Any) -> Array:
-    """The user's numbers as a finite square matrix of floats, real where it can be."""
+def _numbers(matrix: Any) -> Array:
+    """The user's numbers as a finite vector or square matrix, real where they can be."""
     if getattr(matrix, "isbra", False):
         matrix = matrix.dag()
     check_size(max(getattr(matrix, "shape", ()), default=0))
@@ -98,7 +123,10 @@ def _square(matrix: Any) -> Array:
     try:
         array = np.array(matrix, dtype=complex)
     except (TypeError, ValueError, OverflowError):
-        raise InputError("this is not an array of numbers. Give a matrix or a ket.") from None
+        raise InputError(
+            "this is not an array of numbers. Give one matrix, ket or State; bb.load reads a file "
+            "into a list of states."
+        ) from None
     if array.ndim not in (1, 2) or (1 not in (array.ndim, *array.shape) and _oblong(array)):
         raise InputError(f"shape {array.shape} is not a square matrix or a ket. Give one of those.")
     check_size(max(array.shape))
@@ -107,9 +135,8 @@ def _square(matrix: Any) -> Array:
         value = "NaN" if np.isnan(array[tuple(index)]) else "infinite or far too large"
         place = ", column ".join(str(i + 1) for i in index)
         raise InputError(f"the entry in row {place} is {value}. Correct it.")
-    if array.ndim == 1 or 1 in array.shape:
-        array = np.outer(array, array.conj())
-    return array if array.imag.any() else array.real.copy()
+    array = array.ravel() if 1 in array.shape else array
+    return array if array.imag.any() else array.real
 
 
 def _oblong(array: Array) -> bool:
@@ -165,7 +192,11 @@ def _nearest_state(given: Array, normalize: bool) -> tuple[Array, float]:
             "from the conjugate of its mirror image. Give both triangles of the matrix."
         )
     if abs(trace - 1) > MAX_TRACE_ERROR:
-        remedy = "Use --normalize to rescale it" if trace > 1e-100 else "Give a density matrix"
+        remedy = (
+            "Rescale it with --normalize, or in Python normalize=True"
+            if trace > 1e-100
+            else "Give a density matrix"
+        )
         raise InputError(f"the trace is {trace:.6g}, not 1. {remedy}.")
 
     rho = (given + given.conj().T) / 2

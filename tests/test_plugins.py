@@ -17,6 +17,9 @@ SOURCE = EXAMPLE.read_text().replace('"example"', '"other"').replace("ghz-plus-w
         ("def broken(:", "SyntaxError"),
         ("raise SystemExit(1)", "SystemExit"),
         ("x = 1", "no hook"),
+        ("\nundefined", "(faulty.py, line 2)"),
+        (SOURCE.replace("[PrimalDual]", "PrimalDual"), "square brackets"),
+        (SOURCE.replace("step: float", "step"), "Give options a type"),
         (
             SOURCE.replace("def bippt_backends", "def bippt_backend"),
             "Did you mean 'bippt_backends'",
@@ -24,9 +27,9 @@ SOURCE = EXAMPLE.read_text().replace('"example"', '"other"').replace("ghz-plus-w
         (SOURCE.replace("[PrimalDual]", "[PrimalDual()]"), "List the class"),
         (SOURCE.replace("def solve", "def slove"), "lacks the method solve"),
         (SOURCE.replace('name = "other"', ""), "has no name"),
-        (SOURCE.replace('"other"', '"sdp"'), "bippt-backends already has that name"),
+        (SOURCE.replace('"other"', '"sdp"'), "built-in-backends already has that name"),
     ],
-    ids=range(9),
+    ids=lambda text: text[-24:],
 )
 def test_a_faulty_plugin_is_named_and_the_others_load(bippt, source, cause):
     Path("faulty.py").write_text(source)
@@ -34,7 +37,7 @@ def test_a_faulty_plugin_is_named_and_the_others_load(bippt, source, cause):
     assert done.returncode == 0
     assert "plugin faulty.py" in done.stderr
     assert cause in done.stderr
-    for name in ("example (from", "ghz-plus-w", "sdp (from bippt-backends)", "[xi=1000]"):
+    for name in ("example (from", "ghz-plus-w", "sdp (from built-in-backends)", "[xi=1000]"):
         assert name in done.stdout
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
@@ -61,6 +61,21 @@ def test_a_rounded_product_state_is_never_entangled(seed, decimals):
     parts = [random_state((2,), seed + k, rank=1) for k in range(3)]
     typed = np.kron(np.kron(parts[0], parts[1]), parts[2]).round(decimals)
     assert bb.solve(bb.State(typed)).verdict != "entangled"
+
+
+@given(st.integers(0, 1000), st.sampled_from([".3f", ".5f", ".3e", "single"]), st.booleans())
+@settings(max_examples=60)
+def test_a_rounded_product_ket_is_never_entangled(seed, spelling, normalize):
+    a, b = (v / np.linalg.norm(v) for v in np.random.default_rng(seed).normal(size=(2, 2)))
+    ket = np.kron(a, b)
+    typed = np.float32(ket) if spelling == "single" else [float(f"{x:{spelling}}") for x in ket]
+    assume(abs(np.linalg.norm(np.float64(typed)) - 1) > 1e-12)  # or it passes for an exact state
+    assert bb.solve(bb.State(typed, normalize=normalize), tol=1e-9).verdict != "entangled"
+
+
+def test_rounding_does_not_hide_plain_entanglement():
+    assert bb.solve(bb.State([0.707, 0, 0, 0, 0, 0, 0, 0.707])).verdict == "entangled"
+    assert bb.solve(bb.State(ghz(3, 0.3).round(3))).verdict == "entangled"
 
 
 KET = np.random.default_rng(1).normal(size=(12, 2)) @ [1, 1j]

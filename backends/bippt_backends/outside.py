@@ -13,7 +13,7 @@ import bippt_bench as bb
 SCS_INTERRUPTED = -5
 # The best found on random states: they take a third to a fifth of the defaults' iterations.
 SCS_SETTINGS = {
-    "max_iters": 10**9,
+    "max_iters": 10**6,
     "scale": 3.0,
     "alpha": 1.8,
     "acceleration_type_1": False,
@@ -25,7 +25,7 @@ CLARABEL_BYTES = 150  # for each cone and each d⁴, with d doubled for a comple
 
 def tighten(task: bb.Task, attempt: Callable[[float], bb.Answer | None]) -> Iterator[bb.Answer]:
     """Lower a solver's own tolerance, which is not the judged gap, until that gap is met."""
-    accuracy, iterations = task.tol, 0
+    accuracy, iterations = max(task.tol, 1e-12), 0
     while accuracy > 1e-14 and task.remaining() > 0:
         answer = attempt(accuracy)
         if answer is None:

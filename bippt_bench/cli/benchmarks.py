@@ -53,6 +53,8 @@ def run(
     if cluster is not None:
         execute = partial(on_cluster, address=cluster, threads=threads)
     folder = out or Path("results", path.stem)
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give --out a folder.")
     try:
         with progress("runs", len(planned.jobs)) as update:
             results = runner.run(planned, folder, execute, update)

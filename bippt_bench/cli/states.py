@@ -22,7 +22,7 @@ from bippt_bench.pauli import require_qubits
 from bippt_bench.reading import Form, load
 from bippt_bench.registry import installed
 from bippt_bench.results import in_words
-from bippt_bench.states import State
+from bippt_bench.states import State, gathered_notes
 from bippt_bench.text import interval, lower_bound, number, upper_bound
 
 File = Annotated[Path, Argument(metavar="FILE", help="A file of kets or density matrices.")]
@@ -31,7 +31,9 @@ Select = Annotated[str | None, Option(metavar="NAME", help="Only the states with
 Normalize = Annotated[bool, Option("--normalize", help="Divide each matrix by its trace.")]
 FormChoice = Annotated[Form | None, Option(help="Which reading, where a file has several.")]
 BackendName = Annotated[str, Option(metavar="NAME", help="A backend from `bippt list`.")]
-Tol = Annotated[float, Option(metavar="T", help="The wanted gap between the bounds.")]
+Tol = Annotated[
+    float, Option(metavar="T", help="The wanted gap, and how near counts as a PPT mixture.")
+]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Seconds for each state.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object for each state.")]
 
@@ -42,6 +44,7 @@ MEANINGS = {
     "undecided": "neither entanglement nor a PPT mixture was shown.",
 }
 MOST_CUTS = 15
+FINEST = 1e-7  # the smallest gap that auto reaches on every state
 
 Outcome = TypeVar("Outcome", bound=Bounds)
 
@@ -72,6 +75,8 @@ def solve(
     solver = _backend(backend, option, plugin)
     states = _states(file, dims, select, normalize, form)
     proofs, tables = (_outputs(path, file, len(states)) for path in (proof, pauli))
+    if proof and pauli and proof.resolve() == pauli.resolve():
+        raise InputError(f"--certificate and --pauli both name {proof}. Give each its own file.")
     if pauli:
         for state in states:
             require_qubits(state.dims)
@@ -79,6 +84,11 @@ def solve(
     rows, verdicts = [], set()
     solved = _each(states, lambda state: api.solve(state, None, solver, tol, time_limit, seed=seed))
     for index, (state, result) in enumerate(solved):
+        if result.verdict == "entangled" and result.lower <= state.rounding:
+            note(
+                f"warning: {state.name}: the verdict takes its few digits as exact. If they were "
+                "rounded, that alone could explain it, so give more digits."
+            )
         if proofs:
             certificate.save(result, proofs[index])
         if tables:
@@ -115,8 +125,8 @@ def verify(file: Annotated[Path, Argument(metavar="CERTIFICATE.npz")]) -> None:
     say(f"{file}: valid, for the state {claim.name}")
     say(f"  verdict   {claim.verdict}: {MEANINGS[claim.verdict]}")
     say(f"  distance  {interval(claim.lower, claim.upper)}, with a tolerance of {claim.tol:g}")
-    if claim.moved:
-        say(f"  It states that the matrix as given lay {number(claim.moved, 2)} from this state.")
+    if claim.allowance:
+        say(f"  It states that the state is known only to within {number(claim.allowance, 2)}.")
 
 
 def threshold(
@@ -179,12 +189,8 @@ def _states(
         raise InputError(f"--dims {dims}: give the parties' sizes, for example --dims 2,2,2.")
     sizes = None if dims is None else [int(size) for size in re.findall(r"\d+", dims)]
     states = load(file, select=select, dims=sizes, normalize=normalize, form=form)
-    concerned: dict[str, list[str]] = {}
-    for state in states:
-        for text in state.notes:
-            concerned.setdefault(text, []).append(state.name)
-    for text, names in concerned.items():
-        note(f"note: {names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {text}")
+    for text in gathered_notes(states):
+        note(f"note: {text}")
     return states
 
 
@@ -228,10 +234,16 @@ def _explain(result: Result, weights: dict[str, float]) -> None:
     say(f"  distance  {interval(result.lower, result.upper)} from the nearest PPT mixture")
     say(f"  weights   {_shares(weights, MOST_CUTS)}")
     say(f"  run       {result.status} after {result.iterations:,} iterations")
-    if result.verdict == "undecided" and result.upper - result.lower > result.tol:
-        say("  The bounds are still apart. Allow more time, or use the backend auto.")
-    elif result.verdict == "undecided":
-        say(f"  The distance is within the {state.moved:.2g} by which the matrix had to be moved.")
+    if result.verdict != "undecided" or result.status == "refused":
+        return
+    if result.lower > 0:
+        say(f"  Repair and rounding could explain a distance of up to {state.allowance:.2g}.")
+    elif result.status == "time-limit":
+        say("  Time ran out before the bounds met. Raise --time-limit.")
+    elif result.tol < FINEST:
+        say(f"  Rounding can keep the bounds further apart than --tol. Use {FINEST:g} or more.")
+    else:
+        say("  This backend stopped before the bounds met. The backend auto closes them.")
 
 
 def _shares(weights: dict[str, float], most: int) -> str:
@@ -268,6 +280,13 @@ def _print_json(state: State, bounds: Bounds, **more: object) -> None:
     figures = {name: getattr(bounds, name) for name in Bounds.__dataclass_fields__}
     say(
         json.dumps(
-            {"name": state.name, "dims": state.dims, **figures, "moved": state.moved, **more}
+            {
+                "name": state.name,
+                "dims": state.dims,
+                **figures,
+                "moved": state.moved,
+                "allowance": state.allowance,
+                **more,
+            }
         )
     )

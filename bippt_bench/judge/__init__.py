@@ -39,8 +39,8 @@ class Judge:
         return Judgement(trivial.lower, trivial.upper, trivial.mixture)
 
 
-def verdict(lower: float, upper: float, tol: float, moved: float) -> Verdict:
-    """What distance bounds show about a state that had to be `moved` to become one."""
-    if lower > moved:
+def verdict(lower: float, upper: float, tol: float, allowance: float) -> Verdict:
+    """What distance bounds show about a state that is known only to within `allowance`."""
+    if lower > allowance:
         return "entangled"
     return "ppt-mixture" if upper <= tol else "undecided"

@@ -121,6 +121,8 @@ def _provenance(study: Study) -> Iterator[Block]:
     for (experiment, name), own in grouped(rows, lambda r: (r.experiment, r.label)).items():
         seeds = sorted({row.seed for row in own})
         fixed = {k: v for k, v in own[0].options.items() if k not in own[0].sweep and v is not None}
+        for option in own[0].sweep:
+            fixed[option] = list(dict.fromkeys(in_words(row.sweep.get(option)) for row in own))
         span = f"{seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else str(seeds[0])
         limit = number(own[0].time_limit)
         lines.append(

@@ -35,7 +35,14 @@ from bippt_bench.text import number
 
 MOST_LINES = 10
 
+Cases = list[tuple[str, list[Row]]]
 Reader = Callable[[Row], float | None]
+
+
+def _sample(cases: Cases, most: int) -> tuple[Cases, str]:
+    """Evenly spaced states, and a sentence that says so if any were left out."""
+    shown = cases[:: -(-len(cases) // most)]
+    return shown, f" {len(shown)} of the {len(cases)} states are shown." * (shown != cases)
 
 
 def representatives(rows: list[Row]) -> list[Row]:
@@ -60,7 +67,7 @@ def beside_published(study: Study, part: Part, found: list[Entry]) -> Chart:
     axes.plot(places, least, "_", color="black", ms=18, label="certified optimum")
     axes.set_xticks(places, [literal(entry.case, 24) for entry in found], rotation=30, ha="right")
     label(axes, "state", "error", "y")
-    caption = "Published and measured errors. Those below 1e-12, zero among them, are drawn there."
+    caption = "Published and measured errors. Smaller ones, zero among them, are drawn at 1e-12."
     return Chart(f"{part.stem}-published", caption, with_legend(figure))
 
 
@@ -69,24 +76,26 @@ def convergence(study: Study, part: Part) -> Iterator[Chart]:
     traced = [(case, rows) for case, rows in shown.items() if any(map(study.trace, rows))]
     if not traced:
         return
-    traced = traced[:: -(-len(traced) // MOST_PANELS)]
+    traced, omission = _sample(traced, MOST_PANELS)
+    # Where every backend closes the gap, their errors all but coincide and the gap says more.
+    by_gap = all(certified(row) or row.status == "time-limit" for row in answered(part.rows))
     figure, grid = panels([case for case, _ in traced])
     for axes, (_, rows) in zip(grid, traced, strict=True):
         for row in rows:
             points = study.trace(row)
-            xs, ys = [max(p.iteration, 1) for p in points], [floored(p.error) for p in points]
+            xs = [max(point.iteration, 1) for point in points]
+            ys = [floored(p.upper - p.lower if by_gap else p.error) for p in points]
             axes.plot(xs, ys, markevery=[-1] if points else None, **pen(study, row, rows))
-        if (optimum := study.optimum(rows[0])).lower > 0.99 * optimum.upper:
+        if not by_gap and (optimum := study.optimum(rows[0])).lower > 0.99 * optimum.upper:
             axes.axhline(optimum.error, label="certified optimum", **REFERENCE)
-        label(axes, "iteration", "error")
-    caption = (
-        "Error against iteration, for the trial of median error and the last value of any sweep. "
-        "An error below the optimum belongs to an iterate that is not yet feasible. "
-        "Errors below 1e-18 are drawn there."
-    )
-    if len(traced) < len(shown):
-        caption += f" {len(traced)} of the {len(shown)} states are shown."
-    yield Chart(f"{part.stem}-convergence", caption, with_legend(figure))
+        label(axes, "iteration", "certified gap" if by_gap else "error")
+    caption = "Convergence of the trial of median error, at the last value of any sweep."
+    if not by_gap:
+        caption += (
+            " An error below the optimum belongs to an iterate that is not yet feasible."
+            " Smaller errors are drawn at 1e-18."
+        )
+    yield Chart(f"{part.stem}-convergence", caption + omission, with_legend(figure))
 
 
 def weights(study: Study, part: Part) -> Iterator[Chart]:
@@ -126,9 +135,10 @@ def sweeps(study: Study, part: Part) -> Iterator[Chart]:
             case: [row for row in answered(rows) if type(row.sweep.get(option)) in (int, float)]
             for case, rows in part.cases.items()
         }
-        shown = [(case, rows) for case, rows in swept.items() if rows][: MOST_PANELS // 3]
-        if not shown:
+        every = [(case, rows) for case, rows in swept.items() if rows]
+        if not every:
             continue
+        shown, omission = _sample(every, MOST_PANELS // 3)
         readers: dict[str, Reader] = {name: attrgetter(name) for name in ("error", "violation")}
         if all(study.penalty(rows[0]) is not None for _, rows in shown):
             readers["the backend's own penalty"] = study.penalty
@@ -137,7 +147,7 @@ def sweeps(study: Study, part: Part) -> Iterator[Chart]:
             _sweep(study, axes, rows, option, name, readers[name])
         caption = (
             f"The results against {option}, for the trial of median error. "
-            "Values below 1e-18 are drawn there."
+            f"Smaller values are drawn at 1e-18.{omission}"
         )
         yield Chart(f"{part.stem}-sweep-{place}", caption, with_legend(figure))
 
@@ -169,7 +179,8 @@ def variants(study: Study, part: Part) -> Iterator[Block]:
     entries = grouped(answered(part.rows), lambda row: row.label)
     if len(entries) == len({rows[0].backend for rows in entries.values()}):
         return
-    figure, grid = panels(list(part.cases)[:MOST_PANELS])
+    shown, omission = _sample(list(part.cases.items()), MOST_PANELS)
+    figure, grid = panels([case for case, _ in shown])
     peers = [rows[0] for rows in entries.values()]
     lines = []
     for case, rows in part.cases.items():
@@ -177,7 +188,7 @@ def variants(study: Study, part: Part) -> Iterator[Block]:
         medians = [median_trial(own[name]) if name in own else None for name in entries]
         cells = (f"{number(row.error, 3)} ({row.iterations})" if row else "" for row in medians)
         lines.append((case, number(study.optimum(rows[0]).error, 3), *cells))
-    for axes, rows in zip(grid, part.cases.values(), strict=False):
+    for axes, (_, rows) in zip(grid, shown, strict=True):
         for row in answered(rows):
             excess = max((row.upper or 1) - study.optimum(row).lower, 1e-9)
             style = pen(study, row, peers, linestyle="none", label=None)
@@ -196,5 +207,5 @@ def variants(study: Study, part: Part) -> Iterator[Block]:
         [*lines, ("runs that reached the optimum", "", *reached)],
         note=f"Each entry is the trial of median error. {OPTIMAL}",
     )
-    caption = "How far each trial's exactly feasible mixture lies beyond the nearest one."
+    caption = f"How far each trial's feasible mixture lies beyond the nearest one.{omission}"
     yield Chart(f"{part.stem}-variants", caption, figure)

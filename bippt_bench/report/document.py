@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LONG = 32  # rows beyond which a table starts folded
+LONG = 50  # rows beyond which a table starts folded
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
 from bippt_bench.report import accuracy, tables, theory
 from bippt_bench.report.speed import Race
@@ -82,10 +82,14 @@ def _verdicts(study: Study) -> str:
 def _claims(study: Study) -> Iterator[str]:
     entries = grouped(answered(study.rows), lambda row: row.label)
     leading = {rows[0].backend: name for name, rows in reversed(entries.items())}
-    shares = []
+    shares, times = [], []
     for name in [name for name in entries if name in leading.values()][:MOST_BACKENDS]:
         checked = [claim for claim in accuracy.claims(study, entries[name]) if claim is not None]
+        seconds = median(row.total_seconds for row in entries[name])
+        times.append(f"{number(seconds, 2)} for {name}")
         if checked:
             shares.append(f"{sum(checked):,} of {len(checked):,} for {name}")
     if shares:
         yield f"Runs that ended as converged and were at the optimum: {', '.join(shares)}."
+    if len(times) > 1 and len(study.parts) == 1:  # elsewhere they did not all run the same states
+        yield f"Median seconds for a run, with set-up and judging: {', '.join(times)}."

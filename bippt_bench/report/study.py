@@ -1,7 +1,7 @@
 """Stored results, arranged for a report."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -88,7 +88,11 @@ class Part:
         """Its rows by state. A name leaves out what all the states share."""
         groups = grouped(self.rows, lambda row: row.case).values()
 
+        names = Counter(rows[0].state for rows in groups)
+
         def short(row: Row) -> str:
+            if row.state != row.problem and names[row.state] == 1:  # as in a file
+                return row.state
             own = describe({k: v for k, v in row.parameters.items() if k not in self.shared})
             return f"{row.family} {own}".strip()
 

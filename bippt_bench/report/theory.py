@@ -129,7 +129,8 @@ def blocks(study: Study, found: dict[str, list[Passage]]) -> Iterator[Block]:
             for name, runs in found.items()
             for at in range(0, len(EPSILONS), 2)
         ],
-        note="A run that stops by its own rule or at a limit leaves the smaller ε unreached.",
+        note="A backend's stopping rule may watch other, smaller quantities than this residual, so "
+        "a run can end as converged with the smaller ε unreached.",
     )
     by_state: dict[tuple[str, str], list[Passage]] = {}
     for name, runs in found.items():

@@ -3,7 +3,8 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,8 @@ from bippt_bench.driver import Point
 from bippt_bench.errors import InputError, summary, unknown
 from bippt_bench.registry import PluginFile, Registry, installed, source_digest
 from bippt_bench.results import Heading, Manifest, Row, describe
-from bippt_bench.runner.suite import Experiment, Suite
-from bippt_bench.states import State
+from bippt_bench.runner.suite import Entry, Experiment, Suite
+from bippt_bench.states import State, gathered_notes
 
 
 @dataclass(frozen=True)
@@ -83,20 +84,22 @@ def plan(
         machine=machine.describe(),
         versions=machine.versions(),
     )
-    notes = [f"{job.state.name}: {note}" for job in jobs for note in job.state.notes]
+    notes = gathered_notes({job.state.name: job.state for job in jobs}.values())
     warnings = [text for job in jobs for text in job.warnings]
-    return Plan(suite, manifest, jobs, [*dict.fromkeys(notes)], [*dict.fromkeys(warnings)])
+    return Plan(suite, manifest, jobs, notes, [*dict.fromkeys(warnings)])
 
 
 def _cases(experiment: Experiment, registry: Registry, folder: Path) -> Iterator[Case]:
     for entry in experiment.problems:
         for point in entry.points():
-            problem = registry.problem(entry.name, entry.fixed | point)
+            with _explained(entry):
+                problem = registry.problem(entry.name, entry.fixed | point)
             checked = problem.model_dump(mode="json")
             parameters = {name: checked[name] for name in entry.fixed | point}
             paths = {k: folder / v.expanduser() for k, v in problem if isinstance(v, Path)}
             try:
-                states = list(problem.model_copy(update=paths).states())
+                made = problem.model_copy(update=paths).states()
+                states = list(made) if isinstance(made, Iterable) else []
             except InputError:
                 raise
             except Exception as error:
@@ -105,7 +108,9 @@ def _cases(experiment: Experiment, registry: Registry, folder: Path) -> Iterator
                 raise InputError(f"problem {entry.name} must return a list of bb.State objects.")
             for state in states:
                 content = hashlib.sha256(state.rho.tobytes()).hexdigest()
-                yield Case(state, entry.name, parameters, _digest(problem, content, state.moved))
+                yield Case(
+                    state, entry.name, parameters, _digest(problem, content, state.allowance)
+                )
 
 
 def jobs_for(
@@ -114,7 +119,8 @@ def jobs_for(
     """Every run of the experiment's backends on one state."""
     for entry in experiment.backends:
         for point in entry.points():
-            backend = installed(plugins).backend(entry.name, entry.fixed | point)
+            with _explained(entry):
+                backend = installed(plugins).backend(entry.name, entry.fixed | point)
             options, source = backend.model_dump(mode="json"), source_digest(type(backend))
             for trial in range(trials or entry.trials or experiment.trials):
                 row = Row(
@@ -139,6 +145,20 @@ def jobs_for(
                 yield Job(
                     row, case.state, entry.fixed | point, source, limit, plugins, backend.warnings()
                 )
+
+
+@contextmanager
+def _explained(entry: Entry) -> Iterator[None]:
+    """Add the remedy for the two commonest slips in a suite's tables."""
+    try:
+        yield
+    except InputError as error:
+        for key, value in entry.fixed.items():
+            if key in Experiment.model_fields and f"option {key!r}" in str(error):
+                raise InputError(f"{key} is a setting. Move it above the first table.") from None
+            if isinstance(value, list) and f" {key} = [" in str(error):
+                raise InputError(f"{error} To run several values, write sweep.{key}.") from None
+        raise
 
 
 def _digest(plugin: Plugin, *parts: object) -> str:

@@ -76,6 +76,8 @@ class Suite:
             here = f"{where}, experiment {number}" if top.experiments else where
             values = {"title": f"Experiment {number}"} | shared | _tables(table, here)
             experiment = validated(Experiment, values, here, "key")
+            if (experiment.memory_limit or 2**20) < 2**20:
+                raise InputError(f'{here}: memory_limit is in bytes. Give a unit, as in "4 GiB".')
             for kind in ("problems", "backends"):
                 if not getattr(experiment, kind):
                     raise InputError(f"{here}: there are no {kind}. Add a [[{kind}]] table.")

@@ -102,6 +102,12 @@ def test_the_distance_ignores_local_unitaries_labels_and_conjugation(seed, order
     )
 
 
+@pytest.mark.parametrize("backend", EXACT)
+def test_a_tolerance_below_rounding_still_gives_bounds(backend):
+    result = bb.solve(ghz(), backend=backend, tol=1e-15, time_limit=0.5)
+    assert result.lower <= ghz_distance() <= result.upper <= result.lower + 1e-6
+
+
 def test_another_cvxpy_solver_serves():
     result = bb.solve(ghz(3, 0.1), backend="sdp", solver="CLARABEL")
     assert result.lower <= ghz_distance(3, 0.1) <= result.upper <= result.lower + 1e-6

@@ -68,6 +68,7 @@ def test_json_has_one_object_for_each_state(bippt, command, true):
         ("--time-limit nan", "time_limit"),
         ("--certificate ghz.npy", "would overwrite"),
         ("--certificate nowhere/proof.npz", "folder that exists"),
+        ("--certificate x --pauli x", "its own file"),
         ("--dims 2,4 --pauli out.csv", "need qubits"),
     ],
 )
@@ -83,6 +84,14 @@ def test_options_outside_the_theory_get_a_warning(bippt):
     done = bippt("solve", "ghz.npy", "--backend", "lpadmm", "--option", "eta=1500")
     assert done.returncode == 0
     assert "warning: lpadmm: the theory needs eta > 2·xi" in done.stderr
+
+
+def test_a_verdict_that_hangs_on_few_digits_or_a_loose_tol_gets_a_warning(bippt):
+    Path("few.csv").write_text("0.3,0,0,0.21\n0,0.2,0,0\n0,0,0.2,0\n0.21,0,0,0.3\n")
+    assert "takes its few digits as exact" in bippt("solve", "few.csv").stderr
+    np.save("ghz.npy", ghz())
+    assert "warning" not in bippt("solve", "ghz.npy").stderr
+    assert "so loose a tol" in bippt("solve", "ghz.npy", "--backend", "lpadmm", "--tol", 1).stderr
 
 
 def test_the_measured_ions_are_all_entangled(bippt):

@@ -40,7 +40,7 @@ def test_two_honest_runs_pass(bippt, tmp_path, honest):
 @pytest.mark.parametrize(
     ("before", "after", "cause"),
     [
-        ("self.step / m", "0.4 * self.step / m", "iterations rose"),
+        ("q - m / 2 *", "q - m / 20 *", "iterations rose"),
         ("- rho + shift", "- 0.99 * rho + shift", "gap rose"),
     ],
 )
