@@ -53,7 +53,7 @@ class Newton:
         net = cones.net(point.z)
         self._drift = cones.link(net[0]) - net[1]
         self._lack = layout.total(net[0]) - cones.cost - cones.gradient(point.w)
-        self._misfit = cones.offset + cones.slacks(point.w, point.q) - point.s
+        self._misfit: bb.Array = cones.offset + cones.slacks(point.w, point.q) - point.s
         self._misfit_in_z = scaling.towards_z(self._misfit)
         self.capped: dict[int, list[Cholesky]] = {side: [] for side in cones.sides[2:]}
         self.cuts = []
