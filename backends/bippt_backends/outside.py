@@ -11,7 +11,7 @@ import numpy as np
 import bippt_bench as bb
 
 SCS_INTERRUPTED = -5
-# The best found on random states: they take a third to a fifth of the defaults' iterations.
+# The best found on random states: they take about a third of the defaults' iterations.
 SCS_SETTINGS = {
     "max_iters": 10**6,
     "scale": 3.0,
