@@ -8,10 +8,9 @@ from statistics import mean, stdev
 
 from bippt_bench.errors import InputError
 from bippt_bench.report.document import Block, Table, Text
-from bippt_bench.results import Results, Row
+from bippt_bench.results import UNANSWERED, Results, Row
 from bippt_bench.text import counted, interval, number
 
-UNANSWERED = ("failed", "killed", "refused")
 SIGNIFICANCE = 0.05
 FEWEST_TRIALS = 3
 

@@ -16,6 +16,7 @@ from bippt_bench.judge import Verdict
 FORMAT = 1
 ROWS, TRACES, MANIFEST = "results.jsonl", "traces.jsonl", "manifest.json"
 CRASHED = ("failed", "killed")
+UNANSWERED = (*CRASHED, "refused")
 
 Printed = Annotated[str, Field(pattern=r"^\d+\.?\d*([eE][-+]?\d{1,2})?$")]
 

@@ -6,7 +6,7 @@ from statistics import median
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.plots import MOST_PANELS, label, literal, panels, pen, with_legend
 from bippt_bench.report.study import OPTIMAL, Study, answered, grouped
-from bippt_bench.results import CRASHED, Row
+from bippt_bench.results import UNANSWERED, Row
 from bippt_bench.text import number
 
 
@@ -28,7 +28,7 @@ def blocks(study: Study) -> Iterator[Block]:
                 checked.count(None),
             ),
             sum(row.status.endswith("limit") for row in rows),
-            sum(row.status in (*CRASHED, "refused") for row in rows),
+            sum(row.status in UNANSWERED for row in rows),
         )
         lines.append((name, *map(str, counts), number(median(r.total_seconds for r in rows), 2)))
     yield Table(

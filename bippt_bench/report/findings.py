@@ -1,13 +1,13 @@
 """The few sentences that open a report. Every figure in them is computed from the results."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from statistics import geometric_mean, median
 
 from bippt_bench.report import accuracy, tables, theory
 from bippt_bench.report.speed import Race
 from bippt_bench.report.study import Study, answered, grouped, median_trial
-from bippt_bench.results import TRACES
+from bippt_bench.results import TRACES, Row
 from bippt_bench.text import counted, number
 
 MOST_BACKENDS = 8
@@ -23,13 +23,17 @@ def findings(study: Study, passages: dict[str, list[theory.Passage]]) -> Iterato
     if study.rows:
         yield _verdicts(study)
         yield from _claims(study)
-    leading = {runs[0].row.backend: name for name, runs in reversed(passages.items())}
-    for name in [name for name in passages if name in leading.values()][:MOST_BACKENDS]:
+    for name in _first_labels(runs[0].row for runs in passages.values()):
         yield theory.finding(name, passages[name])
     ended = Counter(row.status for row in study.rows if row.message)
     if ended:
         causes = ", ".join(f"{count} {status}" for status, count in ended.items())
         yield f"Some runs did not end well: {causes}. Their causes are listed near the end."
+
+
+def _first_labels(rows: Iterable[Row]) -> list[str]:
+    """Each backend's first entry, which speaks for its variants."""
+    return [own[0].label for own in grouped(rows, lambda row: row.backend).values()][:MOST_BACKENDS]
 
 
 def _against_published(study: Study) -> Iterator[str]:
@@ -81,9 +85,8 @@ def _verdicts(study: Study) -> str:
 
 def _claims(study: Study) -> Iterator[str]:
     entries = grouped(answered(study.rows), lambda row: row.label)
-    leading = {rows[0].backend: name for name, rows in reversed(entries.items())}
     shares, times = [], []
-    for name in [name for name in entries if name in leading.values()][:MOST_BACKENDS]:
+    for name in _first_labels(rows[0] for rows in entries.values()):
         checked = [claim for claim in accuracy.claims(study, entries[name]) if claim is not None]
         seconds = median(row.total_seconds for row in entries[name])
         times.append(f"{number(seconds, 2)} for {name}")

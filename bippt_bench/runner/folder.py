@@ -8,10 +8,10 @@ from pathlib import Path
 
 from bippt_bench.errors import InputError
 from bippt_bench.results import (
-    CRASHED,
     MANIFEST,
     ROWS,
     TRACES,
+    UNANSWERED,
     Record,
     Row,
     Trace,
@@ -22,7 +22,6 @@ from bippt_bench.runner.jobs import Outcome, Plan
 
 SUITE, SUPERSEDED = "suite-as-run.toml", "superseded.jsonl"
 OURS = (ROWS, TRACES, SUITE, SUPERSEDED, "report.html", "report.md", "figures", "tables")
-RETRIED = (*CRASHED, "refused")
 
 
 @contextmanager
@@ -49,7 +48,7 @@ class Folder:
         self.rows = {
             row.key: row
             for row in (*aside, *current)
-            if row.key in wanted and row.status not in RETRIED
+            if row.key in wanted and row.status not in UNANSWERED
         }
         _replace(path / MANIFEST, [plan.manifest.model_dump_json(indent=1)])
         _replace(path / SUITE, [plan.suite.text.rstrip("\n")])
