@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -44,6 +44,8 @@ class Known(BaseModel):
 @dataclass(init=False, repr=False, eq=False, kw_only=True)
 class Row(Record):
     """One run. A figure that the run never produced is null."""
+
+    ndim: ClassVar[int] = 0  # or pandas would take a row, which can be iterated, for a list
 
     key: str  # a hash of everything that determines the result
     experiment: str
