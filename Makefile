@@ -1,6 +1,7 @@
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: bench test test-slow test-lowest labs lint fuzz benchmarks reports baseline
+.PHONY: bench test test-slow test-lowest test-newest pins labs lint fuzz benchmarks reports baseline
 
 bench: .venv/.installed ## Compare LPADMM with the SDP, and write a report
 	$(BIN)/bippt run quick --jobs 2
@@ -13,6 +14,13 @@ test-slow: .venv/.installed-dev ## The tests that take minutes
 
 test-lowest: $(BIN)/uv ## The main job, on the lowest versions that pyproject.toml allows
 	PATH="$(abspath $(BIN)):$$PATH" .ci/lowest
+
+test-newest: $(BIN)/uv ## The tests, on the newest version of every dependency
+	PATH="$(abspath $(BIN)):$$PATH" .ci/newest
+
+pins: $(BIN)/uv ## Pin every dependency at its newest version
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
+		--only-binary ibm-platform-services --upgrade --no-header --no-annotate --output-file constraints.txt
 
 labs: .venv/.installed-labs ## Install the laboratory toolkits, without which some tests skip
 
@@ -45,14 +53,14 @@ $(BIN)/pip:
 $(BIN)/uv: | $(BIN)/pip
 	$(BIN)/pip install --quiet uv
 
-.venv/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable .
 	touch $@
 
-.venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+.venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable '.[dev]'
 	touch $@ .venv/.installed
 
-.venv/.installed-labs: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev,labs]'
+.venv/.installed-labs: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable '.[dev,labs]'
 	touch $@ .venv/.installed-dev .venv/.installed
