@@ -2,6 +2,8 @@
 
 import contextlib
 import ctypes
+import functools
+import gc
 import os
 import platform
 import re
@@ -93,6 +95,25 @@ def resident_together(family: Sequence[psutil.Process]) -> int:
     return max(alone, shares)
 
 
+class MemoryMeter:
+    """Tells a run's memory from the rest of its worker's, so that a repeat measures the same."""
+
+    def __init__(self) -> None:
+        gc.collect()  # or the last run's garbage would make room for this one
+        _exempt_from_collection(len(sys.modules))
+        self._held, self._code = reset_peak(), _status("RssFile")
+
+    def baseline(self) -> int:
+        """The bytes held before the run, and the libraries' code that it was the first to call."""
+        return self._held + max(0, _status("RssFile") - self._code)
+
+
+@functools.cache
+def _exempt_from_collection(modules: int) -> None:
+    """What was imported stays, and searching it for garbage would take longer than a small run."""
+    gc.freeze()
+
+
 def reset_peak() -> int:
     """Forget the memory of earlier runs, and return the bytes still held."""
     if sys.platform == "linux":
@@ -105,13 +126,17 @@ def reset_peak() -> int:
 
 def peak() -> int:
     """The most bytes held since `reset_peak`, or where the system cannot tell, those held now."""
-    kilobytes = _search("/proc/self/status", r"VmHWM:\s*(\d+)")
-    return 1024 * int(kilobytes) if kilobytes else resident()
+    return _status("VmHWM") or resident()
 
 
 def in_bytes(count: float) -> str:
     """A memory size for people."""
     return f"{count / 2**30:,.1f} GiB" if count >= 2**30 else f"{count / 2**20:,.1f} MiB"
+
+
+def _status(field: str) -> int:
+    """One of Linux's figures for this process in bytes, or elsewhere 0."""
+    return 1024 * int(_search("/proc/self/status", rf"{field}:\s*(\d+)") or 0)
 
 
 def _processor() -> str:

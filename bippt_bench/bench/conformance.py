@@ -24,6 +24,11 @@ OVERRUN = 1.0  # seconds by which a backend may pass that limit
 class Check:
     name: str
     fault: str  # empty where the check passed
+    is_required: bool = True  # the contract allows a backend to offer only upper bounds
+
+    @property
+    def result(self) -> str:
+        return "ok" if not self.fault else "FAILED" if self.is_required else "WARNING"
 
 
 def examine(name: str, plugins: tuple[PluginFile, ...]) -> tuple[list[Check], list[Sequence[str]]]:
@@ -36,7 +41,7 @@ def examine(name: str, plugins: tuple[PluginFile, ...]) -> tuple[list[Check], li
             entry = BackendEntry(name=name, fixed={})
             experiment = Experiment(backends=[entry], time_limit=limit, tol=tol)
             job = next(jobs_for(experiment, Case(state, "", {}, ""), plugins))
-            return supervisor.run(replace(job, guarded=guarded))
+            return supervisor.run(replace(job, guarded=guarded, diagnosed=True))
 
         known = _known_answers()
         outcomes = [run(state) for state, _ in known]
@@ -49,12 +54,15 @@ def examine(name: str, plugins: tuple[PluginFile, ...]) -> tuple[list[Check], li
 
     rows = [outcome.row for outcome in outcomes]
     written = (one.row.message for one in freed if one.changed_state)
+    hints = (one.hint for one, (_, true) in zip(outcomes, known, strict=True) if true and one.hint)
     checks = [
         *(Check(f"well-formed answers: {row.state}", _unanswered(row)) for row in rows),
         Check("same result for the same seed", _differences(outcomes[0], again)),
         Check("input left unchanged", next(written, "")),
         Check("time limit kept", _overrun(hurried.row)),
     ]
+    if all(row.answered for row in rows):
+        checks.append(Check("lower bound on entangled states", next(hints, ""), is_required=False))
     return checks, [_accuracy(row, true) for row, (_, true) in zip(rows, known, strict=True)]
 
 
@@ -96,7 +104,7 @@ def _differences(first: Outcome, second: Outcome) -> str:
 
 
 def _overrun(row: Row) -> str:
-    if row.status in CRASHED:
+    if row.status in (*CRASHED, "time-limit") and row.message:
         return f"{row.status}: {row.message}"
     if row.seconds > SHORT_LIMIT + OVERRUN:
         return f"it took {row.seconds:.1f} s of {SHORT_LIMIT} s. Yield more often."

@@ -35,6 +35,7 @@ class Job:
     plugins: tuple[PluginFile, ...]
     warnings: list[str]
     guarded: bool = True  # whether the backend's copy of the state is read-only
+    diagnosed: bool = False  # whether to look for the cause of a missing lower bound
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Outcome:
     row: Row
     trace: list[Point]
     changed_state: bool = False
+    baseline: int = 0  # the bytes in the worker that are not the run's own
+    hint: str = ""  # why the lower bound is missing, if the job asked
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,7 @@ def plan(
         command=command,
         machine=machine.describe(),
         versions=machine.versions(),
+        versus=suite.versus,
     )
     notes = gathered_notes({job.state.name: job.state for job in jobs}.values())
     warnings = [text for job in jobs for text in job.warnings]
@@ -179,6 +183,8 @@ def jobs_for(
                     seed=experiment.seed + trial,
                     tol=experiment.tol,
                     time_limit=experiment.time_limit,
+                    structure=experiment.structure,
+                    revision=backend.revision,
                 )
                 if experiment.measure not in backend.measures:
                     row.status = "unsupported"

@@ -50,5 +50,5 @@ LIKENESSES: tuple[Callable[[Row], Hashable], ...] = (
     lambda row: (row.experiment, _spelt(row), row.variant),
     lambda row: (row.experiment, _solved(row), row.variant),
     lambda row: (row.experiment, _solved(row), _solver(row)),
-    lambda row: (_solved(row), row.variant, row.seed, row.tol, row.time_limit),
+    lambda row: (_solved(row), row.variant, row.seed, row.terms),
 )

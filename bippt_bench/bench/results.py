@@ -13,7 +13,7 @@ from bippt_bench.judge.answer import Guarantee, Measure
 from bippt_bench.judge.ruling import Verdict
 from bippt_bench.solving.driver import Point, Status
 
-FORMAT = 2
+FORMAT = 3
 ROWS, TRACES, MANIFEST = "results.jsonl", "traces.jsonl", "manifest.json"
 CRASHED = ("failed", "killed")
 UNANSWERED = (*CRASHED, "refused")
@@ -35,6 +35,7 @@ class Known(BaseModel):
     optimum: Annotated[float, Field(ge=0)]
     within: Annotated[float, Field(ge=0)]  # the accuracy of that figure
     source: Annotated[str, Field(min_length=1)]
+    record: tuple[float, float] | None = None  # the best certified interval, for an open problem
 
     def lies_in(self, lower: float, upper: float) -> bool:
         return lower - self.within <= self.optimum <= upper + self.within
@@ -64,6 +65,8 @@ class Row(Record):
     seed: int
     tol: float
     time_limit: float | None
+    structure: bool | None = None  # whether blocks and symmetry were on offer; None before format 3
+    revision: int = 0  # of the backend
     status: RowStatus = "failed"
     message: str = ""
     error: float | None = None
@@ -75,6 +78,7 @@ class Row(Record):
     iterations: int = 0
     seconds: float = 0.0
     setup_seconds: float = 0.0
+    compile_seconds: float = 0.0  # part of set-up; not told apart before format 3
     judge_seconds: float = 0.0
     peak_memory: int = 0
     guarantee: Guarantee | None = None
@@ -119,12 +123,22 @@ class Row(Record):
         return self.experiment, state, self.variant, self.trial
 
     @property
+    def terms(self) -> tuple[float, float | None, bool]:
+        """What runs must share to be compared. Before format 3, structure was always on offer."""
+        return self.tol, self.time_limit, self.structure is not False
+
+    @property
     def gap(self) -> float | None:
         return None if self.lower is None or self.upper is None else self.upper - self.lower
 
     @property
+    def backend_seconds(self) -> float:
+        """Set-up and solving, without compilation."""
+        return self.setup_seconds - self.compile_seconds + self.seconds
+
+    @property
     def total_seconds(self) -> float:
-        return self.setup_seconds + self.seconds + self.judge_seconds
+        return self.backend_seconds + self.judge_seconds
 
 
 class Trace(Record):
@@ -165,6 +179,7 @@ class Manifest(Record):
     command: str
     machine: str
     versions: dict[str, str]
+    versus: dict[str, list[str]] = {}
 
 
 Stored = TypeVar("Stored", bound=Record)

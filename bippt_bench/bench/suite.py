@@ -11,11 +11,12 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ByteSize, Field
 
 from bippt_bench.bench.results import Known, Published, in_words
-from bippt_bench.errors import InputError, validated
+from bippt_bench.errors import InputError, unknown, validated
 from bippt_bench.judge.answer import Measure
 from bippt_bench.solving.bounds import Positive, Seed
 
 Table = dict[str, Any]
+Sides = dict[str, Annotated[list[str], Field(min_length=1)]]
 Trials = Annotated[int, Field(ge=1, le=100_000)]
 
 
@@ -52,6 +53,7 @@ class Experiment(BaseModel):
     tol: Positive = 1e-6
     time_limit: Positive | None = None
     memory_limit: Annotated[ByteSize, Field(gt=0)] | None = None
+    structure: bool = True
     problems: list[Entry] = []
     instances: list[Instance] = []
     backends: list[BackendEntry] = []
@@ -60,6 +62,7 @@ class Experiment(BaseModel):
 
 class _Top(Experiment):
     format: Literal[1] = 1
+    versus: Sides = {}
     experiments: list[Table] = []
 
 
@@ -70,6 +73,7 @@ class Suite:
     title: str
     description: str
     experiments: list[Experiment]
+    versus: Sides  # two names, each for some backend entries, which the report opens by comparing
 
     @classmethod
     def read(cls, path: Path, backends: Sequence[str] = ()) -> "Suite":
@@ -79,7 +83,7 @@ class Suite:
             top = validated(_Top, _tables(tomllib.loads(text), where), where, "key")
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"{where}: this is not valid TOML. {error}.") from None
-        own = {"title", "description", "format", "experiments"}
+        own = {"title", "description", "format", "versus", "experiments"}
         shared = {key: getattr(top, key) for key in top.model_fields_set - own}
         experiments: list[Experiment] = []
         for number, table in enumerate(top.experiments or [{"title": ""}], 1):
@@ -100,7 +104,23 @@ class Suite:
             if any(experiment.title == other.title for other in experiments):
                 raise InputError(f"{here}: the title {experiment.title!r} is taken. Change it.")
             experiments.append(experiment)
-        return cls(path, text, top.title or path.stem, top.description, experiments)
+        versus = {} if backends else _sides(top.versus, experiments, where)
+        return cls(path, text, top.title or path.stem, top.description, experiments, versus)
+
+
+def _sides(versus: Sides, experiments: list[Experiment], where: str) -> Sides:
+    names = [name for side in versus.values() for name in side]
+    if len(versus) not in (0, 2) or len(set(names)) < len(names):
+        raise InputError(
+            f'{where}: versus needs two separate sides, as in {{ Ours = ["mine"], SDP = ["sdp"] }}.'
+        )
+    entries = {
+        n for e in experiments for entry in e.backends for n in (entry.name, entry.label) if n
+    }
+    for name in names:
+        if name not in entries:
+            raise InputError(f"{where}: {unknown('backend in versus', name, entries)}")
+    return versus
 
 
 def _check(experiment: Experiment, where: str) -> None:
@@ -160,7 +180,19 @@ def _problem(table: Table, where: str, kind: type[Entry] = Entry) -> Entry:
 def _instance(table: Table, where: str) -> Instance:
     if not isinstance(problem := table.get("problem"), dict) or "sweep" in problem:
         raise InputError(f'{where}: give one state, as in problem = {{ name = "w", parties = 3 }}.')
+    if (record := table.get("record")) is not None:
+        table = table | _as_optimum(record, table, where)
     return validated(Instance, table | {"problem": _problem(problem, where)}, where, "key")
+
+
+def _as_optimum(record: Any, table: Table, where: str) -> Table:
+    """A record places the optimum at its centre, to within half its width."""
+    if table.keys() & {"optimum", "within"}:
+        raise InputError(f"{where}: give either a record, or an optimum and within.")
+    match record:
+        case [int() | float() as lower, int() | float() as upper] if 0 <= lower <= upper:
+            return {"optimum": (lower + upper) / 2, "within": (upper - lower) / 2}
+    raise InputError(f"{where}: give the record as [lower, upper], with 0 ≤ lower ≤ upper.")
 
 
 def _backend(table: Table, where: str) -> Entry:

@@ -117,7 +117,7 @@ class _Worker:
     def run(self, job: Job) -> Outcome:
         limit, most = job.row.time_limit or math.inf, job.memory_limit or math.inf
         report: Report | None = None
-        peak = 0
+        peak = held = 0
         started = heard = due = time.monotonic()
 
         def ended(status: Status, message: str) -> Outcome:
@@ -136,7 +136,7 @@ class _Worker:
                     heard = time.monotonic()
                     if isinstance(message, Outcome):
                         row = message.row
-                        row.peak_memory = max(row.peak_memory, peak)
+                        row.peak_memory = max(row.peak_memory, held - message.baseline)
                         if row.peak_memory > most and row.status != "refused":
                             row.status, row.message = "killed", _too_large(row.peak_memory, most)
                         return message
@@ -147,8 +147,9 @@ class _Worker:
                 now = time.monotonic()
                 if report and now > due:
                     effort = time.thread_time()
-                    held = self._resident(report.baseline + most, age=now - started)
-                    peak = max(peak, held - report.baseline)
+                    baseline = report.outcome.baseline
+                    held = max(held, self._resident(baseline + most, age=now - started))
+                    peak = held - baseline
                     due = now + max(POLL, (time.thread_time() - effort) / DUTY)
                     self._clear_output(beyond=2**20)
                 if peak > most:
@@ -156,7 +157,9 @@ class _Worker:
                 on_the_clock = report is not None and report.phase != "judging"
                 patience = GRACE if on_the_clock else OFF_THE_CLOCK
                 if now > max(started + 1.1 * limit, heard) + patience:
-                    return ended("killed", f"it did not stop at the time limit of {limit:g} s.")
+                    self.kill()
+                    cause = f"it did not stop at the time limit of {limit:g} s."
+                    return ended("time-limit" if report else "killed", cause)
         except (EOFError, OSError):
             return ended("failed", self._cause_of_death())
 

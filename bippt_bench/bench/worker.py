@@ -14,6 +14,7 @@ import numpy as np
 from bippt_bench import machine
 from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.errors import BackendError, Overrun, StateChanged, summary
+from bippt_bench.judge.diagnosis import missing_lower_bound
 from bippt_bench.plugins.contract import Task
 from bippt_bench.plugins.family import abandon
 from bippt_bench.plugins.registry import code_digest, installed
@@ -28,7 +29,6 @@ class Report:
     """Where a run stands. If the worker is killed, the last report is what remains of the run."""
 
     phase: Phase
-    baseline: int  # the bytes that the worker held before the run
     outcome: Outcome
 
 
@@ -38,13 +38,13 @@ def work(job: Job, supervisor: Connection, threads: int, where: str) -> Outcome:
     if row.status == "unsupported":  # the plan has settled it
         return Outcome(row, [])
     run: Run | None = None
-    baseline, reported, paused = None, -math.inf, False
+    meter, reported, paused = None, -math.inf, False
 
     def outcome() -> Outcome:
         if run is None:
             return Outcome(row, [])
         fields = ("status", "message", "iterations", "guarantee")
-        times = ("seconds", "setup_seconds", "judge_seconds")
+        times = ("seconds", "setup_seconds", "compile_seconds", "judge_seconds")
         for name in (*fields, *times):
             setattr(row, name, getattr(run, name))
         if (proved := run.judgement) is not None:
@@ -53,17 +53,19 @@ def work(job: Job, supervisor: Connection, threads: int, where: str) -> Outcome:
             if row.measure == "distance" and proved.weights is not None:
                 row.error, row.violation = proved.error, proved.violation
                 row.cuts_used = int((proved.weights > USED).sum())
-        if baseline is not None:
-            row.peak_memory = max(0, machine.peak() - baseline) + job.state.rho.nbytes
-        return Outcome(row, run.trace)
+        if meter is None:
+            return Outcome(row, run.trace)
+        baseline = meter.baseline()
+        row.peak_memory = max(0, machine.peak() - baseline) + job.state.rho.nbytes
+        return Outcome(row, run.trace, baseline=baseline)
 
     def watch(phase: Phase) -> None:
-        nonlocal baseline, reported, paused
+        nonlocal meter, reported, paused
         if phase == "started":  # compiled code stays in the worker, so it is no run's own memory
-            baseline = machine.reset_peak()
+            meter = machine.MemoryMeter()
         first = run is None or len(run.trace) <= (phase == "judged")  # the first bounds are safe
         if first or paused or time.monotonic() > reported + QUIET:
-            supervisor.send(Report(phase, baseline or 0, outcome()))
+            supervisor.send(Report(phase, outcome()))
             reported, paused = time.monotonic(), phase == "judging"
 
     try:
@@ -75,12 +77,17 @@ def work(job: Job, supervisor: Connection, threads: int, where: str) -> Outcome:
         np.random.seed(row.seed % 2**32)
         task = Task(job.state, row.tol, row.seed, row.measure, job.memory_limit or math.inf)
         task.threads = threads if threads > 1 else None  # a single one is pinned already
+        task.structure = row.structure is not False
         run = Run(backend, task, row.time_limit, guarded=job.guarded)
         run.execute(watch)
-        return outcome()
+        ended = outcome()
+        if job.diagnosed and run.answer is not None and run.verdict != "ppt-mixture":
+            watch("judging")
+            return replace(ended, hint=missing_lower_bound(job.state, run.answer))
+        return ended
     except BaseException as error:
         failed = outcome()
-        row.status = "killed" if isinstance(error, Overrun) else "failed"
+        row.status = "time-limit" if isinstance(error, Overrun) else "failed"
         row.message = summary(error)
         return replace(failed, changed_state=isinstance(error, StateChanged))
 

@@ -13,7 +13,15 @@ import pytest
 
 from bippt_bench.bench.baseline import Baseline
 from bippt_bench.bench.folder import storable
-from bippt_bench.bench.gate import MISSING, NO_ANSWER, Allowance, faults
+from bippt_bench.bench.gate import (
+    FEWEST_TRIALS,
+    MISSING,
+    NO_ANSWER,
+    Allowance,
+    faults,
+    is_comparable,
+    slowdown,
+)
 from bippt_bench.bench.results import CRASHED, Row
 from bippt_bench.bench.running import plugin_files, prepare
 from bippt_bench.bench.supervisor import Supervisor
@@ -62,7 +70,7 @@ class Gate:
         self._controls = not hasattr(config, "workerinput")
         self._rows: dict[int, Row] = {}
         self._notes: list[str] = []
-        slacks = {"slack": option.bippt_slack, "iteration_slack": option.bippt_iteration_slack}
+        slacks = {name: getattr(option, f"bippt_{name}") for name in Allowance.model_fields}
         try:
             self._allowance = Allowance.of(**{k: v for k, v in slacks.items() if v is not None})
             files = plugin_files(here / path for path in option.bippt_plugin or ())
@@ -73,6 +81,7 @@ class Gate:
         except InputError as error:
             raise pytest.UsageError(*self._notes, str(error)) from None
         self._notes += self._plan.warnings
+        self._is_built_in = self._plan.suite.path in installed(files).suites.values()
         config.add_cleanup(self._supervisor.close)
 
     def tests(self) -> Iterator[tuple[Row, Callable[[RunTest], None]]]:
@@ -88,11 +97,24 @@ class Gate:
         item.stored = index, row.model_dump_json()
         if not self._renewing:
             old = self._baseline.rows.get(index)
-            causes = list(faults(old, row, self._allowance)) if old else ["the run has no baseline"]
+            if old is None and self._is_built_in:
+                pytest.skip("the built-in suite has gained this run. Store it with --bippt-update.")
+            causes = self._faults(index, old, row) if old else ["the run has no baseline"]
             if causes:
                 pytest.fail(f"{'; '.join(causes).rstrip('.')}. {ACCEPT}", pytrace=False)
         if not row.answered:
             pytest.skip(f"{row.status}: {row.message or 'it gave no answer.'}")
+
+    def _faults(self, index: int, old: Row, row: Row) -> list[str]:
+        """One slow run may be the machine's doing, so it must be slow when repeated too."""
+        if causes := list(faults(old, row, self._allowance)):
+            return causes
+        trials = [(old, row)]
+        while is_comparable(old) and any(slowdown(trials[-1:], self._allowance)):
+            if len(trials) == FEWEST_TRIALS:
+                return list(slowdown(trials, self._allowance))
+            trials.append((old, self._supervisor.run(self._plan.jobs[index]).row))
+        return []
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_collection_modifyitems(

@@ -12,6 +12,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--bippt-backend", metavar="NAME", action="append", help="Replace the suite's backends.")
     add("--bippt-slack", metavar="F", type=float, help="As --slack of `bippt compare`.")
     add("--bippt-iteration-slack", metavar="F", type=float, help="As its --iteration-slack.")
+    add("--bippt-time-factor", metavar="F", type=float, help="As its --time-factor.")
+    add("--bippt-memory-factor", metavar="F", type=float, help="As its --memory-factor.")
 
 
 def pytest_configure(config: pytest.Config) -> None:

@@ -36,6 +36,7 @@ class Task:
     hedge: float = 0.0  # the divergence's stakes pay this much for each ½‖W₀‖²
     start: Answer | None = None  # the answer to a similar task
     threads: int | None = None  # what the run may use; None leaves it to the libraries
+    structure: bool = True  # False offers only the dense layout
 
     @cached_property
     def cuts(self) -> tuple[Cut, ...]:
@@ -47,13 +48,16 @@ class Task:
         """The compact form that the state's blocks and symmetry allow."""
         if self.effects is not None:  # which need not share them
             return Layout.dense(self.state.dims, real=False)
+        if not self.structure:
+            return Layout.dense(self.state.dims, real=self.state.rho.dtype.kind == "f")
         return find_layout(self.state)
 
     @cached_property
     def smallest_layout(self) -> Layout:
         """`layout`, or the eigenbasis of the state's stabilisers, which has no entries to index."""
         blocks, dims = self.layout, self.state.dims
-        if self.effects is None and len(blocks.cuts) * blocks.size > 2 * len(self.cuts) * blocks.d:
+        is_large = len(blocks.cuts) * blocks.size > 2 * len(self.cuts) * blocks.d
+        if is_large and self.structure and self.effects is None:
             return find_stabilisers(self.state.rho, dims) or blocks
         return blocks
 
@@ -94,6 +98,7 @@ class Backend(Plugin):
     requires: ClassVar[tuple[str, ...]] = ()  # heavy modules, imported before the clock starts
     heeds_effects: ClassVar[bool] = False  # whether it can solve a task that has `effects`
     stops_on_gap: ClassVar[bool] = True  # False leaves stopping to the backend's own rule
+    revision: ClassVar[int] = 0  # the gate compares iterations only between equal revisions
 
     @abstractmethod
     def solve(self, task: Task) -> Iterator[Answer]:
@@ -111,7 +116,7 @@ class Backend(Plugin):
         return 24.0 * len(task.cuts) * task.state.rho.nbytes
 
     def compile(self, task: Task) -> None:
-        """Do cacheable work such as compilation. It counts as set-up, outside the time limit."""
+        """Do cacheable work such as compilation, which no time limit and no report charges."""
 
     def warnings(self) -> list[str]:
         """What a user should know about these options before trusting the result."""

@@ -32,7 +32,7 @@ class Point:
     """One judged answer in a trace."""
 
     iteration: int
-    seconds: float  # set-up and solving
+    seconds: float  # set-up and solving, without compilation
     error: float | None
     violation: float | None
     lower: float
@@ -55,6 +55,7 @@ class Run:
     iterations: int = 0
     seconds: float = 0.0
     setup_seconds: float = 0.0
+    compile_seconds: float = 0.0  # the part of set-up that a later run is spared
     judge_seconds: float = 0.0
     judgement: Judgement | None = None
     answer: Answer | None = None  # the last one, as the backend gave it
@@ -91,11 +92,11 @@ class Run:
             watch("started")
             self._try_ket(judge, own, watch)
             return
-        estimating = time.perf_counter() - start
+        estimated = time.perf_counter()
         backend.compile(own)
-        deadline = time.perf_counter() - estimating + (self.time_limit or math.inf)
-        own.deadline = deadline
         watch("started")
+        self.setup_seconds = self.compile_seconds = time.perf_counter() - estimated
+        deadline = own.deadline = start + self.compile_seconds + (self.time_limit or math.inf)
         self._try_ket(judge, own, watch)
         if self.judgement and own.remaining() <= 0:  # one iteration could take far longer still
             self.status = "time-limit"
@@ -158,7 +159,7 @@ class Run:
         self.judge_seconds += time.perf_counter() - start
         return Point(
             self.iterations,
-            self.setup_seconds + self.seconds,
+            self.setup_seconds - self.compile_seconds + self.seconds,
             proved.error,
             proved.violation,
             proved.lower,

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 import bippt_bench as bb
 from bippt_backends.convex import interior_point
-from bippt_backends.peers.coordinates import transposition
 from tests.support import known, models
 from tests.support.states import (
     assert_proved,
@@ -75,13 +74,6 @@ class TestTraps:
         result = bb.solve(rho, backend=backend, time_limit=1e-4, tol=1e-11)
         assert result.status == "time-limit"
         assert result.lower <= ghz_distance(4) <= result.upper
-
-
-@pytest.mark.parametrize("cut", [(0,), (1,), (2,)])
-def test_the_peers_transpose_by_the_definition_with_unequal_dims(cut):
-    rho, dims = random_state((2, 3, 2), 0), (2, 3, 2)
-    moved = rho.ravel()[transposition(bb.Task(bb.State(rho, dims)), cut)]
-    np.testing.assert_allclose(moved, transposed_by_definition(rho, dims, cut))
 
 
 @given(st.sampled_from([(2, 3), (2, 2, 2), (2, 3, 2)]), SEEDS, st.integers(1, 4), st.booleans())

@@ -12,7 +12,9 @@ import bippt_bench as bb
 from bippt_backends.peers import QICS, sdp
 from bippt_bench.bench.suite import Suite
 from bippt_bench.plugins.registry import installed
+from bippt_bench.solving.driver import Run
 from tests.support import models
+from tests.support.known import LARGE_DISTANCES, NEGATIVITIES, THRESHOLDS
 from tests.support.states import ghz, ghz_distance, locally_rotated, random_state
 
 needs_qics = pytest.mark.skipif(not find_spec("qics"), reason="needs the extra qics")
@@ -55,6 +57,54 @@ class TestThroughCvxpy:
         assert result.lower <= ghz_distance() <= result.upper <= result.lower + 1e-6
 
 
+@pytest.mark.parametrize("backend", ["sdp", "scs"])
+class TestWithStructure:
+    @pytest.mark.parametrize(("name", "parameters", "true"), LARGE_DISTANCES[:6])
+    def test_it_certifies_the_five_qutrit_states(self, backend, name, parameters, true):
+        result = bb.solve(bb.problem(name, **parameters), backend=backend)
+        assert (result.lower, result.upper) == pytest.approx((true, true), abs=1e-6)
+        assert result.mixture.sigma.size < 1000  # of 15 × 243²
+
+    @pytest.mark.parametrize(("name", "parameters", "true"), THRESHOLDS)
+    def test_thresholds(self, backend, name, parameters, true):
+        bounds = bb.threshold(bb.problem(name, **parameters), backend=backend)
+        assert (bounds.lower, bounds.upper) == pytest.approx((true, true), abs=1e-5)
+
+    @pytest.mark.parametrize(("name", "parameters", "renormalised", "original"), NEGATIVITIES)
+    def test_negativities(self, backend, name, parameters, renormalised, original):
+        for flag, true in ((False, renormalised), (True, original)):
+            bounds = bb.negativity(bb.problem(name, **parameters), backend=backend, original=flag)
+            assert (bounds.lower, bounds.upper) == pytest.approx((true, true), abs=1.1e-6)
+
+    @pytest.mark.parametrize("measure", MEASURES)
+    @pytest.mark.parametrize("real", [True, False])
+    def test_it_agrees_with_a_model_of_the_definition(self, backend, measure, real):
+        rho, dims = random_state((2, 3), 0, real=real), (2, 3)
+        bounds = MEASURES[measure](rho, dims, backend, 1e-4)
+        assert bounds.status == "converged"
+        assert bounds.lower - 2e-6 <= models.value(measure, rho, dims) <= bounds.upper + 2e-6
+
+
+@pytest.mark.parametrize("name", ["sdp", "scs", "auto", "lpadmm-convex"])
+@pytest.mark.parametrize("problem", ["w", "cluster"])
+def test_without_structure_a_backend_holds_every_entry_of_every_cut(name, problem):
+    state, backend = bb.problem(problem, parties=4, white_noise=0.2), installed().backend(name, {})
+    on, off = (next(backend.solve(bb.Task(state, structure=flag))) for flag in (True, False))
+    assert on.components.size < off.components.size == 7 * 16**2
+
+
+@pytest.mark.parametrize("name", ["sdp", "scs"])
+def test_the_ladder_answers_on_the_way_to_the_tolerance(name):
+    def gaps(ladder):
+        run = Run(installed().backend(name, {"ladder": ladder}), bb.Task(state))
+        run.execute()
+        return [point.upper - point.lower for point in run.trace]
+
+    state = bb.State(random_state((2, 2, 2), 0))
+    assert gaps(True)[0] > 1e-3 > 1e-4 > gaps(False)[0]
+    assert len(gaps(True)) >= 4
+
+
 def test_a_solver_whose_settings_are_unknown_runs_once_with_a_warning(monkeypatch):
     monkeypatch.setattr(sdp, "settings", lambda *given: {})
     with pytest.warns(UserWarning, match="runs once on its defaults"):
@@ -90,7 +140,7 @@ class TestQics:
         assert max(theirs.lower, ours.lower) <= min(theirs.upper, ours.upper)
 
     def test_a_large_state_is_refused(self):
-        result = bb.solve(bb.problem("ghz", parties=8), backend="qics")
+        result = bb.solve(bb.problem("random", dims=[2] * 7), backend="qics")
         assert result.status == "refused"
         assert "'auto' would serve" in result.message
 

@@ -107,7 +107,7 @@ def test_a_page_that_forks_share_counts_once(tmp_path, plugin):
 
 
 @pytest.mark.parametrize(
-    ("then", "status"), [("answer", "converged"), ("crash", "failed"), ("hang", "killed")]
+    ("then", "status"), [("answer", "converged"), ("crash", "failed"), ("hang", "time-limit")]
 )
 def test_nothing_outlives_a_worker(tmp_path, plugin, temporary, monkeypatch, then, status):
     monkeypatch.setattr("bippt_bench.bench.supervisor.GRACE", 0.5 if then == "hang" else 60)

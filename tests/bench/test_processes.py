@@ -70,7 +70,7 @@ def test_each_misbehaving_backend_costs_one_row(bippt, tmp_path):
         "exit": ("failed", "SystemExit: 3"),
         "hard-exit": ("failed", "code 4"),
         "crash": ("failed", "Segmentation fault"),
-        "hang": ("killed", "time limit"),
+        "hang": ("time-limit", "time limit"),
         "hog": ("killed", "memory limit"),
         "nan": ("failed", "NaN"),
         "shape": ("failed", "shape"),
@@ -90,6 +90,27 @@ def test_each_misbehaving_backend_costs_one_row(bippt, tmp_path):
     assert rows["hang"]["lower"] <= ghz_distance(3, 0.1) <= rows["hang"]["upper"]
     assert not alive(int(Path("child").read_text()))
     assert "ZeroDivisionError" in Path("results/s/report.md").read_text()
+
+
+def test_an_overrun_is_a_time_out_and_is_not_tried_again(bippt, tmp_path, monkeypatch):
+    monkeypatch.setattr("bippt_bench.bench.supervisor.GRACE", 0.3)
+    suite = f"time_limit = 0.2\n{GHZ}{unruly('hang', tmp_path / 'child')}{unruly('nothing')}"
+    first = run(suite, tmp_path / "out", MISBEHAVING)
+    assert [row.status for row in first] == ["time-limit", "converged"]
+    assert bippt("run", "suite.toml", "--out", "out", "--plugin", MISBEHAVING).returncode == 0
+    assert lines(tmp_path / "out")[0]["seconds"] == first[0].seconds
+
+
+def test_one_solve_repeated_in_one_worker_shows_the_same_memory(tmp_path):
+    suite = """
+        trials = 3
+        tol = 1e-2
+        problems = [{ name = "random", dims = [2, 2, 2, 2] }]
+        backends = [{ name = "sdp" }, { name = "auto" }]
+    """
+    rows = run(suite, tmp_path / "out")
+    for peaks in ([row.peak_memory / 2**20 for row in own] for own in (rows[:3], rows[3:])):
+        assert 0.5 < max(peaks) <= max(1.2 * min(peaks), min(peaks) + 2)
 
 
 def test_a_reused_worker_reports_each_runs_own_memory(tmp_path):

@@ -46,6 +46,30 @@ def test_the_job_fails_once_the_solver_is_made_worse(theirs):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("waste", "flag", "cause"),
+    [
+        ('__import__("time").sleep(2)', "--bippt-time-factor=2", "too slow in 3 of 3 trials"),
+        ("np.ones(300 * 2**17)", "--bippt-memory-factor=2", "the memory rose"),
+    ],
+)
+def test_a_slower_or_hungrier_solver_fails_only_under_its_factor(theirs, waste, flag, cause):
+    start = "-> Iterator[bb.Answer]:\n"
+    (theirs / "mine.py").write_text(EXAMPLE.read_text().replace(start, f"{start}        {waste}\n"))
+    assert pytest_job(theirs, *GATE, "-k", "2").returncode == 0
+    done = pytest_job(theirs, *GATE, "-k", "2", flag)
+    assert (done.returncode, cause in done.stdout) == (1, True)
+
+
+@pytest.mark.slow
+def test_a_run_that_a_built_in_suite_has_gained_is_skipped(tmp_path):
+    gate = ["--bippt=quick", "--bippt-baseline=baseline"]
+    assert pytest_job(tmp_path, *gate, "--bippt-update", "-k", "scs and 0.9").returncode == 0
+    done = pytest_job(tmp_path, *gate, "-k", "0.9 and (scs or convex)")
+    assert (done.returncode, "1 passed, 1 skipped" in done.stdout) == (0, True)
+
+
+@pytest.mark.slow
 def test_an_update_renews_only_the_selected_runs(theirs):
     before = lines(theirs / "baseline")
     worsen(theirs)

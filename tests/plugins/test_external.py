@@ -137,7 +137,7 @@ def test_each_fault_costs_one_row(plugin, tmp_path, leftovers):
     limits = 'time_limit = 3\nmemory_limit = "300 MiB"\n'
     *faulty, hog, sound = run(limits + GHZ + entries, tmp_path / "out", plugin)
     for row, (does, cause) in zip(faulty, FAULTS.items(), strict=True):
-        assert row.status == ("killed" if does == "hang" else "failed")
+        assert row.status == ("time-limit" if does == "hang" else "failed")
         assert cause in row.message
         assert row.message.endswith("last words")
     assert (hog.status, sound.status) == ("killed", "iteration-limit")

@@ -73,6 +73,15 @@ def test_a_broken_backend_fails_the_check(bippt, name, check):
 
 
 @pytest.mark.slow
+def test_a_lower_bound_that_stays_0_gets_a_warning_with_its_cause(bippt):
+    Path("wrong.py").write_text(EXAMPLE.read_text().replace("multipliers=", "multipliers=-1 * "))
+    done = bippt("check-backend", "example", "--plugin", "wrong.py")
+    (line,) = (line for line in done.stdout.splitlines() if line.startswith("lower bound"))
+    assert (done.returncode, "WARNING" in line, "wrong sign. Negate" in line) == (0, True, True)
+    assert "WARNING" not in bippt("check-backend", "example", "--plugin", EXAMPLE).stdout
+
+
+@pytest.mark.slow
 def test_the_words_of_an_error_do_not_decide_a_check(bippt):
     done = bippt("check-backend", "disk-bound", "--plugin", MISBEHAVING)
     (line,) = (line for line in done.stdout.splitlines() if line.startswith("input left"))

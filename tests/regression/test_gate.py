@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import bippt_bench as bb
 from tests.support.states import EXAMPLE
 from tests.support.suites import GHZ, lines, pytest_job, run
 
@@ -94,6 +95,28 @@ def test_time_counts_only_when_asked_for_and_significant(bippt, honest, seconds,
     done = bippt("compare", old, new, *flags)
     assert done.returncode == code
     assert ("different machines" in done.stderr) == bool(flags)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "factor", "fails"),
+    [(1, 300, None, False), (1, 300, 2, True), (0.5, 6, 2, False), (200, 300, 2, False)],
+)
+def test_memory_counts_when_asked_for(bippt, honest, before, after, factor, fails):
+    old = altered(honest, lambda row: {"peak_memory": int(before * 2**20)}, "old")
+    new = altered(honest, lambda row: {"peak_memory": after * 2**20})
+    done = bippt("compare", old, new, *(["--memory-factor", factor] if factor else []))
+    assert (done.returncode, "memory rose from 1.0 MiB to 300.0" in done.stdout) == (fails, fails)
+    assert bool(bb.compare(old, new, memory_factor=factor)) == fails
+
+
+def test_a_baseline_of_the_unstructured_sdp_outlasts_the_structured_one(bippt):
+    """The release before format 3 stored it, and took other iterations to other errors."""
+    shutil.copytree(HERE / "unstructured", "old")
+    assert bippt("run", "old/suite-as-run.toml", "--out", "new").returncode == 0
+    done = bippt("compare", "old", "new")
+    assert (done.returncode, "another revision" in done.stderr) == (0, True)
+    worse = altered(Path("new"), lambda row: {"lower": 0.0, "verdict": "undecided"}, "worse")
+    assert "the gap rose" in bippt("compare", "old", worse).stdout
 
 
 def test_a_folder_without_results_is_bad_input(bippt, honest):

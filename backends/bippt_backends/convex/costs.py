@@ -48,9 +48,9 @@ def interior_memory(task: bb.Task) -> float:
     layout = task.smallest_layout
     work = 70 * _pair_bytes(layout) + 4 * task.state.rho.nbytes
     if has_stabilisers(layout):
-        squares = 2.0 * layout.d * _coset_sizes(layout)
+        squares = 2.0 * layout.d * coset_sizes(layout)
     else:
-        squares = np.square(_unknowns(layout, bound_only=work > task.memory_limit))
+        squares = np.square(unknowns(layout, bound_only=work > task.memory_limit))
     factors = 1 + task.measure.endswith("negativity") + (task.measure == "original-negativity")
     return float(8 * (factors * squares.sum() + 6 * squares.max()) + work)
 
@@ -62,8 +62,8 @@ def newton_step(layout: bb.Layout) -> float:
     if has_stabilisers(layout):
         return (1200 + 4 * m * layout.d) / iteration
     each = (1 + (0.08 if layout.real else 0.16) * widths**2 * (1 + widths / 400)).sum()
-    unknowns = _unknowns(layout)
-    newton = (unknowns**3 / 25e3 + 0.025 * unknowns * widths.max() ** 2).sum()
+    sizes = unknowns(layout)
+    newton = (sizes**3 / 25e3 + 0.025 * sizes * widths.max() ** 2).sum()
     return float((1000 + 12 * m * each + newton) / iteration)
 
 
@@ -75,13 +75,13 @@ def _pair_bytes(layout: bb.Layout) -> float:
     return 16.0 * len(layout.cuts) * layout.size
 
 
-def _coset_sizes(layout: bb.Layout) -> bb.Array:
+def coset_sizes(layout: bb.Layout) -> bb.Array:
     """How many eigenvalues each cut's partial transpose mixes."""
     spread = layout.transposed.eigenvalues(1.0 * (np.arange(layout.d) == 0))
     return np.asarray(np.count_nonzero(np.abs(spread) > 0.5 / layout.d, axis=1))
 
 
-def _unknowns(layout: bb.Layout, bound_only: bool = False) -> bb.Array:
+def unknowns(layout: bb.Layout, bound_only: bool = False) -> bb.Array:
     """The size of each cut's Newton system."""
     if layout.symmetric and not bound_only:
         return np.array([Basis(layout, cut).size for cut in layout.cuts], float)

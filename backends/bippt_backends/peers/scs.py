@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.peers.coordinates import Triangle, transposition
-from bippt_backends.peers.tightening import seconds_left, tighten
+from bippt_backends.peers.peer import Entries, Peer, listed, seconds_left, stored_bytes, tighten
 
 SCS_INTERRUPTED = -5
 # The best found on random states: they take about a third of the defaults' iterations.
@@ -27,57 +26,46 @@ def pass_on_interrupt(solution: dict[str, Any]) -> None:
         raise KeyboardInterrupt
 
 
-class SCS(bb.Backend):
+class SCS(Peer):
     """The convex program handed straight to SCS, with its native complex cone."""
 
     name = "scs"
-    requires = ("scs",)
+    requires = (*Peer.requires, "scs")
+    ladder: bool = True  # answer at each decade of the gap, and not only at the last
 
     def memory(self, task: bb.Task) -> float:
-        return 250.0 * len(task.cuts) * task.state.rho.nbytes
+        return stored_bytes(task, 250.0)
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         import scs
         from scipy import sparse
 
-        rho, m = task.state.rho, len(task.cuts)
-        d, real = len(rho), not np.iscomplexobj(rho)
-        triangle = Triangle(d, real)
-        n = len(triangle.entries)
-        # Variables: each σᵢ, then the miss E. Rows: the trace, E = Σσᵢ − ρ, each σᵢ, each Γᵢσᵢ.
-        own, start = np.arange(m * n), 1 + n
-        sources, signs = np.hstack([triangle.moved(transposition(task, c)) for c in task.cuts])
-        diagonal = np.flatnonzero(triangle.pack(np.eye(d)))
-        blocks = [
-            (np.zeros(d, int), m * n + diagonal, np.ones(d)),
-            (1 + own % n, own, np.ones(m * n)),
-            (1 + own[:n], m * n + own[:n], -np.ones(n)),
-            (start + own, own, -np.ones(m * n)),
-            (start + m * n + own, own // n * n + sources, -signs),
-        ]
-        rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
-        miss = m * n + own[:n]
+        from bippt_backends.peers.conic import Conic
+
+        conic = Conic(task, _triangle)
+        form = conic.over_components()
         data = {
-            "P": sparse.csc_array((np.ones(n), (miss, miss))),
-            "A": sparse.csc_array((values, (rows, columns))),
-            "b": np.concatenate([[0.0], triangle.pack(rho), np.zeros(2 * m * n)]),
-            "c": np.zeros((m + 1) * n),
+            "P": sparse.diags_array(1.0 * (np.arange(len(form.c)) < form.normed), format="csc"),
+            "A": sparse.vstack([form.a, -form.g], format="csc"),
+            "b": np.r_[form.b, form.h],
+            "c": form.c,
         }
-        cone = {"z": start, "s" if real else "cs": [d] * (2 * m)}
+        cone = {"z": len(form.b), "l": form.linear, "s" if conic.layout.real else "cs": form.widths}
         solver = scs.SCS(data, cone, verbose=False, **SCS_SETTINGS)
 
         def attempt(accuracy: float) -> bb.Answer | None:
             solver.update(eps_abs=accuracy, eps_rel=accuracy, time_limit_secs=seconds_left(task))
             solution = solver.solve(warm_start=True)
             pass_on_interrupt(solution)
-            x, y = solution["x"], solution["y"]
-            if not (np.isfinite(x).all() and np.isfinite(y).all()):
-                return None
-            return bb.Answer(
-                triangle.unpack(x[: m * n].reshape(m, n)),
-                solution["info"]["iter"],
-                multipliers=triangle.unpack(y[-m * n :].reshape(m, n)),
-                witness=triangle.unpack(y[None, 1:start])[0],
-            )
+            return form.answer(solution["x"], solution["y"], solution["info"]["iter"])
 
-        return tighten(task, attempt)
+        return tighten(task, attempt, warm=True, ladder=self.ladder)
+
+
+def _triangle(width: int, real: bool) -> Entries:
+    """Down the columns of the lower triangle, with √2 times each part of an entry below it."""
+    columns, rows = np.triu_indices(width)
+    repeats = 1 + (rows != columns) * (not real)
+    rows, columns = rows.repeat(repeats), columns.repeat(repeats)
+    is_imaginary = np.r_[False, (rows[1:] == rows[:-1]) & (columns[1:] == columns[:-1])]
+    return listed(rows, columns, is_imaginary, np.where(rows == columns, 1, np.sqrt(2)))

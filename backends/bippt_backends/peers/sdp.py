@@ -2,26 +2,34 @@
 
 import warnings
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.peers.coordinates import Triangle, transposition
+from bippt_backends.peers.peer import (
+    Entries,
+    Peer,
+    cones,
+    listed,
+    seconds_left,
+    stored_bytes,
+    tighten,
+)
 from bippt_backends.peers.scs import SCS_SETTINGS, pass_on_interrupt
-from bippt_backends.peers.tightening import seconds_left, tighten
 
 CLARABEL_BYTES = 150  # for each cone and each d⁴, with d doubled for a complex state
 FIRST_ORDER = ("SCS", "COSMO")
 
 
-class SDP(bb.Backend):
+class SDP(Peer):
     """The exact convex program in CVXPY."""
 
     name = "sdp"
-    requires = ("cvxpy",)
+    requires = (*Peer.requires, "cvxpy")
     solver: str = "SCS"
+    ladder: bool = True  # as for `scs`, with a solver that can go on from its last point
 
     def model_post_init(self, context: Any, /) -> None:
         if self.solver.upper() != "SCS":
@@ -43,56 +51,51 @@ class SDP(bb.Backend):
         return [f"{self.solver} runs once on its defaults, without tol or the time limit."]
 
     def memory(self, task: bb.Task) -> float:
-        side = len(task.state.rho) * (2 if np.iscomplexobj(task.state.rho) else 1)
-        cones = 2 * len(task.cuts)
-        dense = 0 if self.solver.upper() == "SCS" else CLARABEL_BYTES * side**4
-        return cones * (1200.0 * side**2 + dense)
+        layout = task.smallest_layout
+        sides = np.bincount(layout.labels) * (1.0 if layout.real else 2.0)
+        dense = 0 if self.solver.upper() == "SCS" else CLARABEL_BYTES * (sides**4).sum()
+        return stored_bytes(task, 300.0 if layout.real else 600.0) + cones(task) * float(dense)
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         import cvxpy as cp
 
-        rho, solver = task.state.rho, self.solver.upper()
-        d, real = len(rho), not np.iscomplexobj(rho)
-        triangle = Triangle(d, real)
-        basis, orders = triangle.basis(), [transposition(task, c).ravel() for c in task.cuts]
-        sigma = [cp.Variable(basis.shape[1]) for _ in task.cuts]
-        ppt = [_embedded(basis[o], part, d) >> 0 for part, o in zip(sigma, orders, strict=True)]
-        positive = [_embedded(basis, part, d) >> 0 for part in sigma]
-        total = cp.sum(sigma)
-        miss = total - triangle.pack(rho)
+        from bippt_backends.peers.conic import Conic
+
+        solver, conic = self.solver.upper(), Conic(task, _embedding)
+        first_order = solver in FIRST_ORDER
         # An interior-point method cannot resolve the square of a small distance.
-        squared = solver in FIRST_ORDER
-        problem = cp.Problem(
-            cp.Minimize(cp.sum_squares(miss) / 2 if squared else cp.norm(miss)),
-            [*ppt, *positive, triangle.pack(np.eye(d)) @ total == 1],
-        )
+        form = conic.over_components() if first_order else conic.over_witnesses()
+        x, sides = cp.Variable(len(form.c)), [n * (2 - conic.layout.real) for n in form.widths]
+        ends = np.cumsum([0, form.linear, *(side**2 for side in sides)])
+        slacks = [form.g[a:b] @ x + form.h[a:b] for a, b in pairwise(ends) if b > a]
+        rules = [form.a @ x == form.b] if len(form.b) else []
+        rules += [slacks.pop(0) >= 0] if form.linear else []
+        rules += [s.reshape((n, n), order="C") >> 0 for s, n in zip(slacks, sides, strict=True)]
+        cost, ball = form.c @ x, []
+        if form.normed and first_order:
+            cost += cp.sum_squares(x[: form.normed]) / 2
+        elif form.normed:
+            ball = [cp.norm(x[: form.normed]) <= 1]
+        problem = cp.Problem(cp.Minimize(cost), rules + ball)
         data, chain, inverse = problem.get_problem_data(solver, solver_opts={})
 
         def attempt(accuracy: float) -> bb.Answer | None:
             options = settings(solver, accuracy, seconds_left(task))
             try:
                 # CVXOPT's interface overwrites the data that it is given.
-                raw = chain.solve_via_data(problem, dict(data), squared, solver_opts=options)
+                raw = chain.solve_via_data(problem, dict(data), first_order, solver_opts=options)
                 if solver == "SCS":
                     pass_on_interrupt(raw)
                 with warnings.catch_warnings(action="ignore"):  # the judge rules on accuracy
                     problem.unpack_results(raw, chain, inverse)
             except (cp.SolverError, ArithmeticError):
                 return None
-            if sigma[0].value is None or not np.isfinite(problem.value):
+            if x.value is None or not np.isfinite(problem.value):
                 return None
-            p, q = (np.array([_dual(c, d) for c in cones]) for cones in (positive, ppt))
-            sums = p + np.take_along_axis(q.reshape(len(q), -1), np.array(orders), 1).reshape(
-                p.shape
-            )
-            return bb.Answer(
-                triangle.unpack(np.array([part.value for part in sigma])),
-                problem.solver_stats.num_iters or 0,
-                multipliers=q,
-                witness=sums.mean(axis=0),  # each Pᵢ + ΓᵢQᵢ is the witness
-            )
+            duals = np.concatenate([np.ravel(constraint.dual_value) for constraint in rules])
+            return form.answer(x.value, duals, problem.solver_stats.num_iters or 0)
 
-        answers = tighten(task, attempt, finest=1e-14 if squared else 1e-11)
+        answers = tighten(task, attempt, warm=first_order, ladder=self.ladder)
         return answers if settings(solver, 1.0, 1.0) else islice(answers, 1)
 
 
@@ -124,19 +127,8 @@ def settings(solver: str, accuracy: float, seconds: float) -> dict[str, Any]:
     return {}
 
 
-def _embedded(basis: Any, coordinates: Any, d: int) -> Any:
-    """The matrix A + iB with these coordinates, as the real [[A, −B], [B, A]] unless B is 0."""
-    from scipy import sparse
-
-    if np.iscomplexobj(basis):
-        a = np.arange(d * d).reshape(d, d)
-        order = np.block([[a, a + 2 * d * d], [a + d * d, a]]).ravel()
-        basis, d = sparse.vstack([basis.real, basis.imag, -basis.imag], format="csr")[order], 2 * d
-        basis.eliminate_zeros()
-    return (basis @ coordinates).reshape((d, d), order="C")
-
-
-def _dual(constraint: Any, d: int) -> bb.Array:
-    """A Hermitian multiplier. It takes all four blocks: a solver need not keep them alike."""
-    z = np.asarray(constraint.dual_value)
-    return z if len(z) == d else z[:d, :d] + z[d:, d:] + 1j * (z[d:, :d] - z[:d, d:])
+def _embedding(width: int, real: bool) -> Entries:
+    """The matrix A + iB row by row, as the real [[A, −B], [B, A]] unless B is 0."""
+    side = width if real else 2 * width
+    (below, right), (rows, columns) = np.divmod(np.indices((side, side)).reshape(2, -1), width)
+    return listed(rows, columns, below != right, np.where(right > below, -1.0, 1.0))
