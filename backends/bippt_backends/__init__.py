@@ -2,10 +2,11 @@
 
 import bippt_bench as bb
 from bippt_backends.convex import Auto, InteriorPoint, Splitting
-from bippt_backends.lpadmm import LPADMM, TunedLPADMM
+from bippt_backends.lpadmm import LPADMM, ConvexLPADMM, PlainLPADMM, TunedLPADMM
 from bippt_backends.peers import QICS, SCS, SDP
 
 
 @bb.hookimpl
 def bippt_backends() -> list[type[bb.Backend]]:
-    return [LPADMM, TunedLPADMM, SDP, SCS, QICS, Splitting, InteriorPoint, Auto]
+    lpadmm: list[type[bb.Backend]] = [LPADMM, TunedLPADMM, PlainLPADMM, ConvexLPADMM]
+    return [*lpadmm, SDP, SCS, QICS, Splitting, InteriorPoint, Auto]

@@ -1,16 +1,19 @@
+from itertools import islice
 from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bippt_bench as bb
-from bippt_backends.lpadmm import LPADMM, TunedLPADMM, projection
-from bippt_backends.lpadmm.iteration import advance
+from bippt_backends.lpadmm import LPADMM, ConvexLPADMM, PlainLPADMM, TunedLPADMM, projection
+from bippt_backends.lpadmm.iteration import CompiledLoop
 from bippt_backends.lpadmm.parameters import descent_rate
-from bippt_backends.lpadmm.schedule import BEFORE_THE_START, RESIDUALS, Solver
-from tests.support.plain import Plain
+from bippt_backends.lpadmm.residuals import progress
+from bippt_backends.lpadmm.schedule import BEFORE_THE_START
+from bippt_backends.lpadmm.variables import Iterate
+from tests.support.known import DISTANCES
 from tests.support.states import ghz, ghz_distance, random_state
 
 CASES = {
@@ -21,6 +24,8 @@ CASES = {
     "large complex blocks": (bb.State(random_state((5, 5), 3)), LPADMM(xi=10)),
     "a sleeper that wakes": (bb.problem("w", parties=3, noise=0.2), LPADMM(xi=100)),
     "block form": (bb.problem("w", parties=4, noise=0.1), TunedLPADMM(xi=10, continuation=False)),
+    "continuation": (bb.State(ghz(4, 0.1, phase=1j)), TunedLPADMM(xi=10)),
+    "stabilisers": (bb.problem("cluster", parties=4, white_noise=0.2), TunedLPADMM(xi=10)),
 }
 
 
@@ -29,31 +34,51 @@ def last_answer(state, backend, **options):
     return answer
 
 
+def whole(answer):
+    """The weighted component of every cut, as dense matrices."""
+    layout, weights = answer.layout, answer.layout.on_every_cut(answer.weights)
+    return [y * layout.spread(answer.components, cut) for cut, y in enumerate(weights)]
+
+
+def assert_alike(first, second):
+    assert first.iterations == second.iterations
+    np.testing.assert_allclose(whole(first), whole(second), rtol=0, atol=1e-9)
+    assert first.series == pytest.approx(second.series, rel=1e-6, abs=1e-9)
+    assert vars(first.guarantee) == pytest.approx(vars(second.guarantee), rel=1e-9)
+
+
 @pytest.mark.parametrize("case", CASES)
-def test_the_fast_path_is_the_five_plain_steps(case):
+def test_the_compiled_loop_is_the_five_plain_steps(case):
     state, backend = CASES[case]
-    plain, done = Plain(state, backend), 0
-    limited = backend.model_copy(update={"max_iterations": 1000, "residual_tol": 0.0})
-    for answer in limited.solve(bb.Task(state)):
-        for _ in range(answer.iterations - done):
-            plain.step()
-        done = answer.iterations
-        np.testing.assert_allclose(answer.weights, plain.y, rtol=0, atol=1e-9)
-        np.testing.assert_allclose(
-            answer.layout.unpack(answer.components), plain.x, rtol=0, atol=1e-9
-        )
-        residuals = [answer.series[name] for name in RESIDUALS]
-        np.testing.assert_allclose(residuals, plain.residuals(), rtol=1e-6, atol=1e-9)
-        assert answer.series["lagrangian"] == pytest.approx(plain.lagrangian(), abs=1e-9)
-    assert done == 1000
+    options = backend.model_dump() | {"max_iterations": 1000, "residual_tol": 0.0}
+    twins = (kind(**options).solve(bb.Task(state)) for kind in (LPADMM, PlainLPADMM))
+    for compiled, plain in zip(*twins, strict=True):
+        assert_alike(compiled, plain)
+        if compiled.layout.has_form_of(plain.layout):
+            np.testing.assert_allclose(compiled.components, plain.components, rtol=0, atol=1e-9)
+    assert compiled.iterations == 1000
+
+
+@pytest.mark.parametrize("kind", [LPADMM, PlainLPADMM])
+def test_structure_changes_no_iterate(kind):
+    state = bb.problem("w", parties=4, noise=0.1)
+    backend = kind(xi=10, mu1=100, start="centred", max_iterations=200)
+    compact, dense = (list(backend.solve(bb.Task(state, structure=on)))[-1] for on in (True, False))
+    assert (compact.components.shape, dense.components.shape) == ((2, 70), (7, 256))
+    assert_alike(compact, dense)
+
+
+def first_steps(state, backend, count):
+    plain, task = PlainLPADMM(**backend.model_dump()), bb.Task(state)
+    layout = plain.layout(task)
+    v = Iterate.start(layout, state.rho, *plain.first_point(layout, 0))
+    return list(islice(plain.iterations(v, plain.penalties()), count))
 
 
 def test_an_answer_marks_the_first_iteration_below_each_epsilon():
     state, backend = bb.State(ghz(3, 0.1)), LPADMM(xi=10, max_iterations=1000)
-    plain, largest = Plain(state, backend), []
-    for _ in range(1000):
-        plain.step()
-        largest.append(max(plain.residuals()))
+    steps = first_steps(state, backend, 1000)
+    largest = [max(progress(*pair, backend.penalties()).residuals) for pair in steps]
     marks = [(a.iterations, a.series["residual"]) for a in backend.solve(bb.Task(state))]
     for epsilon in (1e-1, 1e-2, 1e-3):
         first = 1 + next(k for k, residual in enumerate(largest) if residual <= epsilon)
@@ -62,11 +87,49 @@ def test_an_answer_marks_the_first_iteration_below_each_epsilon():
 
 def test_the_bound_uses_the_runs_own_constants():
     state, backend = CASES["real"]
-    plain = Plain(state, backend)
-    plain.step()
+    ((_, v),) = first_steps(state, backend, 1)
+    slack = v.ax - v.z
+    squares = [np.square(a).sum() for a in (v.y @ v.x - v.rho, v.p - v.z, slack)]
+    lagrangian = np.dot([1, 1000, 2001], squares) / 2 + np.vdot(v.multiplier, slack)
     omega, nu = 16 * 1000**2 + 8 * 2001**2, 0.1
     guarantee = last_answer(state, backend, max_iterations=10).guarantee
-    assert guarantee.constant == pytest.approx(omega * plain.lagrangian() / nu)
+    assert guarantee.constant == pytest.approx(omega * lagrangian / nu)
+
+
+def test_an_overridden_step_is_taken_and_forfeits_the_guarantee():
+    class Frozen(PlainLPADMM):
+        def update_y(self, v, w):
+            return v.y
+
+    state = bb.State(random_state((2, 2, 2), 0))
+    ours, papers = (last_answer(state, kind(), max_iterations=30) for kind in (Frozen, PlainLPADMM))
+    first = Frozen().first_point(ours.layout, seed=0)[1]
+    assert ours.weights == pytest.approx(first) != papers.weights
+    assert (ours.guarantee, papers.guarantee.power) == (None, 2)
+
+
+@pytest.mark.parametrize(("name", "parameters", "distance"), DISTANCES)
+def test_the_convex_form_certifies_the_known_distances(name, parameters, distance):
+    result = bb.solve(bb.problem(name, **parameters), backend="lpadmm-convex", max_iterations=2000)
+    assert result.status == "converged"
+    assert (result.lower, result.upper) == pytest.approx((distance, distance), abs=1.1e-6)
+
+
+@given(st.sampled_from([3, 4]), st.floats(0.5, 1), st.integers(0, 99))
+@settings(max_examples=5)
+def test_the_convex_form_closes_dense_states_within_1000_iterations(parties, purity, seed):
+    state = bb.problem("random", dims=[2] * parties, purity=purity, seed=seed)
+    result = bb.solve(state, backend="lpadmm-convex", tol=1e-4, max_iterations=1000)
+    assert result.upper - result.lower <= 1e-4
+
+
+def test_acceleration_is_an_option_that_saves_iterations():
+    state = bb.problem("w", parties=3, noise=0.2)
+    slow, fast = (bb.solve(state, backend=ConvexLPADMM(anderson=on)) for on in (False, True))
+    assert (slow.status, fast.status) == ("converged", "converged")
+    assert 2 * fast.iterations < slow.iterations
+    assert ConvexLPADMM().anderson
+    assert last_answer(state, ConvexLPADMM(max_iterations=5)).guarantee is None
 
 
 @given(st.integers(0, 1000), st.sampled_from([1.0, 30.0, 1000.0]), st.booleans())
@@ -79,12 +142,12 @@ def test_the_lagrangian_always_descends(seed, xi, real):
 def test_the_descent_check_catches_a_multiplier_of_the_wrong_sign(sign, broken):
     state, backend = CASES["real"]
     layout, w = backend.layout(bb.Task(state)), backend.penalties()
-    solver = Solver(layout, state.rho, *backend.first_point(layout, 0))
-    progress, failures = BEFORE_THE_START, 0
+    loop = CompiledLoop(layout, layout.pack(state.rho), *backend.first_point(layout, 0))
+    loop.begin(w)
+    last, failures = BEFORE_THE_START, 0
     for _ in range(200):
-        arguments = solver.variables, solver.cones, w, progress, descent_rate(w), 1, 0.0, 0.0
-        progress, _, failed, _ = advance(*arguments)
-        solver.variables.multiplier[:] *= sign
+        last, _, failed, _ = loop.advance(last, descent_rate(w), 1, 0.0, 0.0)
+        loop.variables.multiplier[:] *= sign
         failures += failed
     assert (failures > 0) == broken
 

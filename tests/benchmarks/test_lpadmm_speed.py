@@ -1,40 +1,33 @@
 import pytest
 
 import bippt_bench as bb
-from bippt_backends.lpadmm import LPADMM
-from bippt_backends.lpadmm.iteration import advance
-from bippt_backends.lpadmm.schedule import BEFORE_THE_START, Solver
-from tests.support.plain import Plain
+from bippt_backends.lpadmm import LPADMM, PlainLPADMM
+from bippt_backends.lpadmm.iteration import CompiledLoop
+from bippt_backends.lpadmm.schedule import BEFORE_THE_START
+from bippt_backends.lpadmm.variables import Iterate
 
 QUBITS, QUTRITS = {"parties": 3, "noise": 0.1}, {"parties": 5, "levels": 3, "noise": 0.9}
 
 
 @pytest.mark.parametrize(
-    ("parameters", "start", "fast", "slow", "target"),
-    [
-        (QUBITS, "random", 5000, 500, 5),
-        (QUTRITS, "random", 100, 2, 25),
-        (QUTRITS, "centred", 1000, 2, 300),
-    ],
+    ("parameters", "start", "fast", "slow"),
+    [(QUBITS, "random", 5000, 500), (QUTRITS, "random", 100, 2), (QUTRITS, "centred", 1000, 100)],
     ids=["three qubits", "five qutrits, collapsed", "five qutrits, in blocks"],
 )
-def test_an_iteration_against_plain_numpy(
-    benchmark, record, timed, parameters, start, fast, slow, target
-):
+def test_an_iteration_against_plain_numpy(benchmark, record, timed, parameters, start, fast, slow):
     state, backend = bb.problem("ghz", **parameters), LPADMM(start=start)
-    layout = backend.layout(bb.Task(state))
-    solver = Solver(layout, state.rho, *backend.first_point(layout, 0))
+    layout, w = backend.layout(bb.Task(state)), backend.penalties()
+    loop = CompiledLoop(layout, layout.pack(state.rho), *backend.first_point(layout, 0))
+    loop.begin(w)
 
     def iterate(count):
-        w = backend.penalties()
-        assert (
-            advance(solver.variables, solver.cones, w, BEFORE_THE_START, 0.1, count, 0.0, 0.0)[1]
-            == count
-        )
+        while count:
+            count -= loop.advance(BEFORE_THE_START, 0.1, count, 0.0, 0.0)[1]
 
     iterate(1000 if start == "centred" else 8000 if len(state.dims) > 3 else 100)
-    assert (solver.variables.y.max() == 1) == (start == "random")
+    assert (loop.variables.y.max() == 1) == (start == "random")
     benchmark.pedantic(iterate, [fast], rounds=5)
-    plain = Plain(state, backend)
-    reference = timed(lambda: [plain.step() for _ in range(slow)], repeats=5) / slow
-    record("times faster", reference / (benchmark.stats["min"] / fast), f"at least {target}")
+    v = Iterate.start(layout, state.rho, *backend.first_point(layout, 0))
+    steps = PlainLPADMM().iterations(v, w)
+    reference = timed(lambda: [next(steps) for _ in range(slow)], repeats=5) / slow
+    record("times faster", reference / (benchmark.stats["min"] / fast), "at least 5")

@@ -1,4 +1,4 @@
-"""The five steps of LPADMM, compiled.
+"""The five steps of `plain`, compiled and fused with their residuals.
 
 x holds the components and y their weights; f = ½‖ρ − Σyᵢxᵢ‖². Each component has two copies in z
 and in p: the first is held positive under the partial transpose, and the second to trace 1. The
@@ -7,9 +7,10 @@ layout stores a partial transpose in place, so Ax is simply (x, x). With the mul
     L = f + ξ/2·‖p − z‖² + ⟨λ, Ax − z⟩ + η/2·‖Ax − z‖².
 
 A component of weight 0 whose variables have stopped moving, to rounding, sleeps until it gains
-weight again.
+weight again. Under symmetry a stored component stands for several cuts, and y is their total.
 """
 
+import functools
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -19,8 +20,9 @@ import numpy as np
 from numba import njit
 
 import bippt_bench as bb
-from bippt_backends.lpadmm.parameters import Penalties
+from bippt_backends.lpadmm.parameters import Penalties, Progress, descends
 from bippt_backends.lpadmm.projection import EPS, Cones, project
+from bippt_backends.lpadmm.schedule import BEFORE_THE_START
 from bippt_backends.lpadmm.simplex import minimise_on_simplex
 
 compiled = njit(error_model="numpy", fastmath={"reassoc", "contract"})
@@ -35,6 +37,9 @@ class Variables(NamedTuple):
 
     rho: bb.Array
     diagonal: bb.Array  # which entries make up the trace
+    orbits: bb.Array  # of the entries under the layout's swaps; empty without any
+    orbit_sizes: bb.Array
+    cuts: bb.Array  # (m,): how many each component stands for
     y: bb.Array  # (m,)
     x: bb.Array  # (m, size)
     p: bb.Array  # (m, 2, size)
@@ -49,35 +54,29 @@ class Variables(NamedTuple):
 
     @classmethod
     def start(cls, layout: bb.Layout, rho: bb.Array, x: bb.Array, y: bb.Array) -> "Variables":
-        """The iterate with z = p = Ax and λ = 0."""
+        """The iterate with z = p = Ax and λ = 0, from stored numbers."""
+        orbits = layout.entry_orbits() if layout.symmetric else np.zeros(0, int)
+        means = np.array([layout.entries(layout.average(one)) for one in x])
+        rho, x = layout.entries(rho), np.ascontiguousarray(layout.entries(x))
         z, m = np.stack([x, x], axis=1), len(y)
         return cls(
             rho,
             np.flatnonzero(layout.identity),
-            y,
+            orbits,
+            np.bincount(orbits),
+            layout.multiplicities.astype(float),
+            y * layout.multiplicities,
             x,
             p=z.copy(),
             z=z,
             multiplier=np.zeros_like(z),
-            gram=(x @ x.conj().T).real.copy(),
+            gram=(means @ x.conj().T).real.copy(),
             overlap=(x @ rho.conj()).real.copy(),
             asleep=np.zeros(m, bool),
             sums=np.zeros((m, MULTIPLIER + 1)),
             pending=np.zeros_like(x),
             scratch=np.zeros((3, len(rho)), x.dtype),
         )
-
-
-class Progress(NamedTuple):
-    """What is known after an iteration."""
-
-    lagrangian: float
-    step: float  # Δ, the squared length of the step in (y, x, p, z)
-    residuals: tuple[float, float, float, float, float]  # in y, x, p, z and λ
-    stopping: float  # max(‖Ax − z‖, ‖Aᵀδz‖)
-    penalty: float  # ‖p − z‖²
-    rounding: float  # how far rounding alone may move L
-    lipschitz: float  # bounds the constant C of ∇_y f in x, around this iterate
 
 
 @compiled
@@ -94,6 +93,17 @@ def _square(value: complex) -> float:
 
 
 @compiled
+def _average(v: Variables, matrix: bb.Array) -> None:
+    """Average a matrix over the layout's swaps, in place."""
+    if len(v.orbits):
+        sums = np.zeros(len(v.orbit_sizes), matrix.dtype)
+        for k, orbit in enumerate(v.orbits):
+            sums[orbit] += matrix[k]
+        for k, orbit in enumerate(v.orbits):
+            matrix[k] = sums[orbit] / v.orbit_sizes[orbit]
+
+
+@compiled
 def _mismatch(v: Variables, out: bb.Array) -> None:
     """Σyᵢxᵢ − ρ."""
     for k in range(len(out)):
@@ -103,12 +113,13 @@ def _mismatch(v: Variables, out: bb.Array) -> None:
         if weight > 0:
             for k in range(len(out)):
                 out[k] += weight * x[k]
+    _average(v, out)
 
 
 @compiled
 def _move_x(v: Variables, cones: Cones, w: Penalties, i: int) -> None:
     """Step 2 for component i."""
-    x, pending, weight = v.x[i], v.pending[i], v.y[i]
+    x, pending, weight = v.x[i], v.pending[i], v.y[i] / v.cuts[i]
     mismatch, new = v.scratch[0], v.scratch[1]
     z0, z1, l0, l1 = v.z[i, 0], v.z[i, 1], v.multiplier[i, 0], v.multiplier[i, 1]
     shrink = 1 / (2 * w.eta + w.mu2)
@@ -168,7 +179,7 @@ def _move_copies(v: Variables, cones: Cones, w: Penalties, i: int) -> None:
         sums[PENALTY] += penalty
         sums[MULTIPLIER] += size
 
-    of_x, weight = 0.0, v.y[i]
+    of_x, weight = 0.0, v.y[i] / v.cuts[i]
     for k in range(len(x)):
         of_x += _square(pending[k] + weight * mismatch[k])
     sums[OF_X], sums[DUAL] = of_x, _inner(moved, moved)
@@ -177,9 +188,9 @@ def _move_copies(v: Variables, cones: Cones, w: Penalties, i: int) -> None:
 @compiled
 def step(v: Variables, cones: Cones, w: Penalties) -> Progress:
     """One iteration."""
-    m, y_old = len(v.y), v.y.copy()
-    minimise_on_simplex(v.gram, w.mu1, v.overlap + w.mu1 * y_old, v.y)
-    of_y = -_gradient_in_y(v) - w.mu1 * (v.y - y_old)
+    m, y_old, ridge = len(v.y), v.y.copy(), w.mu1 / v.cuts
+    minimise_on_simplex(v.gram, ridge, v.overlap + ridge * y_old, v.y)
+    of_y = -_gradient_in_y(v) - ridge * (v.y - y_old)
 
     _mismatch(v, v.scratch[0])
     for i in range(m):
@@ -192,13 +203,15 @@ def step(v: Variables, cones: Cones, w: Penalties) -> Progress:
         if not v.asleep[i]:
             _move_copies(v, cones, w, i)
             v.overlap[i] = _inner(v.x[i], v.rho)
+            mean = v.x[i].copy() if len(v.orbits) else v.x[i]
+            _average(v, mean)
             for j in range(m):
                 if j >= i or v.asleep[j]:
-                    v.gram[i, j] = v.gram[j, i] = _inner(v.x[i], v.x[j])
+                    v.gram[i, j] = v.gram[j, i] = _inner(mean, v.x[j])
         for column in range(len(total)):
-            total[column] += v.sums[i, column]
-        total[STEP] += (v.y[i] - y_old[i]) ** 2
-        norm += v.gram[i, i]
+            total[column] += v.cuts[i] * v.sums[i, column]
+        total[STEP] += (v.y[i] - y_old[i]) ** 2 / v.cuts[i]
+        norm += v.cuts[i] * _inner(v.x[i], v.x[i]) if len(v.orbits) else v.gram[i, i]
     for i in range(m):
         still = v.sums[i, STEP] + v.sums[i, PRIMAL] <= (32 * EPS) ** 2 * v.gram[i, i]
         if still and v.y[i] == 0:
@@ -213,7 +226,7 @@ def step(v: Variables, cones: Cones, w: Penalties) -> Progress:
     return Progress(
         lagrangian,
         total[STEP],
-        (np.sqrt(_inner(of_y, of_y)), root[OF_X], root[OF_P], root[OF_Z], root[PRIMAL]),
+        (np.sqrt(_inner(of_y, v.cuts * of_y)), root[OF_X], root[OF_P], root[OF_Z], root[PRIMAL]),
         max(root[PRIMAL], root[DUAL]),
         total[PENALTY],
         rounding=64 * EPS * (abs(lagrangian) + slope * np.sqrt(norm)),
@@ -231,10 +244,7 @@ def _gradient_in_y(v: Variables) -> bb.Array:
     return gradient
 
 
-@njit(inline="always")
-def descends(before: Progress, after: Progress, nu: float) -> bool:
-    """Whether L fell by νΔ, up to rounding, as the theory promises."""
-    return after.lagrangian + nu * after.step <= before.lagrangian + before.rounding
+_descends = njit(inline="always")(descends)
 
 
 def _cached_for(sources: str) -> Callable[..., tuple[Progress, int, int, float]]:
@@ -259,7 +269,7 @@ def _cached_for(sources: str) -> Callable[..., tuple[Progress, int, int, float]]
         while done < count:
             now = step(v, cones, w)
             done += 1
-            failures += not descends(last, now, nu)
+            failures += not _descends(last, now, nu)
             last, lipschitz = now, max(lipschitz, now.lipschitz)
             if max(now.residuals) <= epsilon or now.stopping <= tolerance:
                 break
@@ -282,3 +292,38 @@ def _cached_for(sources: str) -> Callable[..., tuple[Progress, int, int, float]]
 
 _code = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
 advance = _cached_for(hashlib.sha256(_code).hexdigest())
+
+
+class CompiledLoop:
+    """One run of the compiled iteration, as `schedule` drives it."""
+
+    is_papers = True
+
+    def __init__(self, layout: bb.Layout, rho: bb.Array, x: bb.Array, y: bb.Array) -> None:
+        self.layout, self.cones = layout, Cones.of(layout)
+        self.variables = Variables.start(layout, rho, x, y)
+        # Chunks of well under a second let the time limit be kept. They never change the iterates.
+        self._chunk = max(1, 10**8 // (x.size * max(20, layout.d)))
+
+    def begin(self, w: Penalties) -> None:
+        self.variables.asleep[:], self._w = False, w
+
+    def advance(
+        self, last: Progress, nu: float, count: int, epsilon: float, tolerance: float
+    ) -> tuple[Progress, int, int, float]:
+        count = min(count, self._chunk)
+        return advance(self.variables, self.cones, self._w, last, nu, count, epsilon, tolerance)
+
+    def point(self) -> tuple[bb.Array, bb.Array, bb.Array]:
+        v = self.variables
+        first = v.multiplier[:, 0]
+        return v.x.real + v.x.imag, v.y / v.cuts, first.real + first.imag
+
+
+@functools.cache
+def warm_up(real: bool) -> None:
+    """Compile the iteration for one number type, or load it from Numba's cache."""
+    layout = bb.Layout.dense((2, 2), real)
+    loop = CompiledLoop(layout, layout.identity / 4, layout.identity[None] / 4, np.ones(1))
+    loop.begin(Penalties(1.0, 3.0, 0.1, 0.0, 1.0))
+    loop.advance(BEFORE_THE_START, 0.1, 1, 0.0, 0.0)

@@ -20,6 +20,23 @@ class Penalties(NamedTuple):
         return Penalties(xi, eta, self.mu1, self.mu2, self.mu3 * (xi / self.xi))
 
 
+class Progress(NamedTuple):
+    """What is known after an iteration."""
+
+    lagrangian: float
+    step: float  # Δ, the squared length of the step in (y, x, p, z)
+    residuals: tuple[float, float, float, float, float]  # in y, x, p, z and λ
+    stopping: float  # max(‖Ax − z‖, ‖Aᵀδz‖)
+    penalty: float  # ‖p − z‖²
+    rounding: float  # how far rounding alone may move L
+    lipschitz: float  # bounds the constant C of ∇_y f in x, around this iterate
+
+
+def descends(before: Progress, after: Progress, nu: float) -> bool:
+    """Whether L fell by νΔ, up to rounding, as the theory promises."""
+    return after.lagrangian + nu * after.step <= before.lagrangian + before.rounding
+
+
 def unmet_conditions(w: Penalties) -> list[str]:
     """The hypotheses of the convergence theorem that these parameters miss."""
     holds = {

@@ -7,8 +7,8 @@ import bippt_bench as bb
 
 
 @njit(error_model="numpy")
-def minimise_on_simplex(gram: bb.Array, ridge: float, linear: bb.Array, y: bb.Array) -> None:
-    """Overwrite the feasible point y by the minimiser of ½yᵀ(gram + ridge·I)y − linearᵀy."""
+def minimise_on_simplex(gram: bb.Array, ridge: bb.Array, linear: bb.Array, y: bb.Array) -> None:
+    """Overwrite the feasible point y by the minimiser of ½yᵀ(gram + diag ridge)y − linearᵀy."""
     m = len(y)
     free = y > 0
     for _ in range(10 * m + 10):
@@ -37,14 +37,14 @@ def minimise_on_simplex(gram: bb.Array, ridge: float, linear: bb.Array, y: bb.Ar
 
 @njit(error_model="numpy")
 def _minimise_on_face(
-    gram: bb.Array, ridge: float, linear: bb.Array, face: bb.Array
+    gram: bb.Array, ridge: bb.Array, linear: bb.Array, face: bb.Array
 ) -> tuple[bb.Array, float]:
     """The minimiser among weights on `face` that sum to 1, and its gradient, which is constant."""
     n = len(face)
     system = np.ones((n, n + 2))  # two right-hand sides: linear, and ones
     for a in range(n):
         for b in range(n):
-            system[a, b] = gram[face[a], face[b]] + ridge * (a == b)
+            system[a, b] = gram[face[a], face[b]] + ridge[face[a]] * (a == b)
         system[a, n] = linear[face[a]]
     for a in range(n):  # Gauss–Jordan; a positive definite matrix needs no pivoting
         for b in range(n):

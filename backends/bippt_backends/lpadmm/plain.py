@@ -1,0 +1,88 @@
+"""LPADMM as Fan, Han and Chen state it, in NumPy. Equation numbers are those of arXiv:2509.19066.
+
+x holds the components, y their weights, and f = ½‖ρ − Σyᵢxᵢ‖². Ax = (Γx, x) has the copies z and p.
+The first half of p is held positive, and the second to trace 1. With the multiplier λ,
+
+    L = f + ξ/2·‖p − z‖² + ⟨λ, Ax − z⟩ + η/2·‖Ax − z‖².                                    (3.3)
+
+Each step takes the variables `v`, as the earlier steps left them, and the parameters `w`. It
+returns the new value of its own variable. To try a variant, override a step.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+import bippt_bench as bb
+from bippt_backends.lpadmm.options import Options
+from bippt_backends.lpadmm.parameters import Penalties
+from bippt_backends.lpadmm.residuals import PlainLoop
+from bippt_backends.lpadmm.schedule import run
+from bippt_backends.lpadmm.variables import Iterate
+
+
+class PlainLPADMM(Options):
+    """The paper's algorithm in plain NumPy, to read and to subclass."""
+
+    name = "lpadmm-plain"
+    requires = ("scipy.optimize",)
+
+    def update_y(self, v: Iterate, w: Penalties) -> bb.Array:
+        """(3.5) Minimise f + μ₁/2·‖y − yᵏ‖² on the simplex."""
+        hessian, linear = v.quadratic_in_y()
+        return v.minimise_on_simplex(hessian + w.mu1 * np.eye(len(v.y)), linear + w.mu1 * v.y)
+
+    def update_x(self, v: Iterate, w: Penalties) -> bb.Array:
+        """(3.6) Minimise L + μ₂/2·‖x − xᵏ‖² over x ⪰ 0, with f linearised. AᵀA is 2I."""
+        pull = v.a_transposed(w.eta * v.z - v.multiplier) + w.mu2 * v.x - v.gradient_x
+        return v.layout.plain.clip(pull / (2 * w.eta + w.mu2))
+
+    def update_p(self, v: Iterate, w: Penalties) -> bb.Array:
+        """(3.7) Minimise L + μ₃/2·‖p − pᵏ‖² over the feasible p."""
+        first, second = (w.xi * v.z + w.mu3 * v.p) / (w.xi + w.mu3)
+        lack = 1 - second @ v.layout.identity
+        second = second + np.outer(lack, v.layout.identity / v.layout.d)
+        return np.array([v.layout.transposed.clip(first), second])
+
+    def update_z(self, v: Iterate, w: Penalties) -> bb.Array:
+        """(3.8) Minimise L over z."""
+        return (v.multiplier + w.eta * v.ax + w.xi * v.p) / (w.eta + w.xi)
+
+    def update_multiplier(self, v: Iterate, w: Penalties) -> bb.Array:
+        """(3.9) Raise λ along the violation of Ax = z."""
+        return np.asarray(v.multiplier + w.eta * (v.ax - v.z))
+
+    def step(self, v: Iterate, w: Penalties) -> Iterate:
+        """One iteration."""
+        v = replace(v, y=self.update_y(v, w))
+        v = replace(v, x=self.update_x(v, w))
+        v = replace(v, p=self.update_p(v, w))
+        v = replace(v, z=self.update_z(v, w))
+        return replace(v, multiplier=self.update_multiplier(v, w))
+
+    def iterations(self, v: Iterate, w: Penalties) -> Iterator[tuple[Iterate, Iterate]]:
+        """The variables before and after each iteration."""
+        while True:
+            before, v = v, self.step(v, w)
+            yield before, v
+
+    def layout(self, task: bb.Task) -> bb.Layout:
+        return task.smallest_layout if self.start == "centred" else super().layout(task)
+
+    def memory(self, task: bb.Task) -> float:
+        layout = self.layout(task)
+        return 8.0 * 60 * len(layout.cuts) * layout.size + 4 * task.state.rho.nbytes
+
+    def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
+        layout = self.layout(task)
+        v = Iterate.start(layout, task.state.rho, *self.first_point(layout, task.seed))
+        return run(self, PlainLoop(self.iterations, v, self._is_papers(), task), task)
+
+    def warnings(self) -> list[str]:
+        return super().warnings() if self._is_papers() else []
+
+    def _is_papers(self) -> bool:
+        """The paper's theory, and so the guarantee, covers the paper's own steps alone."""
+        steps = [name for name in vars(PlainLPADMM) if name.startswith(("update_", "step", "iter"))]
+        return all(getattr(type(self), name) is getattr(PlainLPADMM, name) for name in steps)
