@@ -1,6 +1,7 @@
 """Numbers and users' words as text."""
 
 import re
+from collections.abc import Sequence
 from decimal import MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 MISSING = "–"
@@ -51,6 +52,24 @@ def p_value(log10_p: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """
+    >>> listed(["a"]), listed(["a", "b", "c"])
+    ('a', 'a, b and c')
+    """
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def kind_of_parties(dims: Sequence[int]) -> str:
+    """
+    >>> kind_of_parties((2, 2)), kind_of_parties((2, 4, 2))
+    ('qubits', 'parties of 2 and 4 levels')
+    """
+    levels = tuple(map(str, sorted(set(dims))))
+    names: dict[tuple[str, ...], str] = {("2",): "qubits", ("3",): "qutrits"}
+    return names.get(levels, f"parties of {listed(levels)} levels")
 
 
 def printable(text: str) -> str:

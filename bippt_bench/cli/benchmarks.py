@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -86,7 +87,11 @@ def compare(
         float, Option(min=0, help="The fraction by which iterations may grow.")
     ] = 0.1,
     time_factor: Annotated[
-        float | None, Option(min=1, help="Also fail where runs are significantly this much slower.")
+        float | None,
+        Option(min=1, help="Also fail where most trials take this many times as long."),
+    ] = None,
+    memory_factor: Annotated[
+        float | None, Option(min=1, help="Also fail where a run needs this many times the memory.")
     ] = None,
     markdown: Annotated[
         Path | None, Option(metavar="FILE", help="Append a summary to this file.")
@@ -97,7 +102,12 @@ def compare(
     from bippt_bench.report.document import Block, Table, Text
     from bippt_bench.report.markdown import blocks_as_markdown
 
-    allowance = Allowance.of(slack=slack, iteration_slack=iteration_slack, time_factor=time_factor)
+    allowance = Allowance.of(
+        slack=slack,
+        iteration_slack=iteration_slack,
+        time_factor=time_factor,
+        memory_factor=memory_factor,
+    )
     comparison = Comparison.of(Results.read(baseline), Results.read(new), allowance)
     for text in comparison.cautions:
         note(f"warning: {text}")
@@ -135,34 +145,36 @@ def check_backend(name: Annotated[str, Argument(metavar="NAME")], plugin: Plugin
     from bippt_bench.bench.conformance import examine
 
     checks, accuracy = examine(name, load_plugins(plugin))
-    rows = [(check.name, "FAILED" if check.fault else "ok", check.fault) for check in checks]
-    table(("check", "result", "cause"), rows)
+    table(("check", "result", "cause"), [(c.name, c.result, c.fault) for c in checks])
     say()
     table(("known answer", "distance", "certified", "error above least", "status"), accuracy)
-    if any(check.fault for check in checks):
+    if any(check.result == "FAILED" for check in checks):
         raise typer.Exit(1)
 
 
 def _report(folders: list[Results], out: Path | None = None) -> None:
-    from bippt_bench.report import build, scoreboard, tables
+    from bippt_bench.report import build, opening, records, scoreboard, speed, tables
+    from bippt_bench.report.race import races
     from bippt_bench.report.study import Study
 
     study = Study(*folders)
     page = build.write(study, out)
+    for sentence in opening.sentences(study):
+        say(textwrap.fill(sentence, 100, break_on_hyphens=False))
+        say()
+    shown = []
     for part in study.parts:
-        if all(row.known for row in part.rows):  # the scoreboard speaks for these
-            continue
-        summary = tables.summary(study, part)
-        say(summary.caption)
-        table(summary.header, summary.rows[: 5 * MOST_LISTED])
-        if len(summary.rows) > 5 * MOST_LISTED:
-            say(f"The report has all {len(summary.rows):,} lines.")
+        if not all(row.known for row in part.rows):  # the scoreboard speaks for those
+            summary, found = tables.summary(study, part), races(study, [part])
+            is_short = len(summary.rows) <= MOST_LISTED or not found or len(found[0].entrants) < 2
+            shown += [summary] if is_short else [speed.ratios(study, part, r) for r in found]
+    for one in (*shown, *records.scores(study), *scoreboard.scores(study)):
+        say(one.caption)
+        table(one.header, one.rows[: 5 * MOST_LISTED])
+        if len(one.rows) > 5 * MOST_LISTED:
+            say(f"The report has all {len(one.rows):,} lines.")
         say()
-    for board in scoreboard.scores(study):
-        say(board.caption)
-        table(board.header, board.rows)
-        say()
-    for text in scoreboard.findings(study):
+    for text in (*records.findings(study), *scoreboard.findings(study)):
         say(text)
     say(f"Report: {page}")
 

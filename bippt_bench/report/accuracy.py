@@ -6,7 +6,7 @@ from statistics import median
 from bippt_bench.bench.results import UNANSWERED, Row
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.plots import MOST_PANELS, label, literal, panels, pen, with_legend
-from bippt_bench.report.study import OPTIMAL, Study, answered, grouped
+from bippt_bench.report.study import OPTIMAL, Study, grouped
 from bippt_bench.text import number
 
 
@@ -16,6 +16,7 @@ def claims(study: Study, rows: list[Row]) -> list[bool | None]:
 
 
 def blocks(study: Study) -> Iterator[Block]:
+    yield _chart(study)
     lines = []
     for name, rows in grouped(study.rows, lambda row: study.timed(row.label, row)).items():
         checked = claims(study, rows)
@@ -30,33 +31,34 @@ def blocks(study: Study) -> Iterator[Block]:
             sum(row.status.endswith("limit") for row in rows),
             sum(row.status in UNANSWERED for row in rows),
         )
-        lines.append((name, *map(str, counts), number(median(r.total_seconds for r in rows), 2)))
+        lines.append((name, *map(str, counts), number(median(r.backend_seconds for r in rows), 2)))
     yield Table(
         "claims",
         "How often converged meant the true optimum",
         (
             *("backend", "runs", "converged", "at the optimum", "not at it", "cannot tell"),
-            *("stopped by a limit", "refused or crashed", "median seconds"),
+            *("stopped by a limit", "refused or crashed", "median seconds of a run"),
         ),
         lines,
         note=OPTIMAL,
     )
+
+
+def _chart(study: Study) -> Chart:
     shown = [
         (study.timed(part.heading.title or "Runs", rows[0]), rows)
         for part in study.parts
-        for rows in grouped(answered(part.rows), study.machine).values()
+        for rows in grouped(part.rows, study.machine).values()
     ][:MOST_PANELS]
-    if not shown:
-        return
     figure, grid = panels([title for title, _ in shown])
     for axes, (_, runs) in zip(grid, shown, strict=True):
         for name, rows in grouped(runs, lambda row: row.backend).items():
             style = pen(study, rows[0], linestyle="none", label=literal(name))
             excess = [max((row.upper or 1) - study.optimum(row).lower, 1e-12) for row in rows]
-            axes.plot([row.total_seconds for row in rows], excess, alpha=0.7, **style)
-        label(axes, "seconds, with set-up and judging", "upper bound less the optimum")
+            axes.plot([max(row.backend_seconds, 1e-4) for row in rows], excess, alpha=0.7, **style)
+        label(axes, "seconds of the whole run", "upper bound less the optimum")
     caption = (
         "Accuracy against time, one mark for each run: how far its certified upper bound lies "
-        "beyond the best lower bound that any run proved."
+        "beyond the best lower bound that any run proved. A run without an answer is drawn at 1."
     )
-    yield Chart("accuracy", caption, with_legend(figure))
+    return Chart("accuracy", caption, with_legend(figure))

@@ -12,12 +12,26 @@ import matplotlib
 
 from bippt_bench.bench.results import MANIFEST, ROWS, Row, describe, in_words
 from bippt_bench.errors import InputError
-from bippt_bench.report import accuracy, curves, laws, scoreboard, speed, tables, theory
+from bippt_bench.report import (
+    accuracy,
+    curves,
+    laws,
+    opening,
+    records,
+    scaling,
+    scoreboard,
+    speed,
+    sweeps,
+    tables,
+    theory,
+    times,
+)
 from bippt_bench.report.document import Block, Bullets, Chart, Section, Table, Text
-from bippt_bench.report.exports import export_chart, export_table
+from bippt_bench.report.exports import export_chart, export_csv, export_table
 from bippt_bench.report.findings import findings
 from bippt_bench.report.markdown import as_markdown
 from bippt_bench.report.plots import STYLE
+from bippt_bench.report.race import races
 from bippt_bench.report.study import Part, Study, grouped
 from bippt_bench.text import counted, number
 
@@ -53,6 +67,7 @@ def write(study: Study, folder: Path | None = None) -> Path:
                 ).decode()
             elif isinstance(block, Table):
                 export_table(block, folder / "tables")
+    export_csv(times.table(study), folder / "tables")
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, trim_blocks=True).render(
         title=title,
@@ -90,13 +105,16 @@ def _remove_old_exports(folder: Path) -> None:
 
 def _sections(study: Study) -> Iterator[Section]:
     passages = theory.passages(study)
-    descriptions = dict.fromkeys(source.results.manifest.description for source in study.sources)
+    answer = list(opening.blocks(study))
     terms = [GLOSSARY[measure] for measure in dict.fromkeys(row.measure for row in study.every)]
     terms.append("An independent judge computes every such figure from the backend's arrays.")
-    opening = [Text(text) for text in (*descriptions, " ".join(terms)) if text]
-    yield Section("Scoreboard", [*scoreboard.contradictions(study), *scoreboard.scores(study)])
-    yield Section("Findings", [Bullets(list(findings(study, passages))), *opening])
-    yield Section("Known optima", list(scoreboard.optima(study)))
+    background = [*([] if answer else opening.descriptions(study)), Text(" ".join(terms))]
+    standings: list[Block] = [Text(text) for text in [" ".join(records.findings(study))] if text]
+    standings += [*records.scores(study), *scoreboard.scores(study)]
+    yield Section("Scoreboard", [*scoreboard.contradictions(study), *standings])
+    yield Section("Who wins", answer)
+    yield Section("Findings", [Bullets(list(findings(study, passages))), *background])
+    yield Section("Known optima", [*records.records(study), *scoreboard.optima(study)])
     for part in study.parts:
         yield Section(part.heading.title or "Results", list(_experiment(study, part, passages)))
     if passages:
@@ -117,17 +135,19 @@ def _experiment(
     if shared := describe(part.shared):
         yield Text(f"All states have {shared}. The wanted gap is {number(first.tol)}.")
     if found := list(tables.entries(study, part)):
-        yield from tables.against_published(study, part, found)
         yield curves.beside_published(study, part, found)
+        yield from tables.against_published(study, part, found)
+        yield from curves.errors(study, part, found)
+    yield from sweeps.blocks(study, part)
     yield from laws.at_the_floor(study, part, passages)
-    for race in speed.races(study, part):
-        yield from speed.race(study, part, race)
+    for race in races(study, [part]):
+        yield from scaling.blocks(study, part, race)
+        yield from speed.blocks(study, part, race)
     yield from curves.variants(study, part)
+    best = sweeps.best_settings(study, part, part.rows)
+    yield from curves.convergence(study, part, best)
+    yield from curves.weights(study, part, best)
     yield tables.summary(study, part)
-    yield from speed.scaling(study, part)
-    yield from curves.sweeps(study, part)
-    yield from curves.convergence(study, part)
-    yield from curves.weights(study, part)
 
 
 def _troubles(study: Study) -> Iterator[Block]:
@@ -164,13 +184,22 @@ def _provenance(study: Study) -> Iterator[Block]:
     yield Text(
         "A folder of results holds the rows in results.jsonl, and the suite as it ran. Beside this "
         "report lie each table as CSV and LaTeX in tables/, and each figure as PNG and PDF in "
-        "figures/."
+        "figures/. The time of every run to each accuracy is in tables/times.csv."
     )
     lines = []
     for source in study.sources:
         entries = grouped(source.rows, lambda row: (row.experiment, row.label))
         lines += [(source.name,) * several + _settings(own) for own in entries.values()]
-    header = ("experiment", "entry", "backend", "trials", "seeds", "time limit", "options")
+    header = (
+        "experiment",
+        "entry",
+        "backend",
+        "trials",
+        "seeds",
+        "time limit",
+        "structure",
+        "options",
+    )
     if lines:
         caption = "Trials, seeds and options"
         yield Table("settings", caption, ("folder",) * several + header, lines, folded=True)
@@ -182,5 +211,6 @@ def _settings(rows: list[Row]) -> tuple[str, ...]:
     for option in first.sweep:
         fixed[option] = list(dict.fromkeys(in_words(row.sweep.get(option)) for row in rows))
     span = f"{seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else str(seeds[0])
-    runs = (str(len(seeds)), span, number(first.time_limit))
+    structure = {True: "on", False: "off", None: "not recorded"}[first.structure]
+    runs = (str(len(seeds)), span, number(first.time_limit), structure)
     return first.experiment, first.label, first.backend, *runs, describe(fixed)

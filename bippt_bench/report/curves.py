@@ -1,24 +1,21 @@
-"""An experiment's figures: how runs converge, and how options and variants change the result."""
+"""An experiment's figures: how runs converge, and how variants change the result."""
 
-from collections.abc import Callable, Iterator
-from itertools import product
-from operator import attrgetter
+from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
 
-from bippt_bench.bench.results import Row
+from bippt_bench.bench.results import UNANSWERED, Row
 from bippt_bench.physics.cuts import cut_name, cuts
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.plots import (
     DASHES,
-    MOST_PANELS,
     REFERENCE,
     floored,
     label,
     literal,
     panels,
     pen,
+    sample,
     with_legend,
 )
 from bippt_bench.report.study import (
@@ -32,25 +29,15 @@ from bippt_bench.report.study import (
     median_trial,
 )
 from bippt_bench.report.tables import Entry
+from bippt_bench.report.times import Criterion, distances
 from bippt_bench.text import number
 
 MOST_LINES = 10
 
-Cases = list[tuple[str, list[Row]]]
-Reader = Callable[[Row], float | None]
-
-
-def _sample(cases: Cases, most: int) -> tuple[Cases, str]:
-    """Evenly spaced states, and a sentence that says so if any were left out."""
-    shown = cases[:: -(-len(cases) // most)]
-    return shown, f" {len(shown)} of the {len(cases)} states are shown." * (shown != cases)
-
 
 def representatives(rows: list[Row]) -> list[Row]:
-    """For each backend entry, the median trial at the last point of its sweep."""
-    entries = grouped(answered(rows), lambda row: row.label).values()
-    last = ([row for row in entry if row.sweep == entry[-1].sweep] for entry in entries)
-    return [median_trial(trials) for trials in last][:MOST_LINES]
+    """The median trial of each backend entry."""
+    return [median_trial(own) for own in grouped(rows, lambda row: row.label).values()][:MOST_LINES]
 
 
 def beside_published(study: Study, part: Part, found: list[Entry]) -> Chart:
@@ -59,7 +46,11 @@ def beside_published(study: Study, part: Part, found: list[Entry]) -> Chart:
     places, floor = range(len(found)), 1e-12
     published = [max(float(entry.published.error), floor) for entry in found]
     axes.plot(places, published, "o", color="#555555", mfc="none", ms=10, label="published")
-    shown = [(i, row) for i, e in enumerate(found) for row in representatives(e.trials + e.others)]
+    shown = [
+        (i, row)
+        for i, e in enumerate(found)
+        for row in representatives(answered(e.trials + e.others))
+    ]
     for own in grouped(shown, lambda pair: pair[1].label).values():
         at, rows = zip(*own, strict=True)
         if not all(map(certified, rows)):
@@ -73,44 +64,80 @@ def beside_published(study: Study, part: Part, found: list[Entry]) -> Chart:
     return Chart(f"{part.stem}-published", caption, with_legend(figure))
 
 
-def convergence(study: Study, part: Part) -> Iterator[Chart]:
-    shown = {case: representatives(rows) for case, rows in part.cases.items()}
-    traced = [(case, rows) for case, rows in shown.items() if any(map(study.trace, rows))]
-    if not traced:
-        return
-    traced, omission = _sample(traced, MOST_PANELS)
-    # Where every backend closes the gap, their errors all but coincide and the gap says more.
-    by_gap = part.measure != "distance" or all(
-        certified(row) or row.status == "time-limit" for row in answered(part.rows)
+def convergence(study: Study, part: Part, rows: list[Row]) -> Iterator[Chart]:
+    """Each criterion against seconds. The upper bound says more only where a gap stays open."""
+    for machine, own in grouped(rows, study.machine).items():
+        cases = grouped(own, lambda row: row.instance)
+        every = [(name, cases.get(rows[0].instance, [])) for name, rows in part.cases.items()]
+        if not any(map(study.trace, own)):
+            continue
+        shown, omission = sample([(name, representatives(rows)) for name, rows in every if rows])
+        stem = part.stem_on(machine)
+        yield _against_seconds(study, shown, "gap", f"{stem}-convergence", omission)
+        if not all(certified(row) for _, rows in shown for row in rows):
+            yield _against_seconds(study, shown, "upper", f"{stem}-upper", omission)
+
+
+def _against_seconds(
+    study: Study, shown: list[tuple[str, list[Row]]], criterion: Criterion, name: str, omission: str
+) -> Chart:
+    figure, grid = panels([study.timed(case, rows[0]) for case, rows in shown])
+    what = "certified gap" if criterion == "gap" else "upper bound less the optimum"
+    for axes, (_, rows) in zip(grid, shown, strict=True):
+        for row in rows:
+            points, style = list(distances(study, row, criterion)), pen(study, row, rows)
+            if row.status in UNANSWERED or not points:
+                style |= {"mfc": "none", "linestyle": "none", "label": None, "clip_on": False}
+                place = 1 - 0.05 * rows.index(row), 1
+                axes.plot(*place, transform=axes.transAxes, **style)
+                axes.plot([], [], **pen(study, row, rows))
+                continue
+            xs = [max(point.seconds, 1e-6) for point, _ in points]
+            axes.plot(xs, [max(y, row.tol / 100) for _, y in points], markevery=[-1], **style)
+        axes.axhline(rows[0].tol, label="tolerance", **REFERENCE)
+        label(axes, "seconds", what)
+    caption = (
+        f"The {what} against seconds of set-up and solving, for the median trial at the best "
+        "setting. A mark ends each run, and an open one at the top right is a run that was "
+        "refused, crashed or gave no answer. Values below a hundredth of the tolerance are drawn "
+        "there."
     )
+    return Chart(name, caption + omission, with_legend(figure))
+
+
+def errors(study: Study, part: Part, found: list[Entry]) -> Iterator[Chart]:
+    """The error against iterations, as publications draw it."""
+    traced = [(e.case, representatives(e.trials + e.others)) for e in found]
+    if not any(study.trace(row) for _, rows in traced for row in rows):
+        return
+    traced, omission = sample(traced)
     figure, grid = panels([case for case, _ in traced])
     for axes, (_, rows) in zip(grid, traced, strict=True):
         for row in rows:
             points = study.trace(row)
-            xs = [max(point.iteration, 1) for point in points]
-            ys = [floored(p.upper - p.lower if by_gap else p.error) for p in points]
+            xs, ys = [max(p.iteration, 1) for p in points], [floored(p.error) for p in points]
             axes.plot(xs, ys, markevery=[-1] if points else None, **pen(study, row, rows))
-        if not by_gap and (optimum := study.optimum(rows[0])).lower > 0.99 * optimum.upper:
+        if (optimum := study.optimum(rows[0])).lower > 0.99 * optimum.upper:
             axes.axhline(optimum.error, label="certified optimum", **REFERENCE)
-        label(axes, "iteration", "certified gap" if by_gap else "error")
-    caption = "Convergence of the median trial, at the last value of any sweep."
-    if not by_gap:
-        caption += (
-            " An error below the optimum belongs to an iterate that is not yet feasible."
-            " Smaller errors are drawn at 1e-18."
-        )
-    yield Chart(f"{part.stem}-convergence", caption + omission, with_legend(figure))
+        label(axes, "iteration", "error")
+    caption = (
+        "The median trial's error against iterations, whose cost differs between backends. An "
+        "error below the optimum belongs to an iterate that is not yet feasible. Smaller errors "
+        "are drawn at 1e-18."
+    )
+    yield Chart(f"{part.stem}-errors", caption + omission, with_legend(figure))
 
 
-def weights(study: Study, part: Part) -> Iterator[Chart]:
+def weights(study: Study, part: Part, runs: list[Row]) -> Iterator[Chart]:
     """The weights against iteration, if some run puts them all on one cut."""
 
     def traced(row: Row) -> bool:
-        return len(points := study.trace(row)) > 15 and len(points[0].weights) > 1
+        return len(points := study.trace(row)) > 1 and len(points[0].weights) > 1
 
+    keys = {row.key for row in answered(runs)}
     for case, rows in part.cases.items():
-        shown = [row for row in representatives(rows) if traced(row)][:3]
-        if any(row.cuts_used == 1 for row in shown):
+        shown = list(filter(traced, representatives([row for row in rows if row.key in keys])))
+        if any(row.cuts_used == 1 and len(study.trace(row)) > 15 for row in shown):
             figure, grid = panels([f"{row.variant} on {case}" for row in shown])
             for axes, row in zip(grid, shown, strict=True):
                 points, n = study.trace(row), len(row.dims)
@@ -131,60 +158,12 @@ def weights(study: Study, part: Part) -> Iterator[Chart]:
             return
 
 
-def sweeps(study: Study, part: Part) -> Iterator[Chart]:
-    """The results against each numeric option that was swept."""
-    options = dict.fromkeys(name for row in part.rows for name in row.sweep)
-    for place, option in enumerate(options, 1):
-        swept = {
-            case: [row for row in answered(rows) if type(row.sweep.get(option)) in (int, float)]
-            for case, rows in part.cases.items()
-        }
-        every = [(case, rows) for case, rows in swept.items() if rows]
-        if not every:
-            continue
-        shown, omission = _sample(every, MOST_PANELS // 3)
-        names = ("error", "violation") if part.measure == "distance" else ("gap", "iterations")
-        readers: dict[str, Reader] = {name: attrgetter(name) for name in names}
-        if all(study.penalty(rows[0]) is not None for _, rows in shown):
-            readers["the backend's own penalty"] = study.penalty
-        figure, grid = panels([case for case, _ in shown for _ in readers], len(readers))
-        for axes, ((_, rows), name) in zip(grid, product(shown, readers), strict=True):
-            _sweep(study, axes, rows, option, name, readers[name])
-        caption = (
-            f"The results against {option}, for the median trial. "
-            f"Smaller values are drawn at 1e-18.{omission}"
-        )
-        yield Chart(f"{part.stem}-sweep-{place}", caption, with_legend(figure))
-
-
-def _sweep(
-    study: Study,
-    axes: Axes,
-    rows: list[Row],
-    option: str,
-    name: str,
-    read: Reader,
-) -> None:
-    lines = grouped(rows, lambda row: (row.label, str(row.sweep | {option: None})))
-    drawn = []
-    for own in list(lines.values())[:MOST_LINES]:
-        points = sorted(grouped(own, lambda row: row.sweep[option]).items())
-        ys = [floored(read(median_trial(trials))) for _, trials in points]
-        axes.plot([x for x, _ in points], ys, **pen(study, own[0], rows))
-        drawn += ys
-    if name == "error" and (optimum := study.optimum(rows[0])).lower > 0.99 * optimum.upper:
-        axes.axhline(optimum.error, label="certified optimum", **REFERENCE)
-    xs = [row.sweep[option] for row in rows]
-    wide, tall = max(xs) > 30 * min(xs) > 0, max(drawn) > 10 * min(drawn) or max(drawn) < 1e-3
-    label(axes, option, name, "x" * wide + "y" * tall)
-
-
 def variants(study: Study, part: Part) -> Iterator[Block]:
     """Where one backend runs in several configurations, how near each comes to the optimum."""
     entries = grouped(answered(part.rows), lambda row: row.label)
     if len(entries) == len({rows[0].backend for rows in entries.values()}):
         return
-    shown, omission = _sample(list(part.cases.items()), MOST_PANELS)
+    shown, omission = sample(list(part.cases.items()))
     figure, grid = panels([case for case, _ in shown], inset=0.8)
     peers = [rows[0] for rows in entries.values()]
     distance = part.measure == "distance"
@@ -210,6 +189,8 @@ def variants(study: Study, part: Part) -> Iterator[Block]:
         f"{sum(study.reached(row) is True for row in rows)} of {len(rows)}"
         for rows in entries.values()
     )
+    caption = f"How far each trial's certified upper bound lies beyond the optimum.{omission}"
+    yield Chart(f"{part.stem}-variants", caption, figure)
     yield Table(
         f"{part.stem}-variants",
         f"{'Error' if distance else 'Upper bound'} of each variant, with iterations in brackets",
@@ -217,5 +198,3 @@ def variants(study: Study, part: Part) -> Iterator[Block]:
         [*lines, ("runs that reached the optimum", "", *reached)],
         note=f"Each entry is the median trial. {OPTIMAL}",
     )
-    caption = f"How far each trial's certified upper bound lies beyond the optimum.{omission}"
-    yield Chart(f"{part.stem}-variants", caption, figure)

@@ -1,5 +1,6 @@
 """A report as plain data. Every string in it is text: each output format does its own escaping."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LONG = 50  # rows beyond which a table starts folded
+NUMBER = re.compile(r"(> )?(-?\d+)(\.\d+)?(?:e([-+]?\d+))?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,11 @@ class Table:
     rows: Sequence[Sequence[str]]
     note: str = ""
     folded: bool | None = None  # by its length
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether all the column's cells with a digit are numbers, and there are some."""
+        cells = [row[column] for row in self.rows if re.search(r"\d", row[column])]
+        return bool(cells) and all(map(NUMBER.fullmatch, cells))
 
     @property
     def starts_folded(self) -> bool:

@@ -4,11 +4,12 @@ import csv
 import io
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 from PIL import Image
 
-from bippt_bench.report.document import Chart, Table
+from bippt_bench.report.document import NUMBER, Chart, Table
 from bippt_bench.text import printable
 
 DPI = 130
@@ -67,18 +68,54 @@ ACCENTS = {  # each combining mark in text, and in mathematics
 }
 
 
-def export_table(table: Table, folder: Path) -> None:
+def export_csv(table: Table, folder: Path) -> None:
     with (folder / f"{table.name}.csv").open("w", encoding="utf-8", newline="") as file:
         cells = ([inert(cell) for cell in row] for row in (table.header, *table.rows))
         csv.writer(file, lineterminator="\n").writerows(cells)
-    header, *rows = (" & ".join(map(latex, row)) + r" \\" for row in (table.header, *table.rows))
+
+
+def export_table(table: Table, folder: Path) -> None:
+    """Write both files. LaTeX gets a column of numbers as two, parted at the decimal point."""
+    export_csv(table, folder)
+    numeric = [table.is_numeric(column) for column in range(len(table.header))]
+
+    def line(cells: Sequence[str], is_header: bool = False) -> str:
+        typeset = (
+            _aligned(cell, is_header) if is_numeric else latex(_in_words(cell))
+            for cell, is_numeric in zip(cells, numeric, strict=True)
+        )
+        return " & ".join(typeset) + r" \\"
+
     lines = [
         f"% {printable(table.caption)}",
-        f"\\begin{{tabular}}{{{'l' * len(table.header)}}}",
-        *(r"\hline", header, r"\hline", *rows, r"\hline"),
+        f"\\begin{{tabular}}{{{''.join('r@{}l' if own else 'l' for own in numeric)}}}",
+        *(r"\hline", line(table.header, is_header=True), r"\hline"),
+        *(*map(line, table.rows), r"\hline"),
         "\\end{tabular}\n",
     ]
     (folder / f"{table.name}.tex").write_text("\n".join(lines), encoding="utf-8")
+
+
+def _aligned(cell: str, is_header: bool) -> str:
+    r"""
+    >>> print(_aligned("> 1.5e-3", False))
+    ${>}\,1$&$.5{\times}10^{-3}$
+    """
+    if is_header or not (parts := NUMBER.fullmatch(cell)):
+        return f"\\multicolumn{{2}}{{c}}{{{latex(cell)}}}"
+    least, whole, fraction, power = parts.groups("")
+    rest = fraction + (f"{{\\times}}10^{{{int(power)}}}" if power else "")
+    return "$" + r"{>}\," * bool(least) + f"{whole}$&" + f"${rest}$" * bool(rest)
+
+
+def _in_words(label: str) -> str:
+    """
+    >>> _in_words("ghz parties=3 white_noise=0.2")
+    'ghz, parties 3, white noise 0.2'
+    """
+    return re.sub(
+        r" ([a-z]\w*)=(?=\S)", lambda m: f", {m[1].replace('_', ' ')} ", label, flags=re.A
+    )
 
 
 def export_chart(chart: Chart, folder: Path) -> bytes:

@@ -1,13 +1,12 @@
-"""The few sentences that open a report. Every figure in them is computed from the results."""
+"""A report's findings, in a few sentences. Every figure in them is computed from the results."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from statistics import geometric_mean, median
 
 from bippt_bench.bench.results import TRACES, Row
-from bippt_bench.report import accuracy, laws, scoreboard, speed, tables, theory
+from bippt_bench.report import accuracy, laws, scoreboard, tables, theory
 from bippt_bench.report.study import Study, answered, grouped, median_trial
-from bippt_bench.text import counted, number
+from bippt_bench.text import counted
 
 MOST_BACKENDS = 8
 
@@ -16,14 +15,13 @@ def findings(study: Study, passages: dict[str, list[theory.Passage]]) -> Iterato
     yield from scoreboard.findings(study)
     yield from _gaps(study)
     yield from _against_published(study)
-    yield from _speed(study)
-    yield from _verdicts(study)
-    yield from _claims(study)
     for name in _first_labels(runs[0].row for runs in passages.values()):
         yield theory.finding(name, passages[name])
     every = (run for runs in passages.values() for run in runs)
     for name, runs in list(grouped(every, lambda run: run.row.backend).items())[:MOST_BACKENDS]:
         yield laws.finding(name, runs)
+    yield from _verdicts(study)
+    yield from _claims(study)
     ended = Counter(row.status for row in study.rows if row.message)
     if ended:
         causes = ", ".join(f"{count} {status}" for status, count in ended.items())
@@ -79,21 +77,6 @@ def _against_published(study: Study) -> Iterator[str]:
         )
 
 
-def _speed(study: Study) -> Iterator[str]:
-    for part in study.parts:
-        for race in speed.races(study, part):
-            others = ", ".join(
-                f"{name} {number(geometric_mean(race.ratios(name)), 3)}"
-                for name in list(race.costs)[:MOST_BACKENDS]
-                if name != race.leader
-            )
-            yield (
-                f"{part.heading.title or 'Speed'}: {race.leader} certifies soonest"
-                f"{race.machine and f' on {race.machine}'}. The others' "
-                f"times, as multiples of its own by geometric mean: {others}."
-            )
-
-
 def _verdicts(study: Study) -> Iterator[str]:
     """Only the distance gives verdicts, and two parties have only one cut."""
     states = {row.instance: row for row in study.rows if row.measure == "distance"}.values()
@@ -116,15 +99,10 @@ def _verdicts(study: Study) -> Iterator[str]:
 
 def _claims(study: Study) -> Iterator[str]:
     entries = grouped(answered(study.rows), lambda row: row.label)
-    shares, times = [], []
+    shares = []
     for name in _first_labels(rows[0] for rows in entries.values()):
         checked = [claim for claim in accuracy.claims(study, entries[name]) if claim is not None]
-        seconds = median(row.total_seconds for row in entries[name])
-        times.append(f"{number(seconds, 2)} for {name}")
         if checked:
             shares.append(f"{sum(checked):,} of {len(checked):,} for {name}")
     if shares:
         yield f"Runs that ended as converged and were at the optimum: {', '.join(shares)}."
-    states = {frozenset(row.instance for row in rows) for rows in entries.values()}
-    if len(times) > 1 and len(study.parts) == len(study.machines) == len(states) == 1:
-        yield f"Median seconds for a run, with set-up and judging: {', '.join(times)}."

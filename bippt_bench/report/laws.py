@@ -113,16 +113,6 @@ def at_the_floor(study: Study, part: Part, found: dict[str, list[Passage]]) -> I
                 *(number(decay.least, 2), str(run.length), number(bound, 2)),
             )
         )
-    yield Table(
-        f"{part.stem}-rates",
-        "The rate of each run, followed towards the rounding floor",
-        (
-            *("state", "backend", "law", "iterations a decade, or p", "from iteration", "decades"),
-            *("linear misfit", "power-law misfit", "least residual", "iterations", "bound T"),
-        ),
-        lines,
-        note=f"{RULE} Misfits are in decades, and T is what the bound allows for that residual.",
-    )
     linear = [run for run in runs if run.decay.verdict == "linear"]
     cases = list(grouped(linear, lambda run: names[run.row.key]).items())[: MOST_PANELS // 3]
     options = list(dict.fromkeys(o for run in linear for o in run.row.sweep if _numeric(run, o)))
@@ -136,6 +126,16 @@ def at_the_floor(study: Study, part: Part, found: dict[str, list[Passage]]) -> I
         )
         figure.set_size_inches(figure.get_size_inches() * (1.25, 1.1))  # room for the legends
         yield Chart(f"{part.stem}-rates", caption, figure)
+    yield Table(
+        f"{part.stem}-rates",
+        "The rate of each run, followed towards the rounding floor",
+        (
+            *("state", "backend", "law", "iterations a decade, or p", "from iteration", "decades"),
+            *("linear misfit", "power-law misfit", "least residual", "iterations", "bound T"),
+        ),
+        lines,
+        note=f"{RULE} Misfits are in decades, and T is what the bound allows for that residual.",
+    )
 
 
 def _draw_fits(study: Study, axes: Axes, run: Passage) -> None:

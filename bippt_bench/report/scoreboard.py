@@ -1,19 +1,20 @@
 """Backends against optima that are known from elsewhere."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from statistics import geometric_mean, median
 
 from bippt_bench.bench.results import UNANSWERED, Row
 from bippt_bench.report.document import Table
 from bippt_bench.report.study import OPTIMAL, Study, certified, grouped
+from bippt_bench.report.times import seconds_to
 from bippt_bench.text import MISSING, counted, interval, number
 
 SHIFT = 0.1  # seconds, which keep the quickest runs from ruling a mean
 OUTSIDE = "OUTSIDE"
 LACKING = "unsupported"
 
-Task = tuple[str, float, float | None]  # an instance, its tolerance and its time limit
+Task = tuple[str, Hashable]  # an instance, and the terms on which it was run
 
 
 def excludes(row: Row) -> bool:
@@ -36,7 +37,7 @@ def shifted_mean(times: list[float]) -> float:
 
 
 @dataclass(frozen=True)
-class Entrant:
+class Line:
     """One backend's runs on one machine."""
 
     name: str
@@ -46,7 +47,7 @@ class Entrant:
     def tasks(self, measure: str | None = None) -> dict[Task, list[Row]]:
         """The trials of each instance that it attempted."""
         rows = (r for r in self.rows if r.status != LACKING and measure in (None, r.measure))
-        return grouped(rows, lambda row: (row.instance, row.tol, row.time_limit))
+        return grouped(rows, lambda row: (row.instance, row.terms))
 
     def absence(self, measure: str) -> str:
         """Why it has no figures for the measure, or nothing if it has some."""
@@ -58,32 +59,34 @@ class Entrant:
         tasks = self.tasks(measure).values()
         return f"{sum(2 * sum(map(solves, own)) >= len(own) for own in tasks)} of {len(tasks)}"
 
-    def mean_seconds(self, measure: str, board: list["Entrant"]) -> str:
-        """Over the instances that every entrant on its machine with that measure ran."""
+    def mean_seconds(self, study: Study, measure: str, board: list["Line"]) -> str:
+        """Over the instances that every backend on its machine with that measure ran."""
         rivals = [rival.tasks(measure) for rival in board if rival.machine == self.machine]
         own = self.tasks(measure)
         shared = [task for task in own if all(task in theirs for theirs in rivals if theirs)]
         if not shared:
             return "no shared instance"
-        longest = max(r.total_seconds for tasks in rivals for rows in tasks.values() for r in rows)
+        longest = max(
+            r.backend_seconds for tasks in rivals for rows in tasks.values() for r in rows
+        )
 
         def cost(row: Row) -> float:
             most = row.time_limit or longest
-            return min(row.total_seconds, most) if solves(row) else most
+            return min(seconds_to(study, row, "gap", row.tol), most) if solves(row) else most
 
         mean = number(shifted_mean([median(map(cost, own[task])) for task in shared]), 2)
         return mean if len(shared) == len(own) else f"{mean} (over {len(shared)} shared)"
 
 
-def entrants(study: Study) -> list[Entrant]:
-    rows = (row for row in study.every if row.known)
+def lines_of(study: Study) -> list[Line]:
+    rows = (row for row in study.every if row.known and not row.known.record)
     lines = grouped(rows, lambda row: study.timed(row.variant, row))
-    return [Entrant(name, study.machine(own[0]), own) for name, own in lines.items()]
+    return [Line(name, study.machine(own[0]), own) for name, own in lines.items()]
 
 
 def scores(study: Study) -> Iterator[Table]:
-    board = entrants(study)
-    measures = list(dict.fromkeys(row.measure for entrant in board for row in entrant.rows))
+    board = lines_of(study)
+    measures = list(dict.fromkeys(row.measure for line in board for row in line.rows))
 
     if board:
         yield Table(
@@ -95,20 +98,20 @@ def scores(study: Study) -> Iterator[Table]:
             ),
             [
                 (
-                    entrant.name,
-                    entrant.solved(),
-                    str(sum(_claims_falsely(study, row) for row in entrant.rows)),
-                    str(sum(row.status in UNANSWERED for row in entrant.rows)),
-                    *(entrant.absence(m) or entrant.mean_seconds(m, board) for m in measures),
+                    line.name,
+                    line.solved(),
+                    str(sum(_claims_falsely(study, row) for row in line.rows)),
+                    str(sum(row.status in UNANSWERED for row in line.rows)),
+                    *(line.absence(m) or line.mean_seconds(study, m, board) for m in measures),
                 )
-                for entrant in board
+                for line in board
             ],
             note="An instance is solved if at least half the trials certified it to the tolerance. "
             "A measure that a backend lacks counts for nothing. A false claim is a run that ended "
-            f"as converged without reaching the known optimum. {OPTIMAL} Seconds include set-up "
-            f"and judging, and are geometric means shifted by {SHIFT} s, over the instances that "
-            "all backends with that measure ran. An unsolved instance counts as its time limit, "
-            "or without one as the longest run."
+            f"as converged without reaching the known optimum. {OPTIMAL} Seconds count set-up "
+            f"and solving until the gap is first met. They are geometric means shifted by {SHIFT} "
+            "s, over the instances that all backends with that measure ran. An unsolved instance "
+            "counts as its time limit, or without one as the longest run."
             + " Compare seconds only between lines of the same machine."
             * (len(study.machines) > 1),
         )
@@ -170,7 +173,7 @@ def _claims_falsely(study: Study, row: Row) -> bool:
 
 def _instances(study: Study) -> Iterator[tuple[str, ...]]:
     for (_, known), rows in grouped(study.every, lambda row: (row.instance, row.known)).items():
-        if known:
+        if known and not known.record:
             best = study.optimum(rows[0])
             place = "inside" if known.lies_in(best.lower, best.upper) else OUTSIDE
             figures = (known.title, rows[0].measure, number(known.optimum, 9))

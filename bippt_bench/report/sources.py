@@ -81,7 +81,7 @@ def _labels(rows: list[Row], earlier: list[Source], name: str) -> Iterator[tuple
 
 
 def _run(row: Row) -> tuple[object, ...]:
-    return row.identity, row.measure, row.seed, row.tol, row.time_limit
+    return row.identity, row.measure, row.seed, row.terms
 
 
 def _settings(rows: list[Row]) -> set[str]:

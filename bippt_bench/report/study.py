@@ -100,6 +100,10 @@ class Part:
     def measure(self) -> Measure:
         return self.rows[0].measure
 
+    def stem_on(self, machine: str) -> str:
+        """The stem for a file about one of several machines."""
+        return "-".join([self.stem, *machine.split()])
+
     @cached_property
     def shared(self) -> dict[str, Any]:
         """The parameters that all its states have in common."""
@@ -133,6 +137,7 @@ class Study:
     def __init__(self, *folders: Results) -> None:
         self.sources = gathered(folders)
         self.title = " + ".join(dict.fromkeys(f.manifest.title for f in folders))
+        self.versus = folders[0].manifest.versus
         _part_namesakes(self.sources)
         self.every = [row for source in self.sources for row in source.rows]
         self.rows = [row for row in self.every if row.status != "unsupported"]
@@ -211,5 +216,5 @@ def _parts(sources: list[Source]) -> list[Part]:
     return parts
 
 
-def _terms(row: Row) -> tuple[str, str, float, float | None]:
-    return row.experiment, row.measure, row.tol, row.time_limit
+def _terms(row: Row) -> Hashable:
+    return row.experiment, row.measure, row.terms

@@ -40,7 +40,10 @@ def summary(study: Study, part: Part) -> Table:
                     "verdict": row.verdict or MISSING,
                     "iterations": str(row.iterations),
                     "seconds": number(median(trial.seconds for trial in trials), 2),
-                    "set-up": number(median(trial.setup_seconds for trial in trials), 2),
+                    "set-up": number(
+                        median(t.setup_seconds - t.compile_seconds for t in trials), 2
+                    ),
+                    "memory (MiB)": number(median(t.peak_memory for t in trials) / 2**20, 3),
                     "trials": ", ".join(f"{count} {status}" for status, count in statuses),
                 }
             )
@@ -52,7 +55,8 @@ def summary(study: Study, part: Part) -> Table:
         header,
         [[line[name] for name in header] for line in lines],
         note=f"Each line shows the trial of median {'error' if distance else 'gap'}, and the "
-        "median times over all trials. Bounds are rounded outwards.",
+        "median times and peak memory over all trials, each to the end of the run. Bounds are "
+        "rounded outwards.",
         folded=bool(part.heading.published or part.rows[0].known) or None,
     )
 

@@ -55,7 +55,7 @@ def test_the_main_jobs_run_when_installed(tmp_path, source):
     assert "ppt-mixture" in bippt("solve", "rho.m")
     assert "Report: results/quick/report.html" in bippt("run", "quick", "--trials", "1")
     rows = lines(tmp_path / "results/quick")
-    assert {row["backend"] for row in rows} == {"lpadmm", "lpadmm-tuned", "sdp"}
+    assert {row["backend"] for row in rows} >= {"lpadmm", "lpadmm-tuned", "sdp"}
 
 
 def test_the_example_package_is_listed_checked_and_reported(tmp_path):

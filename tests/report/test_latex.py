@@ -38,6 +38,13 @@ def test_the_page_reads_as_the_cells_did(tmp_path):
     assert typeset(tmp_path, cells) == expected
 
 
+def test_numbers_are_aligned_at_the_point_and_labels_are_words(tmp_path):
+    assert typeset(tmp_path, ["12.5", "> 3e-4", "never"]) == "name12.5>3×10−4never"
+    assert "{r@{}l}" in (tmp_path / "table.tex").read_text()
+    assert "$12$&$.5$" in (tmp_path / "table.tex").read_text()
+    assert typeset(tmp_path, ["w white_noise=0.2"]) == "namew,whitenoise0.2"
+
+
 def test_a_character_without_a_glyph_shows_its_number(tmp_path):
     assert typeset(tmp_path, ["a量b"]) == "namea[U+91CF]b"
 

@@ -222,7 +222,7 @@ def test_the_page_in_a_browser(paper, hostile, width):
             assert len(images) >= 3
             assert all(images)
         page.goto((paper / "report.html").as_uri())
-        published = page.locator("table").first
+        published = page.locator("details", has_text="Published and measured error").first
         column = published.locator("td:nth-child(2)")
         published.get_by_role("button", name="published").click()
         assert column.all_text_contents() == ["2.9110e-9", "0.0040", "0.0594"]

@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 from bippt_bench.bench.results import Results
-from bippt_bench.report import accuracy, scoreboard, speed, tables
+from bippt_bench.report import accuracy, records, scoreboard, tables
 from bippt_bench.report.findings import findings
+from bippt_bench.report.race import races
 from bippt_bench.report.study import Study
 from tests.support.suites import run
 
@@ -65,7 +66,7 @@ def changed(results, name, keep=lambda row: True, **fields):
 
 
 def lasting(seconds):
-    return {"seconds": seconds, "setup_seconds": 0.0, "judge_seconds": 0.0}
+    return {"seconds": seconds, "setup_seconds": 0.0, "compile_seconds": 0.0, "judge_seconds": 0.0}
 
 
 def by_first_cell(table):
@@ -126,11 +127,14 @@ def test_times_from_two_machines_never_meet(ours, elsewhere):
     )
     lines = by_first_cell(next(scoreboard.scores(study)))
     assert [lines[f"auto on machine {k}"]["distance (s)"] for k in (1, 2)] == ["1", "8"]
-    races = speed.races(study, study.parts[0])
-    assert [{t for own in race.costs.values() for t in own} for race in races] == [{1}, {8}]
+    times = (
+        {seconds for entrant in race.entrants for seconds in entrant.reached("gap")}
+        for race in races(study, study.parts[:1])
+    )
+    assert list(times) == [{1}, {8}]
     for table, column in (
         (tables.summary(study, study.parts[0]), "seconds"),
-        (next(accuracy.blocks(study)), "median seconds"),
+        (list(accuracy.blocks(study))[1], "median seconds of a run"),
     ):
         assert {row[table.header.index(column)] for row in table.rows} == {"1", "8"}
 
@@ -140,6 +144,27 @@ def test_a_repeat_adds_trials_a_copy_nothing_and_other_code_a_name(ours):
     twice = Study(ours, changed(ours, "again", **lasting(1.0)))
     assert {row[-1] for row in tables.summary(twice, twice.parts[0]).rows} == {"2 converged"}
     assert "auto (new)" in board(ours, changed(ours, "new", key="other code"))
+
+
+def test_a_challenge_ranks_by_the_gap_left_and_names_a_new_record(bippt):
+    """GHZ lies at √(2/7) = 0.53452248, and I/d at √(7/8) from it."""
+    Path("theirs.py").write_text(BOASTER)
+    Path("open.toml").write_text(
+        'backends = [{ name = "boaster" }, { name = "auto" }]\n'
+        + "".join(
+            f'[[instances]]\ntitle = "{title}"\nrecord = {record}\nsource = "A long run."\n'
+            f'problem = {{ name = "ghz", parties = 3, white_noise = {noise} }}\n'
+            for title, noise, record in (("open", 0, [0.5, 0.6]), ("closed", 0.9, [0, 1e-7]))
+        )
+    )
+    done = bippt("run", "open.toml", "--plugin", "theirs.py")
+    news = "NEW RECORD: auto certifies a better bound than the record for open (distance)."
+    assert news in done.stdout
+    assert news in Path("results/open/report.md").read_text().split("## ")[1]
+    first, second = next(records.scores(Study(Results.read(Path("results/open"))))).rows
+    assert first[:5] == ("1", "auto", "1e-6", "2 of 2", "1")
+    assert second[:2] + second[3:5] == ("2", "boaster", "0 of 2", "0")
+    assert float(second[2]) == pytest.approx(math.sqrt(7 / 8 * 0.1), abs=0.01)
 
 
 def test_a_wrong_optimum_is_flagged(ours):
