@@ -18,8 +18,8 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
     | dict(zip("＋．，；“”ⅈ", '+.,;""i', strict=True))
 )
-# A spreadsheet's #N/A or #DIV/0! stands for an entry, and is no comment.
-_COMMENT = re.compile(r"^ *(?:%|//|!)|(?<!\S)(?:#(?!N/A|[A-Z/0]+[!?])|% |\(\*.*\*\)$)")
+HASH = r"#(?!N/A|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is an entry, and no comment
+_COMMENT = re.compile(rf"^ *(?:%|//|!)|(?<!\S)(?:{HASH}|% |\(\*.*\*\)$)")
 
 
 def decode(content: bytes) -> str:
@@ -37,7 +37,7 @@ def decode(content: bytes) -> str:
         return content.decode("cp1252", errors="replace")
 
 
-def clean(text: str) -> str:
+def tidy(text: str) -> str:
     """Text with one kind of line end, and without a terminal's colours or Markdown's fences.
 
     Here and below, a search for one character spares a large file the far slower patterns.
@@ -47,6 +47,12 @@ def clean(text: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\x1b" in text or "`" in text:
         text = re.sub(r"(?m)\x1b\[[\d;]*m|^```\w*$", "", text)
+    return text
+
+
+def clean(text: str) -> str:
+    """Tidy text, unless it is empty or no text at all."""
+    text = tidy(text)
     if any(control in text for control in _CONTROLS):
         raise InputError(
             "this is not a format that can be read. Save it as .npy, HDF5, .mat, JSON or CSV."

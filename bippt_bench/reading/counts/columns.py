@@ -14,11 +14,11 @@ from bippt_bench.physics.tally import Tally
 from bippt_bench.physics.words import check_options, from_runs
 from bippt_bench.reading.counts.sets import SHOTS, Build, Found, projectors
 from bippt_bench.reading.entries import Place
+from bippt_bench.reading.formats.cells import plain_numbers
 
 KETS = {"H": (1, 0), "V": (0, 1), "D": (1, 1), "A": (1, -1), "R": (1, 1j), "L": (1, -1j)}
 OUTCOME = re.compile(r"(?:[A-Za-z]+_?)??[|(\[]?(0x[\da-f]+|[-+\d][-+\d ]*)[>⟩)\]]?")
 _SETTING = re.compile(r"(?i)[IXYZ](?: ?[IXYZ])*|[HVDARL](?: ?[HVDARL])*")
-_NUMBER = re.compile(r"[-+]?(?:(?:0|[1-9]\d*)(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _ROLES = {  # the first that fits a heading holds
     "other": "single|accid|backgr|dark|stamp|date|err|std|sigma|uncert|window|^unnamed"
     "|^(?:index|idx|#|(?:shot|trial|rep|repetition|sample|row)(?:.?(?:index|id|no|number))?)$",
@@ -53,22 +53,7 @@ class Column:
         )
 
     def numbers(self, blank: str = "") -> list[float]:
-        distinct = dict.fromkeys(self.cells)
-        bare = any(cell.isdecimal() and cell not in "01" for cell in distinct)
-        for cell in distinct:
-            fault = None if _NUMBER.fullmatch(cell or blank) else "is not a number. Correct it"
-            if bare and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
-                fault = "may have a thousands separator. Write it without one"
-            if fault:
-                raise InputError(
-                    f"line {self.lines[self.cells.index(cell)]}: {cell!r:.40} {fault}."
-                )
-        values = {cell: _number(cell or blank) for cell in distinct}
-        return [values[cell] for cell in self.cells]
-
-
-def _number(cell: str) -> float:
-    return int(cell) if cell.isdecimal() and len(cell) < 16 else float(cell.replace(",", "."))
+        return plain_numbers([cell or blank for cell in self.cells], self.lines)
 
 
 def is_heading(cells: Sequence[str]) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -18,9 +19,10 @@ from bippt_bench.reading.counts.documents import read_json
 from bippt_bench.reading.counts.sets import Found, passed_over
 from bippt_bench.reading.counts.shadows import read_shadow
 from bippt_bench.reading.counts.tables import read_table, read_workbook
-from bippt_bench.reading.decoding import decode
+from bippt_bench.reading.decoding import decode, tidy, without_lookalikes
 from bippt_bench.reading.entries import Entry, reporting_damage, selection, spell, unknown_selection
 from bippt_bench.reading.formats.detection import contents
+from bippt_bench.reading.formats.workbooks import INDEX, read_sheets
 
 MAX_TEXT = 256 * 2**20
 GLANCE = 2**16  # bytes, enough to recognise a table
@@ -78,9 +80,11 @@ def _sets(path: Path, files: ExitStack, glance: bool = False) -> Iterator[Found]
     if os.access(path, os.R_OK) and path.is_file():  # otherwise `contents` says what is wrong
         with path.open("rb") as file:
             head = file.read(GLANCE)
-    if head.startswith(b"PK") and re.search(rb"xl/(?:workbook|worksheets|theme)", head):
-        return read_workbook(path, files)
-    start = _text(head)
+    if head.startswith(b"PK\x03\x04"):
+        archive = files.enter_context(ZipFile(path))
+        if INDEX in archive.namelist():
+            return iter(read_workbook(read_sheets(path, archive), glance))
+    start = tidy(decode(head))
     if not start.strip() and path.is_file() and path.stat().st_size == len(head):
         raise InputError("the file is empty. Save the counts in it.")
     if not start.strip() or re.search(r"[\0-\x08\x0e-\x19]|^version https://git-lfs", start):
@@ -98,16 +102,11 @@ def _sets(path: Path, files: ExitStack, glance: bool = False) -> Iterator[Found]
             "than shots, or fewer parties."
         )
     else:
-        text = _text(path.read_bytes())
+        text = tidy(decode(path.read_bytes()))
     if is_json:
         return iter(()) if glance and not _JSON_SIGN.search(text) else read_json(text)
+    text = without_lookalikes(text)
     return iter(read_shadow(text) or read_table(text))
-
-
-def _text(content: bytes) -> str:
-    text = decode(content)
-    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
-    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text
 
 
 def _selected(sets: list[Found], select: str, file: str) -> list[Found]:

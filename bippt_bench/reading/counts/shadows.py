@@ -10,9 +10,10 @@ from bippt_bench.physics.labs import check_cells
 from bippt_bench.physics.tally import LETTERS, Tally
 from bippt_bench.physics.words import from_shots
 from bippt_bench.reading.counts.sets import Found
+from bippt_bench.reading.decoding import HASH
 
 _START = re.compile(r'(?m)^[ \t"]*(\d{1,9})[ \t,;"]*(?:#.*)?\n(?=(?:#.*\n|[\s,;"])*+[XYZxyz]\W+\d)')
-_COMMENT = re.compile("#.*")
+_COMMENT = re.compile(f"{HASH}.*")
 
 
 def read_shadow(text: str) -> list[Found]:
@@ -29,7 +30,7 @@ def _tally(
     parties: int, text: str, first: int, shots: int | None, bit_order: str | None, notes: list[str]
 ) -> Tally:
     check_cells(sum(map(text.count, "XYZxyz")))
-    packed = _COMMENT.sub("", text).replace("−", "-").replace("\xa0", " ").encode().upper()
+    packed = _COMMENT.sub("", text).encode().upper()
     # Now each party has two characters, such as X1 or Zm.
     lines = packed.replace(b"-1", b"m").replace(b"+1", b"1").translate(None, b' \t,;"').split(b"\n")
     lengths = np.fromiter(map(len, lines), int)

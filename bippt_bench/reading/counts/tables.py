@@ -1,23 +1,21 @@
 """Tables of counts as text or in a workbook: their delimiters, titles, comments and headings."""
 
-import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain, islice
-from pathlib import Path
-from zipfile import ZipFile
 
 from bippt_bench.errors import InputError
-from bippt_bench.physics.labs import MAX_CELLS
 from bippt_bench.reading.counts.columns import OUTCOME, Row, is_heading, is_setting, read_columns
 from bippt_bench.reading.counts.sets import SHOTS, WORD, Found
+from bippt_bench.reading.decoding import HASH
 from bippt_bench.reading.entries import Place
+from bippt_bench.reading.formats.cells import split_at
+from bippt_bench.reading.formats.workbooks import Sheet
 
 MAX_ROWS = 2 * 10**6
 HEAD = 100  # rows, among which a table must start
-_COMMENT = re.compile(r"(?m)^[ \t]*(?:#(?![,;\t])|%|//).*|(?<=[ \t])# .*")
+_COMMENT = re.compile(rf"(?m)^[ \t]*(?:{HASH}(?![,;\t])|%|//).*|(?<=[ \t])# .*")
 _RULE = re.compile(r":?-{3,}:?|")  # what Markdown adds to a table
 _SHOTS = re.compile(rf"(?i)\W*(?:{SHOTS.pattern.removeprefix('(?i)')})[\s:=,;]+(\d{{1,12}})[\s,;]*")
 
@@ -29,7 +27,6 @@ def read_table(text: str) -> list[Found]:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"it has over {MAX_ROWS:,} lines, the limit. Save counts, not shots.")
     comments = [comment.strip() for comment in _COMMENT.findall(text)]
-    text = text.replace("\xa0", " ").replace("−", "-")
     lines = _COMMENT.sub("", text).split("\n")
 
     def merit(delimiter: str) -> int:
@@ -46,30 +43,24 @@ def read_table(text: str) -> list[Found]:
     return _read(_rows(lines, delimiter), (), comments)
 
 
-def read_workbook(path: Path, files: ExitStack) -> Iterator[Found]:
-    from openpyxl import load_workbook
-
-    stream = files.enter_context(path.open("rb"))
-    if sum(member.file_size for member in ZipFile(stream).infolist()) > MAX_CELLS:
-        raise InputError("the workbook is beyond the limit of 50 MB unpacked. Save it as CSV.")
-    for sheet in load_workbook(stream, read_only=True, data_only=True).worksheets:
-        sheet.reset_dimensions()  # the stored ones may be wrong
-        cells = (["" if cell is None else str(cell) for cell in row] for row in sheet.values)
-        yield from _read(_tidy(cells), (sheet.title,), [])
+def read_workbook(sheets: Iterable[Sheet], glance: bool) -> list[Found]:
+    """At a `glance`, a faulty sheet counts only if it shows that it holds counts."""
+    found, unused = [], []
+    for title, rows, fault in sheets:
+        own = _read(_numbered(rows), (title,), [])
+        if fault and (own or not glance):
+            own = [Found.refused((title,), InputError(fault))]
+        found += own
+        unused += [title] if not own and any(map(any, rows)) else []
+    return [replace(one, beside=[*one.beside, *unused]) for one in found]
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    def split(line: str) -> list[str]:
-        if '"' in line and len(line) < csv.field_size_limit():
-            return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-        return line.split(None if delimiter == " " else delimiter)
-
-    return _tidy(map(split, lines))
+    return _numbered(split_at(delimiter, line) for line in lines)
 
 
-def _tidy(table: Iterable[list[str]]) -> Iterator[Row]:
+def _numbered(table: Iterable[list[str]]) -> Iterator[Row]:
     for line, cells in enumerate(table, 1):
-        cells = [cell.strip().strip("'") for cell in cells]
         if not all(map(_RULE.fullmatch, cells)):
             yield Row(line, cells)
 

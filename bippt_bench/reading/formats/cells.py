@@ -1,4 +1,4 @@
-"""A table's lines, split into cells at whichever delimiter suits them best."""
+"""A table's lines as cells, and its cells as numbers, for states and counts alike."""
 
 import csv
 import re
@@ -8,11 +8,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+from bippt_bench.errors import InputError
 from bippt_bench.physics.states import MAX_SIZE, check_size
 from bippt_bench.reading.literals import number
 
 Splitter = Callable[[str], list[str]]
 
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a thousands separator, or a decimal mark
+_PLAIN = re.compile(r"[-+]?(?:(?:0|[1-9]\d*)(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 _PAIR = re.compile(
     rf"(?:(?:Complex)?\(|Complex\[) *([-+]?{_UNSIGNED}) *, *([-+]?{_UNSIGNED}) *[)\]]", re.I
@@ -82,14 +85,33 @@ def join_pairs(text: str) -> str:
     return _PAIR.sub(lambda m: f"{m[1]}{'' if m[2][0] in '+-' else '+'}{m[2]}j", text)
 
 
-def _split_at(delimiter: str, line: str) -> list[str]:
-    quoted = '"' in line and len(line) < csv.field_size_limit()
-    cells = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        if quoted
-        else line.split(delimiter)
-    )
+def split_at(delimiter: str, line: str) -> list[str]:
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    else:
+        cells = line.split(None if delimiter == " " else delimiter)
     return [cell.strip(" \t'\"") for cell in cells]
+
+
+def plain_numbers(cells: Sequence[str], lines: Sequence[int] = ()) -> list[float]:
+    """Cells that must each be a real number in digits. Whole ones come back as integers.
+
+    >>> plain_numbers(["57", "0,5", "1e3"])
+    [57, 0.5, 1000.0]
+    """
+    distinct = dict.fromkeys(cells)
+    bare = any(cell.isdecimal() and cell not in "01" for cell in distinct)
+    values: dict[str, float] = {}
+    for cell in distinct:
+        fault = None if _PLAIN.fullmatch(cell) else "is not a number. Correct it"
+        if bare and GROUPED.fullmatch(cell):
+            fault = "may have a thousands separator. Write it without one"
+        if fault:
+            line = f"line {lines[cells.index(cell)]}: " if lines else ""
+            raise InputError(f"{line}{cell!r:.40} {fault}.")
+        is_whole = cell.isdecimal() and len(cell) < 16
+        values[cell] = int(cell) if is_whole else float(cell.replace(",", "."))
+    return [values[cell] for cell in cells]
 
 
 def _split_spaces(line: str) -> list[str]:
@@ -109,7 +131,7 @@ def _split_padded(line: str) -> list[str]:
 
 
 _SPLITTERS: list[Splitter] = [
-    *(partial(_split_at, delimiter) for delimiter in ",;\t|"),
+    *(partial(split_at, delimiter) for delimiter in ",;\t|"),
     _split_padded,
     _split_spaces,
 ]

@@ -11,7 +11,7 @@ from bippt_bench.reading.formats.hdf5 import read_hdf5
 from bippt_bench.reading.formats.matlab import read_v4, read_v5, v4_order
 from bippt_bench.reading.formats.numpy_files import read_npy, read_npz
 from bippt_bench.reading.formats.text_files import read_text
-from bippt_bench.reading.formats.workbooks import read_workbook
+from bippt_bench.reading.formats.workbooks import INDEX, read_workbook
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
 PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"cnumpy", b"(dp0", b"(lp0")
@@ -25,8 +25,7 @@ def contents(path: Path, files: ExitStack) -> Iterator[Found]:
         return read_npy(path)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = files.enter_context(ZipFile(path))
-        is_workbook = "xl/workbook.xml" in archive.namelist()
-        return read_workbook(path, archive) if is_workbook else read_npz(archive)
+        return read_workbook(path, archive) if INDEX in archive.namelist() else read_npz(archive)
     if head.startswith(b"MATLAB 7.3 MAT") or _is_hdf5(path):
         return read_hdf5(path, head, files)
     if head.startswith(b"\xd0\xcf\x11\xe0"):

@@ -13,14 +13,13 @@ from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.states import MAX_TRACE_ERROR
 from bippt_bench.reading.dims import mentions
 from bippt_bench.reading.entries import Entry, Found
-from bippt_bench.reading.formats.cells import Line, split_lines
+from bippt_bench.reading.formats.cells import GROUPED, Line, split_lines
 from bippt_bench.reading.formats.elements import element_list, heads_a_list, named_columns
 from bippt_bench.reading.formats.titles import check_headings, check_title
 from bippt_bench.reading.literals import number
 
 _MISSING = re.compile(r"#.*|N/?A|null|None|[-?]+", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d]{3}")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 class NoTable(InputError):
@@ -209,7 +208,7 @@ def _check_cells(rows: Sequence[Line]) -> None:
             )
     marked = ((row, cell) for row in rows for cell in row.cells if "." in cell or "," in cell)
     first = next(marked, None)
-    if first and all(_GROUPED.fullmatch(cell) for _, cell in chain([first], marked)):
+    if first and all(GROUPED.fullmatch(cell) for _, cell in chain([first], marked)):
         row, cell = first
         if any(re.fullmatch(r"-?[1-9]\d+", other) for row in rows for other in row.cells):
             raise InputError(

@@ -1,11 +1,12 @@
-"""Excel's workbooks, each sheet of which is read as a table."""
+"""Excel's workbooks: the cells of each sheet, for states and counts alike."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zipfile import ZipFile
 
 from bippt_bench.errors import InputError
@@ -14,20 +15,26 @@ from bippt_bench.reading.entries import Found, Unreadable
 from bippt_bench.reading.formats.tables import NoTable
 from bippt_bench.reading.formats.text_files import read_lines
 
+INDEX = "xl/workbook.xml"
 MAX_UNPACKED = 2**28
 MAX_CELLS = 2**22  # the empty ones count, since a sheet can name a cell far out at no cost
 TOO_LARGE = "the workbook is too large to read. Save the sheet as CSV."
 
 
+class Sheet(NamedTuple):
+    title: str
+    rows: list[list[str]]
+    fault: str | None  # why the cells show what a table is, but not what it holds
+
+
 def read_workbook(path: Path, archive: ZipFile) -> Iterator[Found]:
-    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
-        raise InputError(TOO_LARGE)
-    values, formulas = _sheets(path, computed=True), _sheets(path, computed=False)
     tables: dict[str, list[Found]] = {}
-    for title, rows in values.items():
+    for title, rows, fault in read_sheets(path, archive):
         found: list[Found] = []
         try:
-            for item in read_lines(_lines(rows, formulas[title])):
+            if fault:
+                raise InputError(fault)
+            for item in read_lines([*map("\t".join, rows)]):
                 found.append(item)
         except NoTable:
             yield from found  # a sheet of remarks speaks for the whole workbook
@@ -39,7 +46,27 @@ def read_workbook(path: Path, archive: ZipFile) -> Iterator[Found]:
         yield from (replace(x, place=(title, *x.place)) if len(tables) > 1 else x for x in found)
 
 
-def _sheets(path: Path, computed: bool) -> dict[str, list[Any]]:
+def read_sheets(path: Path, archive: ZipFile) -> Iterator[Sheet]:
+    """Each sheet's cells as text. A formula stands for the value last computed for it."""
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
+        raise InputError(TOO_LARGE)
+    written = _cells(path, computed=False)
+    has_formulas = any(c.data_type == "f" for rows in written.values() for r in rows for c in r)
+    # XlsxWriter saves 0 for every formula, and asks whoever opens the workbook to compute them.
+    is_stale = re.search(rb'fullCalcOnLoad="(?:1|true)"', archive.read(INDEX))
+    for title, rows in (_cells(path, computed=True) if has_formulas else written).items():
+        faults = (
+            f"the formula in cell {formula.coordinate} has never been computed. Open the "
+            "workbook in a spreadsheet program, recalculate it and save it."
+            for row, formulas in zip(rows, written[title], strict=True)
+            for cell, formula in zip(row, formulas, strict=True)
+            if formula.data_type == "f"
+            and (cell.data_type != "str" if cell.value is None else is_stale and cell.value == 0)
+        )
+        yield Sheet(title, [[_text(cell.value) for cell in r] for r in rows], next(faults, None))
+
+
+def _cells(path: Path, computed: bool) -> dict[str, list[Any]]:
     """The rows of each sheet, with either the formulas or the values last computed for them."""
     from openpyxl import load_workbook
 
@@ -58,13 +85,5 @@ def _sheets(path: Path, computed: bool) -> dict[str, list[Any]]:
     return sheets
 
 
-def _lines(rows: list[Any], formulas: list[Any]) -> list[str]:
-    for row, written in zip(rows, formulas, strict=True):
-        for cell, formula in zip(row, written, strict=True):
-            if formula.data_type == "f" and cell.value is None and cell.data_type != "str":
-                raise InputError(
-                    f"the formula in cell {formula.coordinate} has never been computed. Open the "
-                    "workbook in a spreadsheet program and save it."
-                )
-    texts = (["" if cell.value is None else str(cell.value) for cell in row] for row in rows)
-    return [without_lookalikes("\t".join(" ".join(text.split()) for text in row)) for row in texts]
+def _text(value: Any) -> str:
+    return "" if value is None else without_lookalikes(" ".join(str(value).split())).strip("' ")

@@ -1,4 +1,6 @@
+import re
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
@@ -91,6 +93,33 @@ def test_a_workbook(sample):
     sample.is_in("t.xlsx")
 
 
+@pytest.mark.parametrize(
+    ("saved", "recalculate", "cause"),
+    [
+        ("<v></v>", "1", "cell C2 has never been computed"),  # as openpyxl leaves it
+        ("<v>0</v>", "1", "cell C2 has never been computed"),  # as XlsxWriter does
+        ("<v>0</v>", "0", None),
+        ("<v>25</v>", "1", None),
+    ],
+)
+def test_a_formula_counts_only_once_computed(refused, saved, recalculate, cause):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for row in [("basis", "00", "01", "10", "11"), ("XX", 20, "=D2-B2", 45, 10)]:
+        book.active.append(row)
+    book.create_sheet("Log").append(["Realigned at noon"])
+    book.save("a.xlsx")
+    with ZipFile("a.xlsx") as old, ZipFile("t.xlsx", "w") as new:
+        for name in old.namelist():
+            text = re.sub("<v ?/>|<v></v>", saved, old.read(name).decode())
+            new.writestr(name, text.replace('OnLoad="1"', f'OnLoad="{recalculate}"'))
+    if cause:
+        refused("t.xlsx", cause)
+    else:
+        (counts,) = load_counts("t.xlsx")
+        assert counts.tally.table().tolist() == [[20, int(saved.strip("<v/>")), 45, 10]]
+        assert counts.notes == ("passed over 'Log'.",)
+
+
 def test_named_sets_stay_apart(sample):
     rows = [f"ghz,{w},{o},{n}" for w, o, n in sample.rows]
     path = write("state,basis,outcome,count", "A,ZZZ,000,5", *rows)
@@ -128,6 +157,8 @@ def test_photons_keep_their_times():
         ("basis,outcome,count/QQ,00,5/XX,01,5/XX,10,5/XX,11,5", "line 2"),
         ("XX,00,5/XX,01,5/XX,10", "line 3 has 2 cells"),
         ("basis,outcome,count/XX,00,5/XX,01,", "line 3: '' is not a number"),
+        ("basis,00,01,10,11/XX,1,#REF!,3,4", "line 2: '#REF!' is not a number"),
+        ("XX,00,5/XX,01,5/#REF!,10,5", "line 3: the setting '#REF!'"),
         ("XX;00;1,000/XX;01;512", "thousands"),
         ("XX,00,-1/XX,01,5", "-1 is not a count"),
         ("XX,00,0.5/XX,01,0.5", "--shots"),
