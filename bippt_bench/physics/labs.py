@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class Run:
     shots: Any = None  # as its source states them
     order: str | None = None  # the end at which party 0 stands, where its source defines that
     lines: Sequence[int] = ()  # of each outcome, in a file
+    fields: Mapping[str, Any] = field(default_factory=dict)  # whatever else its record says
 
 
 def check_cells(cells: int) -> None:
@@ -207,4 +208,6 @@ def _tomography_run(circuit: Mapping[str, Any], tags: Mapping[str, Any], notes: 
         outcomes.append("".join(bits[-1 - clbit] for clbit in clbits))
         if len(bits) > len(clbits):
             notes.append("the circuit's own classical bits were summed over.")
-    return Run(word, outcomes, list(circuit["counts"].values()), circuit.get("shots"))
+    known = ("counts", "memory", "shots", "metadata", "m_idx", "clbits")
+    fields = {key: value for key, value in {**circuit, **tags}.items() if key not in known}
+    return Run(word, outcomes, [*circuit["counts"].values()], circuit.get("shots"), fields=fields)

@@ -1,8 +1,10 @@
 """What was measured and what came out, in one sorted form whatever the source."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,13 @@ LETTERS = "IXYZ"
 PAULI_EFFECTS = np.stack([PAULIS[0] + PAULIS, PAULIS[0] - PAULIS], axis=1) / 2
 MAX_SHOTS = 10**9 - 1  # NumPy shuffles no more
 DIGITS = 12  # measurements that agree this far are the same one
+_LABEL = re.compile(
+    r"(?:metadata)?(?:(?:job|task|batch|run|shot|trial|rep|repeat|repetition|sample|row|record)"
+    r"(?:no|number)?)?(?:id|uuid|arn|index|idx)?|#|unnamed\d*|(?:metadata)?(?:seed(?:simulator)?"
+    r"|(?:time)?stamp(?:utc|[mun]?s)?|date(?:time)?|timetaken)"
+)
+_TIME_STAMP = re.compile(r"(?:\d{4}-\d\d-\d\d|\d\d?:\d\d:\d\d)[-+:.\d TZ]*")
+_UNIX_TIME = re.compile(rf"{_TIME_STAMP.pattern}|[12]\d{{9}}(?:\d{{3}})?(?:\.\d+)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +105,48 @@ def _distinct(rows: Array) -> tuple[Array, Array]:
     packed = np.ascontiguousarray(rows, ">u4").view(f"V{4 * rows.shape[1]}").ravel()
     _, first, alike = np.unique(packed, return_index=True, return_inverse=True)
     return rows[first].astype(int), alike
+
+
+def check_repeats(settings: Sequence[Hashable], fields: Mapping[str, Sequence[Any]]) -> None:
+    """Records of one setting will be added up, so nothing but a label may tell them apart."""
+    distinct = len(set(settings))
+    for name, values in fields.items() if distinct < len(settings) else ():
+        plain = (value if isinstance(value, str | int | float) else repr(value) for value in values)
+        if len({*zip(settings, plain, strict=True)}) > distinct and not is_label(name, values):
+            raise InputError(
+                f"repeats of one setting differ in {name!r:.40}. Remove it if they may be added "
+                "up. If it changes the state, save a set of counts for each; if it turns the "
+                "measurement, give the bases to bb.Counts.of."
+            )
+
+
+def is_label(name: str, values: Sequence[Any] = ()) -> bool:
+    """Whether a field plainly only says which repeat a record is.
+
+    >>> is_label("jobId"), is_label("time", [0.5, 1]), is_label("time", ["12:00:03", "12:07:41"])
+    (True, False, True)
+    """
+    if (letters := re.sub(r"[^\w#]|_", "", name.lower())) and _LABEL.fullmatch(letters):
+        return True
+    stamp = _UNIX_TIME if "time" in letters else _TIME_STAMP
+    return bool(values) and all(stamp.fullmatch(str(value)) for value in values)
+
+
+def fields_of(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Each field's value in every record, with nested fields under their paths.
+
+    >>> fields_of([{"job": {"id": 7}}, {"phase": 0.5}])
+    {'job/id': [7, None], 'phase': [None, 0.5]}
+    """
+
+    def leaves(record: Mapping[str, Any], path: str) -> Iterator[tuple[str, Any]]:
+        for key, value in record.items():
+            nested = isinstance(value, Mapping)
+            yield from leaves(value, f"{path}{key}/") if nested else [(f"{path}{key}", value)]
+
+    flat = [dict(leaves(record, "")) for record in records]
+    names = dict.fromkeys(name for record in flat for name in record)
+    return {name: [record.get(name) for record in flat] for name in names}
 
 
 def whole(counts: Array) -> Array:

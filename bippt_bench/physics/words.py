@@ -12,7 +12,14 @@ from bippt_bench.errors import InputError
 from bippt_bench.physics import labs
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.labs import Run, check_cells
-from bippt_bench.physics.tally import MAX_SHOTS, Tally, pauli_letters, whole
+from bippt_bench.physics.tally import (
+    MAX_SHOTS,
+    Tally,
+    check_repeats,
+    fields_of,
+    pauli_letters,
+    whole,
+)
 
 MAX_PARTIES = 1000
 STRAY_SHOTS = 2  # Braket rebuilds its counts from rounded frequencies
@@ -61,6 +68,9 @@ def from_runs(
 ) -> Tally:
     """Runs may share a setting, and then add up."""
     letters = _letters([run.word for run in runs])
+    words = [run.word.upper() for run in runs]
+    if len(set(words)) < len(words):
+        check_repeats(words, fields_of([run.fields for run in runs]))
     sizes = [len(run.outcomes) for run in runs]
     check_cells(sum(sizes) * letters.shape[1])
     counts = _counts(runs, shots, notes)

@@ -15,7 +15,7 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.bases import effects_of, from_bases
 from bippt_bench.physics.cuts import Array
-from bippt_bench.physics.labs import Run, check_cells
+from bippt_bench.physics.labs import MAX_CELLS, Run, check_cells
 from bippt_bench.physics.tally import Tally, whole
 from bippt_bench.physics.words import (
     check_parties,
@@ -25,7 +25,7 @@ from bippt_bench.physics.words import (
     own_order,
 )
 from bippt_bench.reading.counts.labels import Label, cell_shape, read_labels
-from bippt_bench.reading.counts.sets import SHOTS, WORD, Found
+from bippt_bench.reading.counts.sets import SHOTS, WORD, Found, unless_told_apart
 from bippt_bench.reading.entries import Place
 
 MAX_SETS = 10_000
@@ -86,10 +86,23 @@ def _in_group(
 ) -> tuple[list[Found], set[str]]:
     """The sets of counts, and the names of what went into them."""
     arrays = group.arrays
-    if {"bits", "recipes"} <= arrays.keys():
+
+    def checked(one: Found, settings: Callable[[], Array], count: int, used: set[str]) -> Found:
+        others: list[Stored | Label] = [*arrays.values(), *labels.values()]
+        fields = {
+            name: partial(_rows, x.read, count)
+            for x in others
+            if (name := str(x.place[-1])) not in used and _is_field(x, count)
+        }
+        return replace(
+            one, build=unless_told_apart(one.build, partial(_rows, settings, count), fields)
+        )
+
+    if (used := {"bits", "recipes"}) <= arrays.keys():
         pair = arrays["bits"], arrays["recipes"]
-        return [Found(place, partial(_shadow, lambda: [*map(_read, pair)]))], {"bits", "recipes"}
-    found, used = [], set()
+        shadow = Found(place, partial(_shadow, lambda: [*map(_read, pair)]))
+        return [checked(shadow, pair[1].read, math.prod(pair[1].shape[:1]), used)], used
+    sets, used = [], set()
     bases = next(filter(_BASES.fullmatch, [*arrays, *group.cells]), None)
     for name, array in arrays.items():
         own = [x for where, x in labels.items() if where[:-1] == array.place[: len(where) - 1]]
@@ -97,16 +110,27 @@ def _in_group(
         near: list[Stored | Label] = [*own, *arrays.values()]
         stated = [x for x in near if SHOTS.fullmatch(str(x.place[-1]))][:1]
         if bases and (_TABLE.fullmatch(name) or _OUTCOMES.fullmatch(name)) and array.shape:
-            read = partial(_bases, path, files, (*place, bases), group)
+            read: Callable[[], Array] = cache(partial(_bases, path, files, (*place, bases), group))
             tally = _tabled if _TABLE.fullmatch(name) else _sampled
-            found.append(Found(array.place, partial(tally, read, array)))
+            sets.append((Found(array.place, partial(tally, read, array)), read, array.shape[0]))
             used |= {name, bases}
         elif words := _words_of(array, own):
             width = array.shape[-1]
             outcomes = [x for x in own if x.shape == (width,) and _are("[-+01 ]+", x)][:1]
-            found += _stack(array, words, outcomes, stated)
+            stack = _stack(array, words, outcomes, stated)
+            sets += [(one, words.read, words.shape[0]) for one in stack]
             used |= {name, *(str(x.place[-1]) for x in [*stated, words, *outcomes])}
-    return found, used
+    return [checked(*parts, used) for parts in sets], used
+
+
+def _is_field(array: Stored | Label, settings: int) -> bool:
+    """Whether an array has an entry for each setting, or a row such as each party's angle."""
+    shape = [size for size in array.shape if size != 1]
+    return shape[:1] == [settings] and len(shape) <= 2 and math.prod(shape) <= MAX_CELLS
+
+
+def _rows(read: Callable[[], Array], count: int) -> list[Any]:
+    return [row[0] if len(row) == 1 else tuple(row) for row in read().reshape(count, -1).tolist()]
 
 
 def _read(array: Stored) -> Array:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.labs import check_cells, listed
-from bippt_bench.physics.tally import Tally
+from bippt_bench.physics.tally import Tally, check_repeats, is_label
 from bippt_bench.physics.words import check_options, from_runs
 from bippt_bench.reading.counts.sets import SHOTS, Build, Found, projectors
 from bippt_bench.reading.entries import Place
@@ -32,7 +32,14 @@ _ROLES = {  # the first that fits a heading holds
     "frequency": "freq|prob|fraction|^p$",
     "outcome": "outcome|bit|result|readout|eigen",
     "set": "^(?:state|name|label|set|run|experiment|data.?set)(?:.?(?:name|id))?$",
+    "angle": "phase|phi|theta|angle",
 }
+# Headings of what was counted or worked out in a row, which differs between any two repeats.
+_RESULT = re.compile(
+    r"(?i).*(?:count|single|accid|backgr|dark|mitig|corrected|expect|uncert|percent).*|(?:(?:std"
+    r"|stat\w*|rel\w*)[ _.]*)?(?:err(?:or)?|std|dev|freq(?:uenc\w+)?|prob(?:abilit\w+)?|fraction"
+    r"|rate|net|%)(?: ?[(\[].*)?"
+)
 
 
 class Row(NamedTuple):
@@ -100,7 +107,7 @@ def _role(name: str, cell: str) -> str:
     role = next((role for role, pattern in _ROLES.items() if re.search(pattern, name.lower())), "")
     if is_setting(cell) and (role != "set" or len(cell) > 1):
         return "setting"
-    return role
+    return role or ("other" if is_label(name) else "")
 
 
 def _labels_a_basis(words: Sequence[str]) -> bool:
@@ -205,7 +212,7 @@ def _photon_columns(columns: list[Column]) -> list[Column]:
     if not (counts := _values(columns)):
         raise InputError("it has no counts. Head their column coincidences.")
     for column in columns:
-        if column.role in ("weight", "") and len(set(column.cells)) > 1:
+        if column.role in ("weight", "angle", "") and len(set(column.cells)) > 1:
             raise InputError(
                 f"the column {column.name!r:.40} may change what the counts mean. Remove it, or "
                 "fold it into a column headed time."
@@ -264,18 +271,20 @@ def _check_unused(used: Sequence[Column], unused: Sequence[Column]) -> None:
     keys = list(zip(*(c.cells for c in used if c.role in ("setting", "outcome")), strict=True))
     counted = any(column.role in ("count", "wide") for column in used)
     words = used[0].cells
-    for column in unused if counted else ():
+    for column in unused:
+        is_clock = not counted and column.role == "time" and len({*column.cells}) == len(words)
+        if is_clock or is_label(column.name, column.cells):
+            continue
         uneven = len({*zip(words, column.cells, strict=True)}) > len({*words})
         if column.role in ("time", "weight") and uneven:
             raise InputError(
                 f"the column {column.name!r:.40} varies within a setting. Remove it if it has no "
                 "bearing on the counts, or give each row as a projector, such as HDR."
             )
-        if column.role == "" and len({*zip(keys, column.cells, strict=True)}) > len({*keys}):
-            raise InputError(
-                f"repeated rows differ in the column {column.name!r:.40}. Head it state to keep "
-                "them apart, or remove it to add them up."
-            )
+        if not _RESULT.fullmatch(column.name):
+            # Where few outcomes occur, the rows of two angles need have none in common.
+            alike = keys if counted and column.role != "angle" else words
+            check_repeats(alike, {column.name: column.cells})
 
 
 def _photons(columns: Sequence[Column]) -> Build:

@@ -9,11 +9,11 @@ from typing import Any
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.labs import is_experiment, run_of
-from bippt_bench.physics.tally import Tally, pauli_letters
+from bippt_bench.physics.tally import Tally, fields_of, pauli_letters
 from bippt_bench.physics.words import check_options, from_runs, from_words, own_order
 from bippt_bench.reading.counts.columns import Row, is_setting, read_columns
 from bippt_bench.reading.counts.kwiat import read_kwiat
-from bippt_bench.reading.counts.sets import SHOTS, WORD, Found
+from bippt_bench.reading.counts.sets import SHOTS, WORD, Found, unless_told_apart
 from bippt_bench.reading.entries import Place
 
 _COMMENT = re.compile(r"(?m)^[ \t]*(?://|#).*")
@@ -70,7 +70,10 @@ def _walk(node: Any, place: Place, stated: Mapping[str, Any]) -> list[Found]:
         return [read_kwiat(node, place)]
     if {"bits", "recipes"} <= node.keys():
         shadow = {key: node.pop(key) for key in ("bits", "recipes")}
-        return [Found(place, partial(from_words, shadow), list(node))]
+        recipes = shadow["recipes"]
+        fields = {key: values.copy for key, values in _lists_like(recipes, node).items()}
+        build = unless_told_apart(partial(from_words, shadow), lambda: [*map(str, recipes)], fields)
+        return [Found(place, build, list(node))]
 
     stated, node = _stated(node, stated)
     if any(_is_word(key) and isinstance(node[key], dict | list) for key in node):
@@ -82,8 +85,9 @@ def _walk(node: Any, place: Place, stated: Mapping[str, Any]) -> list[Found]:
         if _is_word(settings):
             settings, tables = [settings], [tables]
         if isinstance(tables, list) and len(tables) == len(settings):
-            rest = [name for name in node if name not in (key, results)]
-            return [_words(list(zip(settings, tables, strict=True)), place, stated, rest)]
+            rest = {name: value for name, value in node.items() if name not in (key, results)}
+            lists = _lists_like(tables, _without_results(rest))
+            return [_words([*zip(settings, tables, strict=True)], place, stated, [*rest], lists)]
     if sum(map(is_setting, node)) > len(node) / 2 and not any(map(_is_word, node)):
         rows = [Row(k, [key, str(value)]) for k, (key, value) in enumerate(node.items(), 1)]
         if found := read_columns(None, rows, place):
@@ -103,6 +107,13 @@ def _stated(node: Mapping[str, Any], outer: Mapping[str, Any]) -> tuple[dict[str
         else:
             rest[key] = value
     return {**outer, **stated}, rest
+
+
+def _lists_like(model: Any, node: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The lists in or below an object that have an entry for each of the model's."""
+    values = {name: value for name, (value,) in fields_of([node]).items()}
+    size = len(model) if isinstance(model, list) else None
+    return {name: x for name, x in values.items() if isinstance(x, list) and len(x) == size}
 
 
 def _is_word(value: Any) -> bool:
@@ -126,9 +137,19 @@ def _setting_key(record: Mapping[str, Any]) -> str | None:
 
 
 def _result_key(record: Mapping[str, Any]) -> str | None:
-    patterns = (f"(?i)(?:raw|measurement)?_?(?:{names})" for names in _RESULTS)
+    return next(_result_keys(record, _RESULTS), None)
+
+
+def _result_keys(record: Mapping[str, Any], kinds: Sequence[str]) -> Iterator[str]:
+    patterns = (f"(?i)(?:raw|measurement)?_?(?:{names})" for names in kinds)
     keys = (key for pattern in patterns for key in record if re.fullmatch(pattern, key))
-    return next((key for key in keys if isinstance(record[key], dict | list)), None)
+    return (key for key in keys if isinstance(record[key], dict | list))
+
+
+def _without_results(record: Mapping[str, Any]) -> dict[str, Any]:
+    """A record may give its result a second time, as shots or as frequencies."""
+    results = set(_result_keys(record, _RESULTS[:-1]))
+    return {key: value for key, value in record.items() if key not in results}
 
 
 def _records(items: list[Any], place: Place, stated: Mapping[str, Any]) -> list[Found] | None:
@@ -155,19 +176,25 @@ def _records(items: list[Any], place: Place, stated: Mapping[str, Any]) -> list[
 
 
 def _words(
-    pairs: Sequence[tuple[Any, Any]], place: Place, stated: Mapping[str, Any], beside: list[str]
+    pairs: Sequence[tuple[Any, Any]],
+    place: Place,
+    stated: Mapping[str, Any],
+    beside: list[str],
+    lists: Mapping[str, Sequence[Any]] = {},
 ) -> Found:
+    """From each word and its result. `lists` have a further field for each."""
+
     def build(shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
         words = [re.sub("[ ,]", "", word) if isinstance(word, str) else word for word, _ in pairs]
         pauli_letters(words)
         runs = []
-        for k, (word, (result, own)) in enumerate(zip(words, results, strict=True)):
+        for k, (word, (result, own, fields)) in enumerate(zip(words, results, strict=True)):
             due = own.get("shots")
             if isinstance(due, list) and len(due) == len(words):
                 due = due[k]
             elif isinstance(due, dict):
                 due = due.get(word, due)
-            run = replace(run_of(word, result, notes), shots=due)
+            run = replace(run_of(word, result, notes), shots=due, fields=fields)
             if order := own.get("bit_order"):
                 check_options(None, order)
                 if run.order:
@@ -177,11 +204,12 @@ def _words(
         return from_runs(runs, shots, bit_order, notes)
 
     results = []
-    for _, result in pairs:
-        own = stated
-        if isinstance(result, dict) and (key := _result_key(result)):
-            own, rest = _stated(result, stated)
+    for k, (_, result) in enumerate(pairs):
+        own, fields = stated, {name: values[k] for name, values in lists.items()}
+        while isinstance(result, dict) and (key := _result_key(result)):
+            own, rest = _stated(result, own)
             result = rest.pop(key)
+            fields |= _without_results(rest)
             beside += rest
-        results.append((result, own))
+        results.append((result, own, fields))
     return Found(place, build, beside, open_order="bit_order" not in stated)

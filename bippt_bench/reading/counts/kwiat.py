@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bippt_bench.errors import InputError
-from bippt_bench.physics.tally import Tally
+from bippt_bench.physics.tally import Tally, check_repeats, fields_of
 from bippt_bench.reading.counts.sets import Found, projectors
 from bippt_bench.reading.entries import Place
 
@@ -52,6 +52,8 @@ def _tally(
     for key in ("integration_time", "relative_intensity"):
         if len({key in row for row in rows}) > 1:
             raise InputError(f"only some rows have {key}. Give it for all or none.")
+    others = [{key: row[key] for key in row if key not in _KNOWN} for row in rows]
+    check_repeats([str(row) for row in kets], fields_of(others))
     if not _is_identity(crosstalk):
         raise InputError(
             "its crosstalk is not applied. Remove it, and allow for it by --systematic."

@@ -1,13 +1,13 @@
 """What every format's reader yields: sets of counts that are recognised but not yet checked."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.bases import from_projectors
-from bippt_bench.physics.tally import Tally
+from bippt_bench.physics.tally import Tally, check_repeats
 from bippt_bench.physics.words import check_parties, own_order
 from bippt_bench.reading.entries import Place
 from bippt_bench.text import printable
@@ -41,6 +41,21 @@ def passed_over(names: Iterable[str]) -> list[str]:
     kept = [printable(repr(n[:80])) for n in dict.fromkeys(names) if not _HARMLESS.fullmatch(n)]
     more = f" and {len(kept) - 12:,} more" if len(kept) > 12 else ""
     return [f"passed over {', '.join(kept[:12])}{more}."] if kept else []
+
+
+def unless_told_apart(
+    build: Build,
+    settings: Callable[[], Sequence[Hashable]],
+    fields: Mapping[str, Callable[[], Sequence[Any]]],
+) -> Build:
+    """`build`, unless repeats differ in one of the lists that have an entry for each setting."""
+
+    def checked(shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
+        tally = build(shots, bit_order, notes)
+        check_repeats(settings(), {name: read() for name, read in fields.items()})
+        return tally
+
+    return checked if fields else build
 
 
 def projectors(kets: Sequence[Sequence[Any]], counts: Any, times: Any) -> Build:
