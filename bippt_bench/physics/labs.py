@@ -152,8 +152,7 @@ def is_experiment(data: Any) -> bool:
 def experiment_runs(data: Any, notes: list[str]) -> list[Run]:
     """The circuits of a state tomography, with party 0 on the left."""
     bases = list(_measurement_bases(getattr(data, "experiment", None)))
-    if any(type(basis).__name__ != "PauliMeasurementBasis" for basis in bases):
-        raise InputError("its measurement basis is not Pauli's. Give its bras to Counts.of.")
+    check_pauli(bases)
     if not bases:
         notes.append("the basis was taken to be the default one: m_idx 0, 1, 2 are Z, X, Y.")
     circuits = data if isinstance(data, list | tuple) else data.data()
@@ -181,9 +180,17 @@ def experiment_runs(data: Any, notes: list[str]) -> list[Run]:
     return runs
 
 
-def _measurement_bases(experiment: Any) -> Iterator[Any]:
+def check_pauli(bases: Sequence[str]) -> None:
+    """An m_idx names a Pauli matrix only in the default basis. `bases` are names of classes."""
+    if other := [name for name in bases if name != "PauliMeasurementBasis"]:
+        raise InputError(
+            f"its measurement basis, {other[0]!r:.40}, is not Pauli's. Give its bras to Counts.of."
+        )
+
+
+def _measurement_bases(experiment: Any) -> Iterator[str]:
     if (basis := getattr(experiment, "_meas_circ_basis", None)) is not None:
-        yield basis
+        yield type(basis).__name__
     for component in getattr(experiment, "component_experiment", list)():
         yield from _measurement_bases(component)
 

@@ -1,5 +1,6 @@
 """Tallies from counts that are filed under Pauli words."""
 
+import math
 import re
 from collections.abc import Sequence
 from decimal import Decimal
@@ -22,6 +23,7 @@ from bippt_bench.physics.tally import (
 )
 
 MAX_PARTIES = 1000
+CHANCE = 1e-3  # anything rarer is no accident
 STRAY_SHOTS = 2  # Braket rebuilds its counts from rounded frequencies
 _PUNCTUATION = str.maketrans("−", "-", " _,;|<>⟩()[]'")
 
@@ -186,9 +188,9 @@ def _counts(runs: Sequence[Run], shots: int | None, notes: list[str]) -> Array:
         raise InputError("a count is far beyond the limit of 10⁹ shots. Mend it.") from None
     for run in runs:
         check_options(run.shots, None)
-        if shots and run.shots not in (None, shots):
+        if shots and run.shots not in (None, shots, shots * len(runs)):
             raise InputError(f"it states {run.shots:g} shots, not {shots}. Leave out --shots.")
-    stated = np.array([run.shots or shots or 0 for run in runs], float)
+    stated = np.array([shots or run.shots or 0 for run in runs], float)
     owners = np.repeat(np.arange(len(runs)), [len(run.values) for run in runs])
 
     shares = ((values >= 0) & (values <= 1 + 1e-9)).all()
@@ -199,7 +201,7 @@ def _counts(runs: Sequence[Run], shots: int | None, notes: list[str]) -> Array:
                 "it has frequencies, not counts. Give the shots of each setting with --shots, or "
                 "in Python shots=."
             )
-        counts = from_frequencies(values, stated[owners], notes)
+        counts = from_frequencies(values, owners, stated, bool(shots), notes)
     else:
         counts = whole(values)
         if (stated == counts.sum()).all():  # the shots of all settings together
@@ -217,7 +219,11 @@ def _counts(runs: Sequence[Run], shots: int | None, notes: list[str]) -> Array:
     return counts
 
 
-def from_frequencies(frequencies: Array, shots: Array, notes: list[str]) -> Array:
+def from_frequencies(
+    frequencies: Array, owners: Array, stated: Array, by_user: bool, notes: list[str]
+) -> Array:
+    """Frequency k belongs to the setting `owners[k]`, which is said to have `stated` shots."""
+    shots = stated[owners]
     counts = np.rint(frequencies * shots)
     misses = np.abs(frequencies * shots - counts)
     if (misses > 1e-13 * shots).any():
@@ -229,12 +235,38 @@ def from_frequencies(frequencies: Array, shots: Array, notes: list[str]) -> Arra
             )
         if slack.max() >= 0.5:
             raise InputError("the frequencies have too few digits to fix the counts. Give those.")
-    if (factor := np.gcd.reduce(counts.astype(int))) > 1:
+    _check_factors(counts.astype(int), owners, stated, by_user, notes)
+    return np.asarray(counts.astype(int))
+
+
+def _check_factors(
+    counts: Array, owners: Array, stated: Array, by_user: bool, notes: list[str]
+) -> None:
+    """Shots that are really the total of all settings multiply each setting's counts."""
+    settings = len(stated)
+    factors = np.zeros(settings, int)
+    np.gcd.at(factors, owners, counts)
+    common, factors = int(np.gcd.reduce(factors)), factors.clip(1)
+    may_be_total = settings > 1 and not np.ptp(stated) and (1 / factors).sum() < 1 + 1e-9
+    # Each count but a setting's last is a multiple of m with a chance of 1 in m.
+    free = np.bincount(owners, counts > 0, settings) - 1
+    is_rare = free @ np.log(factors.clip(1, settings)) > -math.log(CHANCE)
+    # Calculated frequencies share a factor too, but seldom just the number of settings.
+    if may_be_total and is_rare and (common == settings or not by_user):
+        each, rest = divmod(int(stated[0]), settings)
+        remedy = "give each its own" if rest or common % settings else f"give --shots {each}"
+        raise InputError(
+            f"its {stated[0]:,.0f} shots may be those of each setting, or the total of all "
+            f"{settings}. Read as each setting's, they give counts that share a factor beyond "
+            f"chance. If they are the total, {remedy}; if not, give whole counts."
+        )
+    if common > 1:
         notes.append(
-            f"every count is a multiple of {factor}. If the frequencies are rounded or "
+            f"every count is a multiple of {common}. If the frequencies are rounded or "
             "calculated, or the shots were fewer, the evidence is overstated."
         )
-    return np.asarray(counts.astype(int))
+    if may_be_total and not by_user:
+        notes.append(f"its {stated[0]:,.0f} shots were read as each setting's, not as the total.")
 
 
 def _rounding(values: Array) -> Array:

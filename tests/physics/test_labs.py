@@ -1,5 +1,7 @@
 """The real packages' simulators, against Born's rule for a complex state without symmetry."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.stats import unitary_group
@@ -110,6 +112,24 @@ def test_other_tomographies_are_refused(tomography):
     ]:
         with pytest.raises(bb.InputError, match=cause):
             bb.Counts(tomography(kind, circuit, **options))
+
+
+def test_a_saved_experiment_keeps_its_basis(tomography, tmp_path):
+    from qiskit import QuantumCircuit
+    from qiskit_experiments.framework import ExperimentEncoder
+    from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
+
+    def saved(circuit, **options):
+        data = tomography("StateTomography", circuit, **options)
+        (tmp_path / "e.json").write_text(json.dumps(data, cls=ExperimentEncoder))
+        return bb.load_counts(tmp_path / "e.json")
+
+    assert_born(*saved(qiskit_circuit()), 27)
+    turned = QuantumCircuit(1)
+    turned.ry(0.3, 0)
+    basis = LocalMeasurementBasis("mine", [QuantumCircuit(1), turned])
+    with pytest.raises(bb.InputError, match="'LocalMeasurementBasis', is not Pauli's"):
+        saved(QuantumCircuit(2), measurement_basis=basis)
 
 
 def test_cirq():

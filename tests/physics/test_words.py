@@ -115,3 +115,13 @@ def test_too_many_shots_are_refused_before_they_are_copied():
     for data in ({"XYZ": huge}, (huge, huge)):
         with pytest.raises(bb.InputError, match="beyond the limit"):
             bb.Counts(data)
+
+
+@given(st.integers(3, 9), st.integers(50, 2000), st.integers(0, 10**6))
+def test_the_total_is_never_taken_for_the_shots_of_each_setting(settings, shots, seed):
+    table = np.random.default_rng(seed).multinomial(shots, [1 / 8] * 8, settings)
+    words = [f"{a}{b}Z" for a in "XYZ" for b in "XYZ"]
+    frequencies = dict(zip(words, table / shots, strict=False))
+    assert bb.Counts(frequencies, shots=shots).shots == settings * shots
+    with pytest.raises(bb.InputError, match=f"total of all {settings}.*--shots {shots};"):
+        bb.Counts(frequencies, shots=settings * shots)

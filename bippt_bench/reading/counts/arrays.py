@@ -227,7 +227,8 @@ def _tabled(
     if np.allclose(totals, 1, atol=0.01) and ((counts % 1).any() or (shots or 1) > 1):
         if not shots:
             raise InputError("it has frequencies. Give the shots of each setting with --shots.")
-        counts = from_frequencies(counts.ravel(), np.full(counts.size, shots), notes)
+        owners = np.repeat(np.arange(len(totals)), counts[0].size)
+        counts = from_frequencies(counts.ravel(), owners, np.full(len(totals), shots), True, notes)
         counts = counts.reshape(len(totals), -1)
         totals = counts.sum(axis=1)
     if shots and (totals != shots).any():

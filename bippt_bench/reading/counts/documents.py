@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from bippt_bench.errors import InputError
-from bippt_bench.physics.labs import is_experiment, run_of
+from bippt_bench.physics.labs import check_pauli, is_experiment, run_of
 from bippt_bench.physics.tally import Tally, fields_of, pauli_letters
 from bippt_bench.physics.words import check_options, from_runs, from_words, own_order
 from bippt_bench.reading.counts.columns import Row, is_setting, read_columns
@@ -20,6 +20,7 @@ _COMMENT = re.compile(r"(?m)^[ \t]*(?://|#).*")
 _SETTING = re.compile(
     r"(?i)(?:meas\w*?)?(?:settings?|bas[ei]s|paulis?|words?|labels?|observables?)"
 )
+_SETUP = re.compile(r"_?experiment|(?:experiment_)?config|metadata|measurement_basis")
 # In order of preference, where a record has several.
 _RESULTS = ("counts?", "samples|memory|measurements", "prob.*|freq.*", "results?|outcomes|data")
 
@@ -53,15 +54,21 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
-def _walk(node: Any, place: Place, stated: Mapping[str, Any]) -> list[Found]:
-    """`stated` has the shots and bit order that the enclosing objects give."""
+def _walk(
+    node: Any, place: Place, stated: Mapping[str, Any], bases: Sequence[str] = ()
+) -> list[Found]:
+    """The enclosing objects give shots and bit order in `stated`, and an experiment's `bases`."""
     if is_experiment(node):
+        try:
+            check_pauli(bases)
+        except InputError as error:
+            return [Found.refused(place, error)]
         return [Found(place, partial(from_words, node))]
     if isinstance(node, list):
         if (found := _records(node, place, stated)) is not None:
             return found
         inner = [(k, item) for k, item in enumerate(node) if isinstance(item, dict | list)]
-        sets = {k: _walk(item, (*place, k), stated) for k, item in inner}
+        sets = {k: _walk(item, (*place, k), stated, bases) for k, item in inner}
         unused = [f"[{k}]" for k in sets if not sets[k]]
         return [replace(f, beside=[*f.beside, *unused]) for own in sets.values() for f in own]
     if not isinstance(node, dict):
@@ -92,9 +99,24 @@ def _walk(node: Any, place: Place, stated: Mapping[str, Any]) -> list[Found]:
         rows = [Row(k, [key, str(value)]) for k, (key, value) in enumerate(node.items(), 1)]
         if found := read_columns(None, rows, place):
             return found
-    below = {key: _walk(value, (*place, key), stated) for key, value in node.items()}
+    bases = [*_bases({key: node[key] for key in filter(_SETUP.fullmatch, node)})] or bases
+    below = {key: _walk(value, (*place, key), stated, bases) for key, value in node.items()}
     unused = [key for key in below if not below[key]]
     return [replace(f, beside=[*f.beside, *unused]) for own in below.values() for f in own]
+
+
+def _bases(node: Any) -> Iterator[str]:
+    """The names of the measurement bases in what qiskit-experiments saves of an experiment."""
+    match node:
+        case {"class": {"__value__": {"name": str(name)}}} if name.endswith("MeasurementBasis"):
+            yield name
+        case {"measurement_basis": {"__value__": {"class": {"__value__": {"name": str(name)}}}}}:
+            yield name
+        case {"measurement_basis": str(name)} if not re.search("(?i)pauli|default", name):
+            yield name
+        case dict() | list():
+            for inner in node.values() if isinstance(node, dict) else node:
+                yield from _bases(inner)
 
 
 def _stated(node: Mapping[str, Any], outer: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:

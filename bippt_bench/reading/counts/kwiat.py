@@ -63,6 +63,14 @@ def _tally(
             "its relative_efficiency is not applied. Remove it, and multiply each row's "
             "relative_intensity by the efficiency of that row's detectors."
         )
+    if np.ptp(times) and np.ptp(intensities):
+        raise InputError(
+            "both integration_time and relative_intensity vary. Quantum-Tomography divides by "
+            "relative_intensity alone, so that may already include the times. If it does, keep "
+            "it and remove integration_time; if not, keep their product as relative_intensity."
+        )
+    if np.ptp(times):
+        notes.append("the rows were weighted by integration_time, unlike in Quantum-Tomography.")
     if window.any():
         notes.append("accidental coincidences were not subtracted, and count as part of the state.")
     if np.ptp(intensities):

@@ -93,6 +93,37 @@ def test_intensities_scale_the_times(sample):
     assert "accidental" in counts.notes[0]
 
 
+def test_times_are_never_counted_twice(sample, refused):
+    document = kwiat(sample)
+    for k, row in enumerate(document["data"]):
+        row.update(integration_time=2 if k == 0 else 1, relative_intensity=1)
+    (counts,) = load_counts(write(document))
+    assert sorted(counts.tally.times) == [1] * 215 + [2]
+    assert "integration_time" in counts.notes[0]
+    document["data"][0]["relative_intensity"] = 2
+    refused(write(document), "both integration_time and relative_intensity vary.*keep")
+
+
+def test_frequencies_beside_the_total_of_the_shots(sample, refused):
+    path = write({"shots": 5400, "p": each(sample, shares)})
+    refused(path, "each setting, or the total of all 27.*--shots 200")
+    refused(path, "total of all 27", shots=5400)
+    assert not sample.is_in(path, shots=200)
+
+
+def test_the_total_of_unequal_shots(refused):
+    rows = {"XX": [11, 23, 31, 35], "YY": [51, 47, 63, 39], "ZZ": [71, 83, 69, 77]}
+    frequencies = {word: [n / sum(row) for n in row] for word, row in rows.items()}
+    refused(write({"shots": 600, **frequencies}), "total of all 3.*give each its own")
+
+
+def test_a_factor_that_chance_explains_is_noted():
+    path = write({"shots": 100, "XX": {"00": 0.46, "11": 0.54}, "ZZ": {"00": 0.58, "11": 0.42}})
+    (counts,) = load_counts(path)
+    assert counts.shots == 200
+    assert "not as the total" in counts.notes[1]
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
@@ -113,6 +144,7 @@ def test_what_cannot_be_honoured_is_refused(sample, refused, change, cause):
         ('{"XX": {"00": 1}, "XX": {"00": 2}}', "given twice"),
         ('{"XX": {"00": 1}, "ZZ": null}', "ZZ has None"),
         ('{"XX": {"00": 1}, "ZZ": {"0', "cut short"),
+        ('{"measurement_basis": "SIC", "data": [{"metadata": {"m_idx": [0]}}]}', "not Pauli's"),
         ('{"shots": 100, "XX": {"00": 50}}', "add up to 50"),
         ('[{"basis": "XX", "counts": {"00": 1}}, {"counts": {"00": 1}}]', "not a word"),
     ],
