@@ -219,6 +219,9 @@ def _readout(readout: Any, counts: Counts) -> Array:
 
 
 def _target(target: Any, counts: Counts) -> State:
+    if hasattr(target, "reverse_qargs"):  # Qiskit's qubit 0 is its last factor, and our party 0
+        dims = None if len(target.dims()) > 1 else counts.dims
+        target = State(target.reverse_qargs(), dims, "the target")
     state = target if isinstance(target, State) else State(target, counts.dims, "the target")
     if state.dims != counts.dims:
         raise InputError(
