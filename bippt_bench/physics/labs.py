@@ -1,9 +1,11 @@
 """What laboratory packages return, known by its attributes so that none of them is imported."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -42,18 +44,26 @@ def run_of(word: Any, result: Any, notes: list[str]) -> Run:
         if len(getattr(result, "results", result)) != 1:
             raise InputError(f"{word} has the results of several circuits. Give its own alone.")
         result = result.get_counts() if hasattr(result, "results") else result[0]
+    sizes: list[int] = []
     if hasattr(result, "join_data"):
         if len(result.data) > 1:
             notes.append(f"the parties are the bits of {', '.join(result.data)}, in that order.")
+        sizes = [bits.num_bits for bits in result.data.values()]
         result = result.join_data()
     if hasattr(result, "get_bitstrings"):
         if result.size != 1:
             raise InputError(f"{word} has the results of several parameter values. Index one.")
-        return _mapped(word, result.get_counts(), "right")
+        counts = {in_registers(bits, sizes): n for bits, n in result.get_counts().items()}
+        return _mapped(word, counts, "right")
     if hasattr(result, "int_outcomes") or hasattr(result, "binary_probabilities"):
         return _mapped(word, result, "right")
     if hasattr(result, "records") and hasattr(result, "histogram"):
         return replace(_sampled(word, _cirq_samples(word, result.records, notes)), order="left")
+    if isinstance(result, Mapping) and "cirq_type" in result:
+        samples = _cirq_samples(word, _cirq_records(word, result), notes)
+        return replace(
+            _sampled(word, samples), order="left", fields={"params": result.get("params")}
+        )
     if hasattr(result, "items"):
         return _mapped(word, result)
     if isinstance(result, list | tuple) and result and all(isinstance(o, str) for o in result):
@@ -82,6 +92,16 @@ def listed(word: Any, outcomes: Sequence[Any], values: Sequence[Any], order: str
     return Run(word, outcomes, values, order=order)
 
 
+def in_registers(bits: str, sizes: Sequence[int]) -> str:
+    """Bits as Qiskit spaces them, with the first register on the right.
+
+    >>> in_registers("10100", [2, 3])
+    '101 00'
+    """
+    ends = [0, *accumulate(sizes[:0:-1]), len(bits)]
+    return " ".join(bits[start:end] for start, end in pairwise(ends))
+
+
 def _mapped(word: Any, counts: Any, order: str | None = None) -> Run:
     pairs = list(counts.items())
     return listed(word, [pair[0] for pair in pairs], [pair[1] for pair in pairs], order)
@@ -104,6 +124,23 @@ def _sampled(word: Any, samples: Array) -> Run:
     rows = np.ascontiguousarray(symbols[samples.astype(np.int8)]).view(f"S{samples.shape[1]}")
     outcomes, counts = np.unique(rows, return_counts=True)
     return Run(word, outcomes.astype(str).tolist(), counts.tolist())
+
+
+def _cirq_records(word: Any, saved: Mapping[str, Any]) -> dict[str, Array]:
+    """Each key's shots × repeats × qubits, from what `cirq.to_json` writes of a Result."""
+    records = {}
+    try:
+        for key, record in (saved.get("records") or saved["measurements"]).items():
+            shape, packed = record["shape"], bytes.fromhex(record["packed_digits"])
+            if not record["binary"] or len(packed) != (math.prod(shape) + 7) // 8:
+                raise ValueError
+            bits = np.unpackbits(np.frombuffer(packed, np.uint8), count=math.prod(shape))
+            records[key] = bits.reshape(shape[0], -1, shape[-1])
+    except (AttributeError, LookupError, TypeError, ValueError):
+        raise InputError(
+            f"{word} is not a whole Result of qubits, as cirq.to_json writes it. Save it again."
+        ) from None
+    return records
 
 
 def _cirq_samples(word: Any, records: Mapping[str, Array], notes: list[str]) -> Array:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -24,7 +25,6 @@ from bippt_bench.physics.tally import (
 
 MAX_PARTIES = 1000
 CHANCE = 1e-3  # anything rarer is no accident
-STRAY_SHOTS = 2  # Braket rebuilds its counts from rounded frequencies
 _PUNCTUATION = str.maketrans("−", "-", " _,;|<>⟩()[]'")
 
 
@@ -37,8 +37,7 @@ def from_words(data: Any, shots: int | None, bit_order: str | None, notes: list[
         own_order("right", bit_order, notes)
         runs, bit_order = labs.experiment_runs(data, notes), "left"
     elif hasattr(data, "items"):
-        words = [_word(key) for key, _ in data.items()]
-        _letters(words)
+        words = plain_words([key for key, _ in data.items()])
         results = (result for _, result in data.items())
         runs = [labs.run_of(*pair, notes) for pair in zip(words, results, strict=True)]
     else:
@@ -69,6 +68,7 @@ def from_runs(
     runs: Sequence[Run], shots: int | None, bit_order: str | None, notes: list[str]
 ) -> Tally:
     """Runs may share a setting, and then add up."""
+    runs = _for_every_party(runs, notes)
     letters = _letters([run.word for run in runs])
     words = [run.word.upper() for run in runs]
     if len(set(words)) < len(words):
@@ -76,6 +76,7 @@ def from_runs(
     sizes = [len(run.outcomes) for run in runs]
     check_cells(sum(sizes) * letters.shape[1])
     counts = _counts(runs, shots, notes)
+    runs = _restored(_without_idle_registers(runs, bit_order, notes), notes)
     bits = "".join(_bits(runs, bit_order, notes)).encode()
     outcomes = np.frombuffer(bits, np.uint8).reshape(-1, letters.shape[1]) - ord("0")
     notes[:] = dict.fromkeys(notes)
@@ -107,10 +108,20 @@ def own_order(own: str, given: str | None, notes: list[str]) -> None:
         raise InputError(f"{fact}. Leave out --bit-order, or in Python bit_order.{advice}")
 
 
-def _word(key: Any) -> Any:
-    if isinstance(key, tuple) and all(isinstance(letter, str) for letter in key):
-        key = "".join(key)
-    return key.translate(_PUNCTUATION) if isinstance(key, str) else key
+def plain_words(keys: Sequence[Any]) -> list[str]:
+    """Pauli words without punctuation or a stabiliser's sign, which changes no measurement.
+
+    >>> plain_words(["-XYY", ("Z", "Z", "I"), "X X X"])
+    ['XYY', 'ZZI', 'XXX']
+    """
+    words = []
+    for key in keys:
+        if isinstance(key, tuple) and all(isinstance(letter, str) for letter in key):
+            key = "".join(key)
+        is_text = isinstance(key, str)
+        words.append(re.sub("^[-+]", "", key.translate(_PUNCTUATION)) if is_text else key)
+    _letters(words)
+    return words
 
 
 def _letters(words: Sequence[Any]) -> Array:
@@ -123,6 +134,73 @@ def _letters(words: Sequence[Any]) -> Array:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _written(runs: Sequence[Run]) -> set[str]:
+    """The different outcomes, if all of them are text."""
+    outcomes = [outcome for run in runs for outcome in run.outcomes]
+    return set(outcomes) if all(isinstance(outcome, str) for outcome in outcomes) else set()
+
+
+def _respelled(runs: Sequence[Run], spell: Callable[[str], Any]) -> list[Run]:
+    return [replace(run, outcomes=[*map(spell, run.outcomes)]) for run in runs]
+
+
+def _for_every_party(runs: Sequence[Run], notes: list[str]) -> Sequence[Run]:
+    """Settings of one letter, which stands for as many parties as the outcomes have."""
+    if not runs or any(len(run.word) != 1 for run in runs):
+        return runs
+    texts = [outcome.translate(_PUNCTUATION) for outcome in _written(runs)]
+    widths = {len(_from_signs(text)) for text in texts}
+    if len(widths) != 1 or any(text.strip("01+-") for text in texts):
+        raise InputError(
+            "the outcomes do not show how many parties one letter stands for. Give each setting "
+            "a letter for every party, or each outcome a bit."
+        )
+    (parties,) = widths
+    notes.append(f"each setting's one letter was taken for all {parties} parties.")
+    return [replace(run, word=run.word * parties) for run in runs]
+
+
+def _without_idle_registers(
+    runs: Sequence[Run], bit_order: str | None, notes: list[str]
+) -> Sequence[Run]:
+    """Qiskit's `measure_all` adds a register, and leaves the circuit's own ones at zero."""
+    outcomes = [outcome.split() for outcome in _written(runs)]
+    layouts = {tuple(map(len, registers)) for registers in outcomes}
+    if len(layouts) != 1 or any("".join(registers).strip("01") for registers in outcomes):
+        return runs
+    (sizes,), parties = layouts, len(runs[0].word)
+    if len(sizes) < 2 or sum(sizes) <= parties:
+        return runs
+    live = [k for k in range(len(sizes)) if any("1" in registers[k] for registers in outcomes)]
+    if len(outcomes) < 2 or sum(sizes[k] for k in live) != parties:
+        raise InputError(
+            f"its outcomes have registers of {' and '.join(map(str, sizes)):.60} bits, but must "
+            f"have {parties} digits. Keep only the register that was measured into."
+        )
+    idle = ", ".join(str(k + 1) for k in range(len(sizes)) if k not in live)
+    notes.append(f"passed over register {idle} from the left, which is 0 in every shot.")
+    if not bit_order and not runs[0].order:
+        notes.append("party 0 was read from the left. Qiskit's registers need --bit-order right.")
+    return _respelled(runs, lambda outcome: "".join(outcome.split()[k] for k in live))
+
+
+def _restored(runs: Sequence[Run], notes: list[str]) -> Sequence[Run]:
+    """Outcomes that were saved as numbers: binary ones without their zeros, or decimal ones."""
+    distinct, parties = _written(runs), len(runs[0].word)
+    # One zero in front shows that none were lost, and a spreadsheet keeps only 15 digits.
+    numeric = distinct and all(re.fullmatch("0|[1-9][0-9]{0,14}", outcome) for outcome in distinct)
+    if not numeric or {*map(len, distinct)} == {parties}:
+        return runs
+    if any("I" in run.word.upper() for run in runs):
+        return runs
+    if any(outcome.strip("01") for outcome in distinct):
+        return _respelled(runs, int) if max(map(int, distinct)) < 2**parties else runs
+    if max(map(len, distinct)) != parties:
+        return runs
+    notes.append("the outcomes had lost their leading zeros, which were put back.")
+    return _respelled(runs, lambda outcome: outcome.zfill(parties))
 
 
 def _bits(runs: Sequence[Run], bit_order: str | None, notes: list[str]) -> list[str]:
@@ -206,16 +284,21 @@ def _counts(runs: Sequence[Run], shots: int | None, notes: list[str]) -> Array:
         counts = whole(values)
         if (stated == counts.sum()).all():  # the shots of all settings together
             return counts
+    worst = 0
     for run, total, due in zip(runs, np.bincount(owners, counts, len(runs)), stated, strict=True):
         if due and len(set(run.outcomes)) < len(run.outcomes):  # it may have been run again
             due *= max(1, round(total / due))
-        if due and abs(total - due) > STRAY_SHOTS:
+        # Braket rounds each outcome's share of the shots, the rarest ones to nothing.
+        stray = max(2, min(2 ** len(run.word), len(run.outcomes) + due / 10) / 2)
+        if due and abs(total - due) > stray:
             raise InputError(
                 f"the counts of {run.word:.60} add up to {total:.0f}, not to {due:.0f} shots. Give "
                 "every outcome, and the true shots; whole counts need none."
             )
-        if due and total != due:
-            notes.append("some counts miss the stated shots by one or two, and stand as they are.")
+        worst = max(worst, abs(total - due) if due else 0)
+    if worst:
+        miss = "one or two" if worst <= 2 else f"up to {worst:.0f}"
+        notes.append(f"some counts miss the stated shots by {miss}, and stand as they are.")
     return counts
 
 

@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import unitary_group
 
 import bippt_bench as bb
+from bippt_bench.solving.certifying import _target
 
 UNITARY = unitary_group.rvs(8, random_state=3)
 KET = UNITARY[:, 0]  # party 0 varies slowest
@@ -60,6 +61,44 @@ def test_qiskit_primitives():
         assert_born(bb.Counts({word: take(result) for word, result in results.items()}))
     plain = {word: result[0].join_data().get_counts() for word, result in results.items()}
     assert_born(bb.Counts(plain, bit_order="right"))
+
+
+def test_a_saved_result_and_a_register_that_stayed_idle(tmp_path):
+    qiskit = pytest.importorskip("qiskit")
+    circuits = []
+    for word in WORDS:
+        circuits.append(circuit := qiskit.QuantumCircuit(3, 2, name=word))
+        circuit.unitary(UNITARY, [2, 1, 0])
+        for turn, party in turns(word):
+            circuit.unitary(turn, [party])
+        circuit.measure_all()
+    simulator = pytest.importorskip("qiskit_aer").AerSimulator(seed_simulator=1)
+    result = simulator.run(circuits * 2, shots=SHOTS).result()
+    (tmp_path / "r.json").write_text(json.dumps(result.to_dict(), default=str))
+    assert_born(*bb.load_counts(tmp_path / "r.json"))
+    assert_born(bb.Counts(dict(zip(WORDS, result.get_counts(), strict=False))))
+    sampler = pytest.importorskip("qiskit.primitives").StatevectorSampler(seed=1)
+    assert_born(bb.Counts(dict(zip(WORDS, sampler.run(circuits).result(), strict=True))))
+
+
+@pytest.mark.parametrize("kind", ["Statevector", "DensityMatrix"])
+def test_a_qiskit_target_has_the_order_of_qiskits_counts(kind):
+    info = pytest.importorskip("qiskit.quantum_info")
+    state = getattr(info, kind)(qiskit_circuit())
+    counts = bb.Counts({"ZZZ": {"000": 1}})
+    np.testing.assert_allclose(_target(state, counts).rho, np.outer(KET, KET.conj()), atol=1e-12)
+    as_solved = info.DensityMatrix(state).data
+    np.testing.assert_allclose(bb.State(state).rho, as_solved, atol=1e-12)
+
+
+def test_a_qiskit_target_keeps_the_sizes_of_its_parties():
+    info = pytest.importorskip("qiskit.quantum_info")
+    qubit, qutrit = np.array([0.6, 0.8j]), np.array([2, 1j, -2]) / 3
+    state = info.Statevector(qubit).expand(info.Statevector(qutrit))  # the qubit is subsystem 0
+    counts, ket = bb.Counts.of([[np.eye(2), np.eye(3)]], [[1] * 6]), np.kron(qubit, qutrit)
+    np.testing.assert_allclose(_target(state, counts).rho, np.outer(ket, ket.conj()), atol=1e-12)
+    with pytest.raises(bb.InputError, match="dims"):
+        _target(state, counts.keep([1, 0]))
 
 
 @pytest.fixture
@@ -132,7 +171,7 @@ def test_a_saved_experiment_keeps_its_basis(tomography, tmp_path):
         saved(QuantumCircuit(2), measurement_basis=basis)
 
 
-def test_cirq():
+def test_cirq(tmp_path):
     cirq = pytest.importorskip("cirq")
     qubits = cirq.LineQubit.range(3)
 
@@ -147,7 +186,11 @@ def test_cirq():
     results = run(cirq.measure(*qubits, key="m"))
     assert_born(bb.Counts(results))
     assert_born(bb.Counts({word: result.histogram(key="m") for word, result in results.items()}))
-    assert_born(bb.Counts(run(cirq.measure_each(*qubits[::-1]))))
+    separate = run(cirq.measure_each(*qubits[::-1]))
+    assert_born(bb.Counts(separate))
+    for saved in (results, separate):
+        cirq.to_json(saved, tmp_path / "c.json")
+        assert_born(*bb.load_counts(tmp_path / "c.json"))
     with pytest.raises(bb.InputError, match="no clear order"):
         bb.Counts(run([cirq.measure(qubits[0], key="b"), cirq.measure(*qubits[1:], key="a")]))
 

@@ -110,6 +110,20 @@ def test_faults_are_named(data, options, cause):
         bb.Counts(data, **options)
 
 
+@given(st.integers(5, 8), st.integers(0, 10**6))
+def test_counts_as_braket_rounds_them_stand(parties, seed):
+    chances = np.random.default_rng(seed).dirichlet(np.ones(2**parties))
+    rounded = {f"{k:0{parties}b}": n for k, p in enumerate(chances) if (n := round(1000 * p))}
+    counts = bb.Counts({"X" * parties: rounded}, shots=1000)
+    assert counts.shots == sum(rounded.values())
+    assert bool(counts.notes) == (counts.shots != 1000)
+
+
+def test_rounding_does_not_excuse_outcomes_that_were_left_out():
+    with pytest.raises(bb.InputError, match="add up to 900"):
+        bb.Counts({"Z" * 10: {"0" * 10: 450, "1" * 10: 450}}, shots=1000)
+
+
 def test_too_many_shots_are_refused_before_they_are_copied():
     huge = np.broadcast_to(np.int8(0), (labs.MAX_CELLS, 3))
     for data in ({"XYZ": huge}, (huge, huge)):

@@ -23,6 +23,7 @@ from bippt_bench.physics.words import (
     from_runs,
     from_words,
     own_order,
+    plain_words,
 )
 from bippt_bench.reading.counts.labels import Label, cell_shape, read_labels
 from bippt_bench.reading.counts.sets import SHOTS, WORD, Found, unless_told_apart
@@ -104,6 +105,8 @@ def _in_group(
         return [checked(shadow, pair[1].read, math.prod(pair[1].shape[:1]), used)], used
     sets, used = [], set()
     bases = next(filter(_BASES.fullmatch, [*arrays, *group.cells]), None)
+    if not bases and {"measurement_settings", "measurement_results"} <= arrays.keys():
+        bases = "measurement_settings"  # as RandomMeas.jl has it
     for name, array in arrays.items():
         own = [x for where, x in labels.items() if where[:-1] == array.place[: len(where) - 1]]
         own.sort(key=lambda label: -len(label.place))
@@ -165,7 +168,7 @@ def _words_of(array: Stored, labels: Sequence[Label]) -> Label | None:
     for label in labels:
         if label.is_text and label.shape == array.shape[-2:-1] != (0,):
             word = str(label.read()[0])
-            if WORD.fullmatch(word) and 2 ** len(word) == array.shape[-1]:
+            if WORD.fullmatch(word) and 2 ** len(word.lstrip("+-−")) == array.shape[-1]:
                 return label
     return None
 
@@ -176,7 +179,7 @@ def _stack(
     read = cache(partial(_read, array))
 
     def build(index: Any, shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
-        table, settings = read()[index].tolist(), words.read().tolist()
+        table, settings = read()[index].tolist(), plain_words(words.read().tolist())
         binary = [f"{k:0{len(settings[0])}b}" for k in range(array.shape[-1])]
         names = outcomes[0].read().tolist() if outcomes else binary
         dues = [None] * len(table)
@@ -242,6 +245,9 @@ def _sampled(
     """From settings × shots of integers, or from settings × shots × parties of digits."""
     bases, outcomes = read(), whole(_real(shot))
     settings, parties, width = bases.shape[:3]
+    if outcomes.ndim == 3 and shot.place[-1] == "measurement_results" and outcomes.all():
+        notes.append("its digits were read as counting from 1, as in RandomMeas.jl.")
+        outcomes = outcomes - 1
     if outcomes.ndim == 2 and int(outcomes.max(initial=0)) < width**parties <= 2**53:
         check_cells(outcomes.size * parties)
         outcomes = outcomes[..., None] // width ** np.arange(parties)[::-1] % width

@@ -18,7 +18,7 @@ from bippt_bench.reading.formats.cells import plain_numbers
 
 KETS = {"H": (1, 0), "V": (0, 1), "D": (1, 1), "A": (1, -1), "R": (1, 1j), "L": (1, -1j)}
 OUTCOME = re.compile(r"(?:[A-Za-z]+_?)??[|(\[]?(0x[\da-f]+|[-+\d][-+\d ]*)[>⟩)\]]?")
-_SETTING = re.compile(r"(?i)[IXYZ](?: ?[IXYZ])*|[HVDARL](?: ?[HVDARL])*")
+_SETTING = re.compile(r"(?i)(?:[-+](?=[IXYZ]{2}))?[IXYZ](?: ?[IXYZ])*|[HVDARL](?: ?[HVDARL])*")
 _ROLES = {  # the first that fits a heading holds
     "other": "single|accid|backgr|dark|stamp|date|err|std|sigma|uncert|window|^unnamed"
     "|^(?:index|idx|#|(?:shot|trial|rep|repetition|sample|row)(?:.?(?:index|id|no|number))?)$",
@@ -83,7 +83,8 @@ def read_columns(
     words = [
         "".join(c for c, r in zip(row, roles, strict=True) if r == "setting") for row in sample
     ]
-    if len(words[0]) < 2 or ("count" not in roles and _labels_a_basis(words)):
+    one_letter = words[0] in tuple("XYZ") and "outcome" in roles  # it stands for every party
+    if (len(words[0]) < 2 and not one_letter) or ("count" not in roles and _labels_a_basis(words)):
         return []
     try:
         for row in rows:
@@ -129,7 +130,7 @@ def _sets(columns: list[Column], place: Place, shots: int | None) -> list[Found]
     if len(settings) > 1 and any(len(column.cells[0]) > 1 for column in settings):
         raise InputError("several columns hold settings. Keep only the one that was measured.")
     words = _joined(settings, "")
-    words = replace(words, cells=[word.replace(" ", "").upper() for word in words.cells])
+    words = replace(words, cells=[w.replace(" ", "").lstrip("+-").upper() for w in words.cells])
     photons = words.cells[0][0] in KETS
     alphabet = "HVDARL" if photons else "XYZI"
     for word in dict.fromkeys(words.cells):
@@ -313,7 +314,7 @@ def _tally(
     for order in set(orders):
         check_options(None, order)
     if wide := [column for column in columns if column.role == "wide"]:
-        outcomes = _restored([column.name for column in wide], words, notes)
+        outcomes: Sequence[str] = [column.name for column in wide]
         if len(set(outcomes)) < len(outcomes):
             raise InputError("two columns are headed by the same outcome. Mend one.")
         if any("" in column.cells for column in wide):
@@ -325,7 +326,7 @@ def _tally(
         ]
         return from_runs(runs, shots, bit_order, notes)
 
-    outcomes = _restored(named["outcome"].cells, words, notes)
+    outcomes = named["outcome"].cells
     values = named["count"].numbers() if "count" in named else [1] * len(words)
     if "count" not in named:
         notes.append("it has no column of counts, so each row was read as one shot.")
@@ -341,18 +342,3 @@ def _tally(
         run = listed(word, [outcomes[k] for k in own], [values[k] for k in own], order)
         runs.append(replace(run, shots=due, lines=[lines[k] for k in own]))
     return from_runs(runs, shots, bit_order, notes)
-
-
-def _restored(outcomes: Sequence[str], words: Sequence[str], notes: list[str]) -> Sequence[Any]:
-    """Outcomes that were saved as numbers: binary ones without their zeros, or decimal ones."""
-    distinct, parties = set(outcomes), len(words[0])
-    # One zero in front shows that none were lost, and a spreadsheet keeps only 15 digits.
-    numeric = all(re.fullmatch("0|[1-9][0-9]{0,14}", outcome) for outcome in distinct)
-    if not numeric or {*map(len, distinct)} == {parties} or any("I" in word for word in words):
-        return outcomes
-    if any(outcome.strip("01") for outcome in distinct):
-        return [*map(int, outcomes)] if max(map(int, distinct)) < 2**parties else outcomes
-    if max(map(len, distinct)) != parties:
-        return outcomes
-    notes.append("the outcomes had lost their leading zeros, which were put back.")
-    return [outcome.zfill(parties) for outcome in outcomes]

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -14,8 +13,9 @@ from bippt_bench.errors import InputError
 from bippt_bench.physics.consistency import reversal_note
 from bippt_bench.physics.counts import BitOrder, Counts
 from bippt_bench.physics.words import check_options
+from bippt_bench.reading.counts import advice
 from bippt_bench.reading.counts.arrays import read_arrays
-from bippt_bench.reading.counts.documents import read_json
+from bippt_bench.reading.counts.documents import parse, read_json
 from bippt_bench.reading.counts.sets import Found, passed_over
 from bippt_bench.reading.counts.shadows import read_shadow
 from bippt_bench.reading.counts.tables import read_table, read_workbook
@@ -27,7 +27,9 @@ from bippt_bench.reading.formats.workbooks import INDEX, read_sheets
 MAX_TEXT = 256 * 2**20
 GLANCE = 2**16  # bytes, enough to recognise a table
 _STATE = re.compile(r"(?i)(?:.*/)?(?:(?:rho|psi|ket|density)\w*|matrix|real|imag)")
-_JSON_SIGN = re.compile(r"""["'](?:[IXYZHVDARL][IXYZHVDARL ,]*|[ixyz]+|m_idx|recipes|basis)["']""")
+_JSON_SIGN = re.compile(
+    r"""["'][-+]?(?:[IXYZHVDARL][IXYZHVDARL ,]*|[ixyz]+|m_idx|recipes|basis)["']"""
+)
 
 
 def load_counts(
@@ -49,7 +51,7 @@ def load_counts(
         try:
             check_options(shots, bit_order)
             with reporting_damage():
-                wanted = _selected(list(_sets(path, files)), select or "", file)
+                wanted = _selected(_sets(path, files), select or "", file)
         except InputError as error:
             raise InputError(f"{file}: {error}") from error.__cause__
         for found in wanted:
@@ -69,13 +71,13 @@ def holds_counts(path: str | os.PathLike[str]) -> bool:
     """Whether a file is laid out as counts, valid or not, with no state named beside them."""
     try:
         with ExitStack() as files, np.errstate(all="ignore"), reporting_damage():
-            found = next(_sets(Path(path), files, glance=True), None)
+            sets = _sets(Path(path), files, glance=True)
     except InputError:
         return False
-    return found is not None and not any(map(_STATE.fullmatch, found.beside))
+    return bool(sets) and not any(map(_STATE.fullmatch, sets[0].beside))
 
 
-def _sets(path: Path, files: ExitStack, glance: bool = False) -> Iterator[Found]:
+def _sets(path: Path, files: ExitStack, glance: bool = False) -> list[Found]:
     head = b""
     if os.access(path, os.R_OK) and path.is_file():  # otherwise `contents` says what is wrong
         with path.open("rb") as file:
@@ -83,13 +85,15 @@ def _sets(path: Path, files: ExitStack, glance: bool = False) -> Iterator[Found]
     if head.startswith(b"PK\x03\x04"):
         archive = files.enter_context(ZipFile(path))
         if INDEX in archive.namelist():
-            return iter(read_workbook(read_sheets(path, archive), glance))
+            return read_workbook(read_sheets(path, archive), glance)
     start = tidy(decode(head))
     if not start.strip() and path.is_file() and path.stat().st_size == len(head):
         raise InputError("the file is empty. Save the counts in it.")
     if not start.strip() or re.search(r"[\0-\x08\x0e-\x19]|^version https://git-lfs", start):
         arrays = [item for item in contents(path, files) if isinstance(item, Entry)]
-        return read_arrays(path, files, arrays)
+        if not (sets := list(read_arrays(path, files, arrays))):
+            advice.check_arrays(array.place for array in arrays)
+        return sets
 
     is_json = re.match(r'(?:\s*(?:#|//).*\n)*+[\s\[]*\{\s*["\'/]', start)
     if len(head) < GLANCE:
@@ -104,9 +108,15 @@ def _sets(path: Path, files: ExitStack, glance: bool = False) -> Iterator[Found]
     else:
         text = tidy(decode(path.read_bytes()))
     if is_json:
-        return iter(()) if glance and not _JSON_SIGN.search(text) else read_json(text)
+        if glance and not _JSON_SIGN.search(text):
+            return []
+        if not (sets := list(read_json(text))) and not glance:
+            advice.check_document(parse(text), str(path))
+        return sets
     text = without_lookalikes(text)
-    return iter(read_shadow(text) or read_table(text))
+    if not (sets := read_shadow(text) or read_table(text)):
+        advice.check_table(text)
+    return sets
 
 
 def _selected(sets: list[Found], select: str, file: str) -> list[Found]:
@@ -124,7 +134,7 @@ def _selected(sets: list[Found], select: str, file: str) -> list[Found]:
 
 def _counts(found: Found, file: str, shots: int | None, bit_order: str | None) -> Counts:
     name = file + (":" if found.place and isinstance(found.place[0], str) else "")
-    notes = passed_over(found.beside)
+    notes = [*found.notes, *passed_over(found.beside)]
     build = reporting_damage()(partial(found.build, shots, bit_order, notes))
     counts = Counts.holding(build, name + spell(found.place))
     doubts = reversal_note(counts.tally) if found.open_order and not bit_order else []

@@ -7,16 +7,16 @@ from typing import Any
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.bases import from_projectors
-from bippt_bench.physics.tally import Tally, check_repeats
+from bippt_bench.physics.tally import Tally, check_repeats, is_label
 from bippt_bench.physics.words import check_parties, own_order
 from bippt_bench.reading.entries import Place
 from bippt_bench.text import printable
 
 Build = Callable[[int | None, str | None, list[str]], Tally]  # from shots, bit order and notes
 
-WORD = re.compile("[IXYZ]{2,}|[ixyz]{2,}")
+WORD = re.compile("[-+−]?(?:[IXYZ]{2,}|[ixyz]{2,})")
 SHOTS = re.compile(r"(?i)(?:n|num|number)?[ _]?(?:of[ _])?shots(?:[ _]per[ _]\w+)?|repetitions")
-_HARMLESS = re.compile(r"(?i)device|backend|date|timestamp|author|name|(?:job_?|task_?)?id|seed")
+_HARMLESS = re.compile(r"(?i)device|backend(?:_name|_version)?|author|name|status|success")
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Found:
     build: Build
     beside: Sequence[str] = ()  # whatever else is there, and is not used
     open_order: bool = False  # whether the format leaves the bit order to its writer
+    notes: Sequence[str] = ()  # what was assumed in recognising it
 
     @classmethod
     def refused(cls, place: Place, error: InputError) -> "Found":
@@ -38,7 +39,8 @@ class Found:
 
 def passed_over(names: Iterable[str]) -> list[str]:
     """A note that names what was not used."""
-    kept = [printable(repr(n[:80])) for n in dict.fromkeys(names) if not _HARMLESS.fullmatch(n)]
+    names = (n for n in dict.fromkeys(names) if not (_HARMLESS.fullmatch(n) or is_label(n)))
+    kept = [printable(repr(name[:80])) for name in names]
     more = f" and {len(kept) - 12:,} more" if len(kept) > 12 else ""
     return [f"passed over {', '.join(kept[:12])}{more}."] if kept else []
 

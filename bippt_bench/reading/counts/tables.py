@@ -70,6 +70,8 @@ def _is_data(row: Row) -> bool:
     letters = "".join(cell for cell in row.cells if is_setting(cell))
     imaginary = not letters.strip("Ii ") and not any(cell.startswith("II") for cell in row.cells)
     numbers = any(re.fullmatch(r"[-+.,\d][-+.,\deE ]*", cell) for cell in row.cells)
+    if letters in tuple("XYZ"):  # one for every party, beside a bit for each
+        return any(re.fullmatch("[01]{2,}", cell) for cell in row.cells)
     return len(letters) > 1 and not imaginary and (numbers or _heads_settings(row))
 
 

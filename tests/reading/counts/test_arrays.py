@@ -56,6 +56,15 @@ def test_unitaries_in_a_cell_and_integer_outcomes(sample, refused, order):
     refused("a.mat", "from 0 to 1")
 
 
+def test_the_export_of_randommeas(sample):
+    digits = np.reshape([[1 + int(bit) for bit in o] for _, o in sample.shots], (27, 200, 3))
+    arrays = {"measurement_settings": sample.bases, "N": 3, "NU": 27, "NM": 200}
+    np.savez("a.npz", measurement_results=np.asfortranarray(digits), **arrays)
+    assert "counting from 1" in sample.is_in("a.npz")
+    np.savez("a.npz", measurement_results=digits - 1, **arrays)
+    assert "counting from 1" not in sample.is_in("a.npz")
+
+
 def test_a_labelled_state_is_not_counts(sample, refused):
     np.savez("a.npz", data=np.eye(8) / 8, basis=sample.outcomes)
     np.save("a.npy", [np.diag([1, 0, 0, 0]), np.zeros((4, 4))])

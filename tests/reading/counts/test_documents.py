@@ -1,8 +1,11 @@
 import json
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from bippt_bench import Counts, InputError
 from bippt_bench.reading.counts import holds_counts, load_counts
 
 
@@ -29,7 +32,17 @@ def kwiat(sample, **changes):
     return {"n_qubits": 3, "measurement_states": states, "data": data, **changes}
 
 
+def circuit(name, counts, **header):
+    """One of the results in Qiskit's `Result.to_dict()`."""
+    data = {"counts": {hex(int(outcome[::-1], 2)): n for outcome, n in counts.items()}}
+    return {"shots": 200, "header": {"name": name, "memory_slots": 3, **header}, "data": data}
+
+
 FORMS = {
+    "signed words": lambda s: {"+-"[k % 2] + w: c for k, (w, c) in enumerate(s.counts.items())},
+    "strings": lambda s: {"shots": "200", **each(s, lambda c: {o: str(n) for o, n in c.items()})},
+    "lists of strings": lambda s: each(s, lambda c: [str(n) for n in c.values()]),
+    "encoded twice": lambda s: each(s, json.dumps),
     "plain": lambda s: s.counts,
     "beside shots": lambda s: {**s.counts, "shots": 200, "backend": "a"},
     "total shots": lambda s: {"shots": 5400, "data": {"raw": s.counts}},
@@ -54,6 +67,58 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_forms(sample, form):
     assert not sample.is_in(write(FORMS[form](sample)))
+
+
+def test_decimal_outcomes(sample):
+    path = write(each(sample, lambda c: {int(outcome, 2): n for outcome, n in c.items()}))
+    assert "top bit" in sample.is_in(path)
+
+
+def test_a_qiskit_result(sample, refused):
+    named = [circuit(word, counts) for word, counts in sample.counts.items()]
+    tagged = [circuit("circuit-7", c, metadata={"basis": w}) for w, c in sample.counts.items()]
+    for results in (named, tagged):
+        assert "qubit 0 first" in sample.is_in(write({"results": results}))
+    refused("d.json", "own bit order", bit_order="left")
+    scan = [circuit("XXX", {"000": 200}, metadata={"phase": phase}) for phase in (0, 1)]
+    refused(write({"results": scan}), "differ in 'phase'")
+    refused(write({"results": [circuit("XXX", {"00": 200}, memory_slots=2)]}), "3 digits")
+
+
+def test_a_register_that_nothing_wrote_to(sample, refused):
+    path = write(each(sample, lambda c: {f"{o[::-1]} 000": n for o, n in c.items()}))
+    assert "register 2" in sample.is_in(path, bit_order="right")
+    assert "--bit-order right" in load_counts(path)[0].notes[1]
+    refused(write({"XX": {"00 01": 5, "11 00": 5}}), "registers of 2 and 2 bits")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"Z": {"001": 3, "110": 1}, "X": {"010": 2}}',
+        '[{"basis": "z", "counts": {"001": 3, "110": 1}}, {"basis": "x", "counts": {"010": 2}}]',
+        "basis,outcome,count\nZ,001,3\nZ,110,1\nX,010,2",
+    ],
+)
+def test_one_letter_stands_for_every_party(text):
+    Path("d.txt").write_text(text)
+    (counts,) = load_counts("d.txt")
+    spelled = Counts({"ZZZ": {"001": 3, "110": 1}, "XXX": {"010": 2}})
+    np.testing.assert_array_equal(counts.tally.table(), spelled.tally.table())
+    np.testing.assert_array_equal(counts.tally.local, spelled.tally.local)
+
+
+def test_counts_without_settings_come_with_python_that_runs(refused):
+    path = write({"scan": [{"knob": 0.5, "counts": {"001": 3, "110": 1}}]})
+    with pytest.raises(InputError, match="settings cannot be told") as caught:
+        load_counts(path)
+    code = re.search(r"import bippt_bench.*\}\)\)", str(caught.value))[0]
+    exec(code.replace(", ...", "").replace("bb.certify", "counts = "), names := {})
+    assert names["counts"].tally.table().tolist() == [[0, 3, 0, 0, 0, 0, 1, 0]]
+    Path("d.csv").write_text("outcome,count\n001,3\n110,1\n")
+    np.savez("d.npz", counts=[[3, 0, 0, 1]] * 2)
+    for path in ("d.csv", "d.npz"):
+        refused(path, "settings cannot be told.*bb.Counts")
 
 
 def test_json_lines_and_printed_dictionaries(sample):
@@ -145,6 +210,11 @@ def test_what_cannot_be_honoured_is_refused(sample, refused, change, cause):
         ('{"XX": {"00": 1}, "ZZ": null}', "ZZ has None"),
         ('{"XX": {"00": 1}, "ZZ": {"0', "cut short"),
         ('{"measurement_basis": "SIC", "data": [{"metadata": {"m_idx": [0]}}]}', "not Pauli's"),
+        ('{"XX": {"00": "1.024", "11": "976"}}', "thousands"),
+        ('{"XX": {"00": "", "11": "976"}}', "'' is not a number"),
+        ('{"Z": {"0": 5, "7": 4}}', "how many parties"),
+        ('{"Z": {"00": 5}, "XX": {"00": 5}}', "differ in length"),
+        ('{"XX": {"cirq_type": "ResultDict", "records": {"m": {}}}}', "cirq.to_json"),
         ('{"shots": 100, "XX": {"00": 50}}', "add up to 50"),
         ('[{"basis": "XX", "counts": {"00": 1}}, {"counts": {"00": 1}}]', "not a word"),
     ],

@@ -56,6 +56,40 @@ def test_outside_faults(refused, name, cause):
     assert holds_counts(path)
 
 
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("inputs/counts/traps/formulas.xlsx", "cell C2"),
+        ("inputs/counts/traps/kwiat-times-twice.json", "integration_time and relative_intensity"),
+        ("inputs/counts/traps/total-shots.json", "each setting, or the total"),
+        ("inputs/counts/scans/records.json", "'phase'"),
+        ("data/ghz-scans/ghz16_witness_ibm_fez.json", "settings cannot be told"),
+    ],
+)
+def test_outside_files_that_could_be_misread(refused, name, cause):
+    refused(outside(name), cause)
+
+
+@pytest.mark.parametrize(
+    ("name", "parties", "settings", "shots"),
+    [
+        ("cirq-histogram.json", 3, 2, 400),
+        ("cirq-to-json.json", 3, 2, 400),
+        ("qiskit-result.json", 3, 2, 1000),
+        ("one-letter.json", 4, 2, 2000),
+        ("idle-register.json", 4, 2, 2000),
+        ("signed-words.json", 3, 7, 2100),
+    ],
+)
+def test_outside_forms(name, parties, settings, shots):
+    (counts,) = load_counts(outside(f"inputs/counts/field/{name}"))
+    assert (len(counts.dims), len(counts.tally.settings), counts.shots) == (
+        parties,
+        settings,
+        shots,
+    )
+
+
 def test_the_ions_counts_fit_their_published_states(refused):
     path = outside("data/ion-counts/three_qubit_tomograms.h5")
     published = outside("data/trapped-ions/reconstructed_three_qubit_states.h5")

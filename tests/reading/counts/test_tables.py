@@ -21,6 +21,7 @@ LONG = {
     "setting,outcome,count": lambda w, o, n: f"{w},{o},{n}",
     "": lambda w, o, n: f"{w} {o} {n}",
     " ": lambda w, o, n: f"{n}\t{o}\t{w.lower()}",
+    "stabiliser,outcome,count": lambda w, o, n: f"{'-' if 'Y' in w else '+'}{w},{o},{n}",
     "N;Bitstring;Pauli": lambda w, o, n: f'{n};"{o}";{w}',
     "basis,result,shots": lambda w, o, n: f"{w},{signs(o)},{n}",
     "basis,eigenvalues,counts": lambda w, o, n: f"{w},{signs(o, '1', '-1', ' ')},{n}",
