@@ -18,7 +18,7 @@ PAULI_EFFECTS = np.stack([PAULIS[0] + PAULIS, PAULIS[0] - PAULIS], axis=1) / 2
 MAX_SHOTS = 10**9 - 1  # NumPy shuffles no more
 DIGITS = 12  # measurements that agree this far are the same one
 _LABEL = re.compile(
-    r"(?:metadata)?(?:(?:job|task|batch|run|shot|trial|rep|repeat|repetition|sample|row|record)"
+    r"(?:metadata)?(?:(?:job|task|batch|run|shot|trial|rep|repeat|repetition|row|record)"
     r"(?:no|number)?)?(?:id|uuid|arn|index|idx)?|#|unnamed\d*|(?:metadata)?(?:seed(?:simulator)?"
     r"|(?:time)?stamp(?:utc|[mun]?s)?|date(?:time)?|timetaken)"
 )

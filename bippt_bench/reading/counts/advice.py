@@ -10,6 +10,7 @@ from bippt_bench.reading.entries import Place, spell
 
 _OUTCOME = re.compile(r"[01][01 ]*[01]|0x[\da-f]+")
 _ROW = re.compile(r"""(?m)(?:^|[,;\t| ])["']?([01]{2,})["']?[,;\t| ]+\d+[,;\t| ]*$""")
+_HEADING = re.compile(r"(?i)(?=.*\b(?:outcome|bitstring)s?\b).*\bcounts?\b")
 _ARRAY = re.compile(r"(?i)(?:\w*_)?(?:counts|outcomes|bitstrings)|measurement_results")
 
 
@@ -26,15 +27,12 @@ def check_document(document: Any, file: str) -> None:
 
 
 def check_table(text: str) -> None:
-    """Refuse a table in which most lines end with an outcome and a whole number."""
+    """Refuse a table that is headed as counts, or most of whose lines end with one."""
     lines = text.strip().split("\n", 100)[:100]
     outcomes = [row[1] for row in map(_ROW.search, lines) if row]
-    if 2 * len(outcomes) > len(lines) and len({*outcomes}) > 1 == len({*map(len, outcomes)}):
-        raise _unlabelled(
-            (),
-            f'bb.certify(bb.Counts({{"{"Z" * len(outcomes[0]):.60}": {{"{outcomes[0]:.60}": 57, '
-            "...}, ...}))",
-        )
+    is_list = 2 * len(outcomes) > len(lines) and len({*outcomes}) > 1 == len({*map(len, outcomes)})
+    if is_list or any(map(_HEADING.match, lines[:-1])):
+        raise _unlabelled((), 'bb.certify(bb.Counts({"ZZZ": {"000": 57, "111": 43}, ...}))')
 
 
 def check_arrays(places: Iterable[Place]) -> None:

@@ -34,6 +34,7 @@ _ROLES = {  # the first that fits a heading holds
     "set": "^(?:state|name|label|set|run|experiment|data.?set)(?:.?(?:name|id))?$",
     "angle": "phase|phi|theta|angle",
 }
+_SHARE = re.compile(r"0?(?:[.,]\d*)?|1(?:[.,]0*)?|.*[eE](?:-\d+|\+?0+)")
 # Headings of what was counted or worked out in a row, which differs between any two repeats.
 _RESULT = re.compile(
     r"(?i).*(?:count|single|accid|backgr|dark|mitig|corrected|expect|uncert|percent).*|(?:(?:std"
@@ -273,19 +274,25 @@ def _check_unused(used: Sequence[Column], unused: Sequence[Column]) -> None:
     counted = any(column.role in ("count", "wide") for column in used)
     words = used[0].cells
     for column in unused:
-        is_clock = not counted and column.role == "time" and len({*column.cells}) == len(words)
-        if is_clock or is_label(column.name, column.cells):
+        pairs = len({*zip(words, column.cells, strict=True)})
+        numbers_shots = not counted and column.role in ("time", "other") and pairs == len(words)
+        if numbers_shots or is_label(column.name, column.cells):
             continue
-        uneven = len({*zip(words, column.cells, strict=True)}) > len({*words})
-        if column.role in ("time", "weight") and uneven:
+        if column.role in ("time", "weight") and pairs > len({*words}):
             raise InputError(
                 f"the column {column.name!r:.40} varies within a setting. Remove it if it has no "
                 "bearing on the counts, or give each row as a projector, such as HDR."
             )
-        if not _RESULT.fullmatch(column.name):
+        if not _is_result(column):
             # Where few outcomes occur, the rows of two angles need have none in common.
             alike = keys if counted and column.role != "angle" else words
             check_repeats(alike, {column.name: column.cells})
+
+
+def _is_result(column: Column) -> bool:
+    if column.role == "frequency" and not all(map(_SHARE.fullmatch, {*column.cells})):
+        return False  # a drive's, perhaps
+    return bool(_RESULT.fullmatch(column.name))
 
 
 def _photons(columns: Sequence[Column]) -> Build:

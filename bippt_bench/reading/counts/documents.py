@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -144,10 +145,19 @@ def _records(items: list[Any], place: Place, stated: Mapping[str, Any]) -> list[
             if isinstance(item[key], list) and all(x in tuple("IXYZHVDARL") for x in item[key]):
                 item[key] = "".join(item[key])
     first = items[0]
-    if (name := setting_key(first)) and isinstance(first[name], str) and result_key(first):
-        pairs = [(item.pop(name, None), item) for item in items]
+    # Any record may show the key, so that a mistyped first one is refused like the others.
+    names = (key for item in items if (key := setting_key(item)) and isinstance(item[key], str))
+    if result_key(first) and (name := next(names, None)):
+        states = defaultdict(list)
+        apart = len({str(item.get("state")) for item in items}) > 1
+        for item in items:
+            where = (*place, str(item.pop("state", None))) if apart else place
+            states[where].append((item.pop(name, None), item))
         notes = [] if first is given else [WORD_ORDER]
-        return [replace(read_records(pairs, place, stated, []), notes=notes)]
+        return [
+            replace(read_records(pairs, where, stated, []), notes=notes)
+            for where, pairs in states.items()
+        ]
     if any(isinstance(value, str) and is_setting(value) for value in first.values()):
         items = [{**stated, **item} for item in items]
         header = list(dict.fromkeys(key for item in items for key in item))

@@ -7,7 +7,7 @@ from typing import Any
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.bases import from_projectors
-from bippt_bench.physics.tally import Tally, check_repeats, is_label
+from bippt_bench.physics.tally import Tally, check_repeats
 from bippt_bench.physics.words import check_parties, own_order
 from bippt_bench.reading.entries import Place
 from bippt_bench.text import printable
@@ -16,7 +16,10 @@ Build = Callable[[int | None, str | None, list[str]], Tally]  # from shots, bit 
 
 WORD = re.compile("[-+−]?(?:[IXYZ]{2,}|[ixyz]{2,})")
 SHOTS = re.compile(r"(?i)(?:n|num|number)?[ _]?(?:of[ _])?shots(?:[ _]per[ _]\w+)?|repetitions")
-_HARMLESS = re.compile(r"(?i)device|backend(?:_name|_version)?|author|name|status|success")
+_HARMLESS = re.compile(
+    r"(?i)device|backend(?:_name|_version)?|date|timestamp|author|name|(?:job_?|task_?)?id"
+    r"|seed(?:_simulator)?|status|success|time_taken"
+)
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,7 @@ class Found:
 
 def passed_over(names: Iterable[str]) -> list[str]:
     """A note that names what was not used."""
-    names = (n for n in dict.fromkeys(names) if not (_HARMLESS.fullmatch(n) or is_label(n)))
-    kept = [printable(repr(name[:80])) for name in names]
+    kept = [printable(repr(n[:80])) for n in dict.fromkeys(names) if not _HARMLESS.fullmatch(n)]
     more = f" and {len(kept) - 12:,} more" if len(kept) > 12 else ""
     return [f"passed over {', '.join(kept[:12])}{more}."] if kept else []
 

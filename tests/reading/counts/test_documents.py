@@ -115,9 +115,10 @@ def test_counts_without_settings_come_with_python_that_runs(refused):
     code = re.search(r"import bippt_bench.*\}\)\)", str(caught.value))[0]
     exec(code.replace(", ...", "").replace("bb.certify", "counts = "), names := {})
     assert names["counts"].tally.table().tolist() == [[0, 3, 0, 0, 0, 0, 1, 0]]
-    Path("d.csv").write_text("outcome,count\n001,3\n110,1\n")
+    Path("d.csv").write_text("001,3\n110,1\n")
+    Path("d.txt").write_text("angle,outcome,count,job\n0,001,3,a\n")
     np.savez("d.npz", counts=[[3, 0, 0, 1]] * 2)
-    for path in ("d.csv", "d.npz"):
+    for path in ("d.csv", "d.txt", "d.npz"):
         refused(path, "settings cannot be told.*bb.Counts")
 
 
@@ -215,6 +216,7 @@ def test_what_cannot_be_honoured_is_refused(sample, refused, change, cause):
         ('{"Z": {"0": 5, "7": 4}}', "how many parties"),
         ('{"Z": {"00": 5}, "XX": {"00": 5}}', "differ in length"),
         ('{"XX": {"cirq_type": "ResultDict", "records": {"m": {}}}}', "cirq.to_json"),
+        ('[{"basis": "X.", "counts": {"00": 1}}, {"basis": "ZZ", "counts": {}}]', "not a word"),
         ('{"shots": 100, "XX": {"00": 50}}', "add up to 50"),
         ('[{"basis": "XX", "counts": {"00": 1}}, {"counts": {"00": 1}}]', "not a word"),
     ],

@@ -128,3 +128,14 @@ def test_a_result_in_another_form_tells_nothing_apart():
         records(ROWS, lambda row: {"basis": "ZZ", "probabilities": [n / sum(row) for n in row]}),
     ):
         assert load_counts(path)[0].tally.table().tolist() == SUM
+
+
+def test_records_of_different_states_stay_apart():
+    ghz, w = load_counts(records(["ghz", "w"], lambda state: {"basis": "ZZ", "state": state}))
+    assert (ghz.name, w.name) == ("r.json:ghz", "r.json:w")
+    assert [*ghz.tally.table().tolist(), *w.tally.table().tolist()] == ROWS
+
+
+@pytest.mark.parametrize("name", ["frequency", "sample", "p"])
+def test_a_heading_with_two_meanings_is_no_label(refused, name):
+    refused(FORMS["long"](name, [5.1, 5.2]), name)
