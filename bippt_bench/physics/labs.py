@@ -1,9 +1,11 @@
 """What laboratory packages return, known by its attributes so that none of them is imported."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,7 @@ class Run:
     shots: Any = None  # as its source states them
     order: str | None = None  # the end at which party 0 stands, where its source defines that
     lines: Sequence[int] = ()  # of each outcome, in a file
+    fields: Mapping[str, Any] = field(default_factory=dict)  # whatever else its record says
 
 
 def check_cells(cells: int) -> None:
@@ -41,18 +44,26 @@ def run_of(word: Any, result: Any, notes: list[str]) -> Run:
         if len(getattr(result, "results", result)) != 1:
             raise InputError(f"{word} has the results of several circuits. Give its own alone.")
         result = result.get_counts() if hasattr(result, "results") else result[0]
+    sizes: list[int] = []
     if hasattr(result, "join_data"):
         if len(result.data) > 1:
             notes.append(f"the parties are the bits of {', '.join(result.data)}, in that order.")
+        sizes = [bits.num_bits for bits in result.data.values()]
         result = result.join_data()
     if hasattr(result, "get_bitstrings"):
         if result.size != 1:
             raise InputError(f"{word} has the results of several parameter values. Index one.")
-        return _mapped(word, result.get_counts(), "right")
+        counts = {in_registers(bits, sizes): n for bits, n in result.get_counts().items()}
+        return _mapped(word, counts, "right")
     if hasattr(result, "int_outcomes") or hasattr(result, "binary_probabilities"):
         return _mapped(word, result, "right")
     if hasattr(result, "records") and hasattr(result, "histogram"):
         return replace(_sampled(word, _cirq_samples(word, result.records, notes)), order="left")
+    if isinstance(result, Mapping) and "cirq_type" in result:
+        samples = _cirq_samples(word, _cirq_records(word, result), notes)
+        return replace(
+            _sampled(word, samples), order="left", fields={"params": result.get("params")}
+        )
     if hasattr(result, "items"):
         return _mapped(word, result)
     if isinstance(result, list | tuple) and result and all(isinstance(o, str) for o in result):
@@ -81,6 +92,16 @@ def listed(word: Any, outcomes: Sequence[Any], values: Sequence[Any], order: str
     return Run(word, outcomes, values, order=order)
 
 
+def in_registers(bits: str, sizes: Sequence[int]) -> str:
+    """Bits as Qiskit spaces them, with the first register on the right.
+
+    >>> in_registers("10100", [2, 3])
+    '101 00'
+    """
+    ends = [0, *accumulate(sizes[:0:-1]), len(bits)]
+    return " ".join(bits[start:end] for start, end in pairwise(ends))
+
+
 def _mapped(word: Any, counts: Any, order: str | None = None) -> Run:
     pairs = list(counts.items())
     return listed(word, [pair[0] for pair in pairs], [pair[1] for pair in pairs], order)
@@ -103,6 +124,23 @@ def _sampled(word: Any, samples: Array) -> Run:
     rows = np.ascontiguousarray(symbols[samples.astype(np.int8)]).view(f"S{samples.shape[1]}")
     outcomes, counts = np.unique(rows, return_counts=True)
     return Run(word, outcomes.astype(str).tolist(), counts.tolist())
+
+
+def _cirq_records(word: Any, saved: Mapping[str, Any]) -> dict[str, Array]:
+    """Each key's shots × repeats × qubits, from what `cirq.to_json` writes of a Result."""
+    records = {}
+    try:
+        for key, record in (saved.get("records") or saved["measurements"]).items():
+            shape, packed = record["shape"], bytes.fromhex(record["packed_digits"])
+            if not record["binary"] or len(packed) != (math.prod(shape) + 7) // 8:
+                raise ValueError
+            bits = np.unpackbits(np.frombuffer(packed, np.uint8), count=math.prod(shape))
+            records[key] = bits.reshape(shape[0], -1, shape[-1])
+    except (AttributeError, LookupError, TypeError, ValueError):
+        raise InputError(
+            f"{word} is not a whole Result of qubits, as cirq.to_json writes it. Save it again."
+        ) from None
+    return records
 
 
 def _cirq_samples(word: Any, records: Mapping[str, Array], notes: list[str]) -> Array:
@@ -151,8 +189,7 @@ def is_experiment(data: Any) -> bool:
 def experiment_runs(data: Any, notes: list[str]) -> list[Run]:
     """The circuits of a state tomography, with party 0 on the left."""
     bases = list(_measurement_bases(getattr(data, "experiment", None)))
-    if any(type(basis).__name__ != "PauliMeasurementBasis" for basis in bases):
-        raise InputError("its measurement basis is not Pauli's. Give its bras to Counts.of.")
+    check_pauli(bases)
     if not bases:
         notes.append("the basis was taken to be the default one: m_idx 0, 1, 2 are Z, X, Y.")
     circuits = data if isinstance(data, list | tuple) else data.data()
@@ -180,9 +217,17 @@ def experiment_runs(data: Any, notes: list[str]) -> list[Run]:
     return runs
 
 
-def _measurement_bases(experiment: Any) -> Iterator[Any]:
+def check_pauli(bases: Sequence[str]) -> None:
+    """An m_idx names a Pauli matrix only in the default basis. `bases` are names of classes."""
+    if other := [name for name in bases if name != "PauliMeasurementBasis"]:
+        raise InputError(
+            f"its measurement basis, {other[0]!r:.40}, is not Pauli's. Give its bras to Counts.of."
+        )
+
+
+def _measurement_bases(experiment: Any) -> Iterator[str]:
     if (basis := getattr(experiment, "_meas_circ_basis", None)) is not None:
-        yield basis
+        yield type(basis).__name__
     for component in getattr(experiment, "component_experiment", list)():
         yield from _measurement_bases(component)
 
@@ -207,4 +252,6 @@ def _tomography_run(circuit: Mapping[str, Any], tags: Mapping[str, Any], notes: 
         outcomes.append("".join(bits[-1 - clbit] for clbit in clbits))
         if len(bits) > len(clbits):
             notes.append("the circuit's own classical bits were summed over.")
-    return Run(word, outcomes, list(circuit["counts"].values()), circuit.get("shots"))
+    known = ("counts", "memory", "shots", "metadata", "m_idx", "clbits")
+    fields = {key: value for key, value in {**circuit, **tags}.items() if key not in known}
+    return Run(word, outcomes, [*circuit["counts"].values()], circuit.get("shots"), fields=fields)

@@ -1,7 +1,9 @@
 """Tallies from counts that are filed under Pauli words."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -12,10 +14,17 @@ from bippt_bench.errors import InputError
 from bippt_bench.physics import labs
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.labs import Run, check_cells
-from bippt_bench.physics.tally import MAX_SHOTS, Tally, pauli_letters, whole
+from bippt_bench.physics.tally import (
+    MAX_SHOTS,
+    Tally,
+    check_repeats,
+    fields_of,
+    pauli_letters,
+    whole,
+)
 
 MAX_PARTIES = 1000
-STRAY_SHOTS = 2  # Braket rebuilds its counts from rounded frequencies
+CHANCE = 1e-3  # anything rarer is no accident
 _PUNCTUATION = str.maketrans("−", "-", " _,;|<>⟩()[]'")
 
 
@@ -28,8 +37,7 @@ def from_words(data: Any, shots: int | None, bit_order: str | None, notes: list[
         own_order("right", bit_order, notes)
         runs, bit_order = labs.experiment_runs(data, notes), "left"
     elif hasattr(data, "items"):
-        words = [_word(key) for key, _ in data.items()]
-        _letters(words)
+        words = plain_words([key for key, _ in data.items()])
         results = (result for _, result in data.items())
         runs = [labs.run_of(*pair, notes) for pair in zip(words, results, strict=True)]
     else:
@@ -60,10 +68,15 @@ def from_runs(
     runs: Sequence[Run], shots: int | None, bit_order: str | None, notes: list[str]
 ) -> Tally:
     """Runs may share a setting, and then add up."""
+    runs = _for_every_party(runs, notes)
     letters = _letters([run.word for run in runs])
+    words = [run.word.upper() for run in runs]
+    if len(set(words)) < len(words):
+        check_repeats(words, fields_of([run.fields for run in runs]))
     sizes = [len(run.outcomes) for run in runs]
     check_cells(sum(sizes) * letters.shape[1])
     counts = _counts(runs, shots, notes)
+    runs = _restored(_without_idle_registers(runs, bit_order, notes), notes)
     bits = "".join(_bits(runs, bit_order, notes)).encode()
     outcomes = np.frombuffer(bits, np.uint8).reshape(-1, letters.shape[1]) - ord("0")
     notes[:] = dict.fromkeys(notes)
@@ -95,10 +108,20 @@ def own_order(own: str, given: str | None, notes: list[str]) -> None:
         raise InputError(f"{fact}. Leave out --bit-order, or in Python bit_order.{advice}")
 
 
-def _word(key: Any) -> Any:
-    if isinstance(key, tuple) and all(isinstance(letter, str) for letter in key):
-        key = "".join(key)
-    return key.translate(_PUNCTUATION) if isinstance(key, str) else key
+def plain_words(keys: Sequence[Any]) -> list[str]:
+    """Pauli words without punctuation or a stabiliser's sign, which changes no measurement.
+
+    >>> plain_words(["-XYY", ("Z", "Z", "I"), "X X X"])
+    ['XYY', 'ZZI', 'XXX']
+    """
+    words = []
+    for key in keys:
+        if isinstance(key, tuple) and all(isinstance(letter, str) for letter in key):
+            key = "".join(key)
+        is_text = isinstance(key, str)
+        words.append(re.sub("^[-+]", "", key.translate(_PUNCTUATION)) if is_text else key)
+    _letters(words)
+    return words
 
 
 def _letters(words: Sequence[Any]) -> Array:
@@ -111,6 +134,73 @@ def _letters(words: Sequence[Any]) -> Array:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _written(runs: Sequence[Run]) -> set[str]:
+    """The different outcomes, if all of them are text."""
+    outcomes = [outcome for run in runs for outcome in run.outcomes]
+    return set(outcomes) if all(isinstance(outcome, str) for outcome in outcomes) else set()
+
+
+def _respelled(runs: Sequence[Run], spell: Callable[[str], Any]) -> list[Run]:
+    return [replace(run, outcomes=[*map(spell, run.outcomes)]) for run in runs]
+
+
+def _for_every_party(runs: Sequence[Run], notes: list[str]) -> Sequence[Run]:
+    """Settings of one letter, which stands for as many parties as the outcomes have."""
+    if not runs or any(len(run.word) != 1 for run in runs):
+        return runs
+    texts = [outcome.translate(_PUNCTUATION) for outcome in _written(runs)]
+    widths = {len(_from_signs(text)) for text in texts}
+    if len(widths) != 1 or any(text.strip("01+-") for text in texts):
+        raise InputError(
+            "the outcomes do not show how many parties one letter stands for. Give each setting "
+            "a letter for every party, or each outcome a bit."
+        )
+    (parties,) = widths
+    notes.append(f"each setting's one letter was taken for all {parties} parties.")
+    return [replace(run, word=run.word * parties) for run in runs]
+
+
+def _without_idle_registers(
+    runs: Sequence[Run], bit_order: str | None, notes: list[str]
+) -> Sequence[Run]:
+    """Qiskit's `measure_all` adds a register, and leaves the circuit's own ones at zero."""
+    outcomes = [outcome.split() for outcome in _written(runs)]
+    layouts = {tuple(map(len, registers)) for registers in outcomes}
+    if len(layouts) != 1 or any("".join(registers).strip("01") for registers in outcomes):
+        return runs
+    (sizes,), parties = layouts, len(runs[0].word)
+    if len(sizes) < 2 or sum(sizes) <= parties:
+        return runs
+    live = [k for k in range(len(sizes)) if any("1" in registers[k] for registers in outcomes)]
+    if len(outcomes) < 2 or sum(sizes[k] for k in live) != parties:
+        raise InputError(
+            f"its outcomes have registers of {' and '.join(map(str, sizes)):.60} bits, but must "
+            f"have {parties} digits. Keep only the register that was measured into."
+        )
+    idle = ", ".join(str(k + 1) for k in range(len(sizes)) if k not in live)
+    notes.append(f"passed over register {idle} from the left, which is 0 in every shot.")
+    if not bit_order and not runs[0].order:
+        notes.append("party 0 was read from the left. Qiskit's registers need --bit-order right.")
+    return _respelled(runs, lambda outcome: "".join(outcome.split()[k] for k in live))
+
+
+def _restored(runs: Sequence[Run], notes: list[str]) -> Sequence[Run]:
+    """Outcomes that were saved as numbers: binary ones without their zeros, or decimal ones."""
+    distinct, parties = _written(runs), len(runs[0].word)
+    # One zero in front shows that none were lost, and a spreadsheet keeps only 15 digits.
+    numeric = distinct and all(re.fullmatch("0|[1-9][0-9]{0,14}", outcome) for outcome in distinct)
+    if not numeric or {*map(len, distinct)} == {parties}:
+        return runs
+    if any("I" in run.word.upper() for run in runs):
+        return runs
+    if any(outcome.strip("01") for outcome in distinct):
+        return _respelled(runs, int) if max(map(int, distinct)) < 2**parties else runs
+    if max(map(len, distinct)) != parties:
+        return runs
+    notes.append("the outcomes had lost their leading zeros, which were put back.")
+    return _respelled(runs, lambda outcome: outcome.zfill(parties))
 
 
 def _bits(runs: Sequence[Run], bit_order: str | None, notes: list[str]) -> list[str]:
@@ -176,9 +266,9 @@ def _counts(runs: Sequence[Run], shots: int | None, notes: list[str]) -> Array:
         raise InputError("a count is far beyond the limit of 10⁹ shots. Mend it.") from None
     for run in runs:
         check_options(run.shots, None)
-        if shots and run.shots not in (None, shots):
+        if shots and run.shots not in (None, shots, shots * len(runs)):
             raise InputError(f"it states {run.shots:g} shots, not {shots}. Leave out --shots.")
-    stated = np.array([run.shots or shots or 0 for run in runs], float)
+    stated = np.array([shots or run.shots or 0 for run in runs], float)
     owners = np.repeat(np.arange(len(runs)), [len(run.values) for run in runs])
 
     shares = ((values >= 0) & (values <= 1 + 1e-9)).all()
@@ -189,25 +279,34 @@ def _counts(runs: Sequence[Run], shots: int | None, notes: list[str]) -> Array:
                 "it has frequencies, not counts. Give the shots of each setting with --shots, or "
                 "in Python shots=."
             )
-        counts = from_frequencies(values, stated[owners], notes)
+        counts = from_frequencies(values, owners, stated, bool(shots), notes)
     else:
         counts = whole(values)
         if (stated == counts.sum()).all():  # the shots of all settings together
             return counts
+    worst = 0
     for run, total, due in zip(runs, np.bincount(owners, counts, len(runs)), stated, strict=True):
         if due and len(set(run.outcomes)) < len(run.outcomes):  # it may have been run again
             due *= max(1, round(total / due))
-        if due and abs(total - due) > STRAY_SHOTS:
+        # Braket rounds each outcome's share of the shots, the rarest ones to nothing.
+        stray = max(2, min(2 ** len(run.word), len(run.outcomes) + due / 10) / 2)
+        if due and abs(total - due) > stray:
             raise InputError(
                 f"the counts of {run.word:.60} add up to {total:.0f}, not to {due:.0f} shots. Give "
                 "every outcome, and the true shots; whole counts need none."
             )
-        if due and total != due:
-            notes.append("some counts miss the stated shots by one or two, and stand as they are.")
+        worst = max(worst, abs(total - due) if due else 0)
+    if worst:
+        miss = "one or two" if worst <= 2 else f"up to {worst:.0f}"
+        notes.append(f"some counts miss the stated shots by {miss}, and stand as they are.")
     return counts
 
 
-def from_frequencies(frequencies: Array, shots: Array, notes: list[str]) -> Array:
+def from_frequencies(
+    frequencies: Array, owners: Array, stated: Array, by_user: bool, notes: list[str]
+) -> Array:
+    """Frequency k belongs to the setting `owners[k]`, which is said to have `stated` shots."""
+    shots = stated[owners]
     counts = np.rint(frequencies * shots)
     misses = np.abs(frequencies * shots - counts)
     if (misses > 1e-13 * shots).any():
@@ -219,12 +318,38 @@ def from_frequencies(frequencies: Array, shots: Array, notes: list[str]) -> Arra
             )
         if slack.max() >= 0.5:
             raise InputError("the frequencies have too few digits to fix the counts. Give those.")
-    if (factor := np.gcd.reduce(counts.astype(int))) > 1:
+    _check_factors(counts.astype(int), owners, stated, by_user, notes)
+    return np.asarray(counts.astype(int))
+
+
+def _check_factors(
+    counts: Array, owners: Array, stated: Array, by_user: bool, notes: list[str]
+) -> None:
+    """Shots that are really the total of all settings multiply each setting's counts."""
+    settings = len(stated)
+    factors = np.zeros(settings, int)
+    np.gcd.at(factors, owners, counts)
+    common, factors = int(np.gcd.reduce(factors)), factors.clip(1)
+    may_be_total = settings > 1 and not np.ptp(stated) and (1 / factors).sum() < 1 + 1e-9
+    # Each count but a setting's last is a multiple of m with a chance of 1 in m.
+    free = np.bincount(owners, counts > 0, settings) - 1
+    is_rare = free @ np.log(factors.clip(1, settings)) > -math.log(CHANCE)
+    # Calculated frequencies share a factor too, but seldom just the number of settings.
+    if may_be_total and is_rare and (common == settings or not by_user):
+        each, rest = divmod(int(stated[0]), settings)
+        remedy = "give each its own" if rest or common % settings else f"give --shots {each}"
+        raise InputError(
+            f"its {stated[0]:,.0f} shots may be those of each setting, or the total of all "
+            f"{settings}. Read as each setting's, they give counts that share a factor beyond "
+            f"chance. If they are the total, {remedy}; if not, give whole counts."
+        )
+    if common > 1:
         notes.append(
-            f"every count is a multiple of {factor}. If the frequencies are rounded or "
+            f"every count is a multiple of {common}. If the frequencies are rounded or "
             "calculated, or the shots were fewer, the evidence is overstated."
         )
-    return np.asarray(counts.astype(int))
+    if may_be_total and not by_user:
+        notes.append(f"its {stated[0]:,.0f} shots were read as each setting's, not as the total.")
 
 
 def _rounding(values: Array) -> Array:

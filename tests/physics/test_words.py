@@ -110,8 +110,32 @@ def test_faults_are_named(data, options, cause):
         bb.Counts(data, **options)
 
 
+@given(st.integers(5, 8), st.integers(0, 10**6))
+def test_counts_as_braket_rounds_them_stand(parties, seed):
+    chances = np.random.default_rng(seed).dirichlet(np.ones(2**parties))
+    rounded = {f"{k:0{parties}b}": n for k, p in enumerate(chances) if (n := round(1000 * p))}
+    counts = bb.Counts({"X" * parties: rounded}, shots=1000)
+    assert counts.shots == sum(rounded.values())
+    assert bool(counts.notes) == (counts.shots != 1000)
+
+
+def test_rounding_does_not_excuse_outcomes_that_were_left_out():
+    with pytest.raises(bb.InputError, match="add up to 900"):
+        bb.Counts({"Z" * 10: {"0" * 10: 450, "1" * 10: 450}}, shots=1000)
+
+
 def test_too_many_shots_are_refused_before_they_are_copied():
     huge = np.broadcast_to(np.int8(0), (labs.MAX_CELLS, 3))
     for data in ({"XYZ": huge}, (huge, huge)):
         with pytest.raises(bb.InputError, match="beyond the limit"):
             bb.Counts(data)
+
+
+@given(st.integers(3, 9), st.integers(50, 2000), st.integers(0, 10**6))
+def test_the_total_is_never_taken_for_the_shots_of_each_setting(settings, shots, seed):
+    table = np.random.default_rng(seed).multinomial(shots, [1 / 8] * 8, settings)
+    words = [f"{a}{b}Z" for a in "XYZ" for b in "XYZ"]
+    frequencies = dict(zip(words, table / shots, strict=False))
+    assert bb.Counts(frequencies, shots=shots).shots == settings * shots
+    with pytest.raises(bb.InputError, match=f"total of all {settings}.*--shots {shots};"):
+        bb.Counts(frequencies, shots=settings * shots)

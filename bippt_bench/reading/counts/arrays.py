@@ -15,7 +15,7 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.bases import effects_of, from_bases
 from bippt_bench.physics.cuts import Array
-from bippt_bench.physics.labs import Run, check_cells
+from bippt_bench.physics.labs import MAX_CELLS, Run, check_cells
 from bippt_bench.physics.tally import Tally, whole
 from bippt_bench.physics.words import (
     check_parties,
@@ -23,9 +23,10 @@ from bippt_bench.physics.words import (
     from_runs,
     from_words,
     own_order,
+    plain_words,
 )
 from bippt_bench.reading.counts.labels import Label, cell_shape, read_labels
-from bippt_bench.reading.counts.sets import SHOTS, WORD, Found
+from bippt_bench.reading.counts.sets import SHOTS, WORD, Found, unless_told_apart
 from bippt_bench.reading.entries import Place
 
 MAX_SETS = 10_000
@@ -86,27 +87,53 @@ def _in_group(
 ) -> tuple[list[Found], set[str]]:
     """The sets of counts, and the names of what went into them."""
     arrays = group.arrays
-    if {"bits", "recipes"} <= arrays.keys():
+
+    def checked(one: Found, settings: Callable[[], Array], count: int, used: set[str]) -> Found:
+        others: list[Stored | Label] = [*arrays.values(), *labels.values()]
+        fields = {
+            name: partial(_rows, x.read, count)
+            for x in others
+            if (name := str(x.place[-1])) not in used and _is_field(x, count)
+        }
+        return replace(
+            one, build=unless_told_apart(one.build, partial(_rows, settings, count), fields)
+        )
+
+    if (used := {"bits", "recipes"}) <= arrays.keys():
         pair = arrays["bits"], arrays["recipes"]
-        return [Found(place, partial(_shadow, lambda: [*map(_read, pair)]))], {"bits", "recipes"}
-    found, used = [], set()
+        shadow = Found(place, partial(_shadow, lambda: [*map(_read, pair)]))
+        return [checked(shadow, pair[1].read, math.prod(pair[1].shape[:1]), used)], used
+    sets, used = [], set()
     bases = next(filter(_BASES.fullmatch, [*arrays, *group.cells]), None)
+    if not bases and {"measurement_settings", "measurement_results"} <= arrays.keys():
+        bases = "measurement_settings"  # as RandomMeas.jl has it
     for name, array in arrays.items():
         own = [x for where, x in labels.items() if where[:-1] == array.place[: len(where) - 1]]
         own.sort(key=lambda label: -len(label.place))
         near: list[Stored | Label] = [*own, *arrays.values()]
         stated = [x for x in near if SHOTS.fullmatch(str(x.place[-1]))][:1]
         if bases and (_TABLE.fullmatch(name) or _OUTCOMES.fullmatch(name)) and array.shape:
-            read = partial(_bases, path, files, (*place, bases), group)
+            read: Callable[[], Array] = cache(partial(_bases, path, files, (*place, bases), group))
             tally = _tabled if _TABLE.fullmatch(name) else _sampled
-            found.append(Found(array.place, partial(tally, read, array)))
+            sets.append((Found(array.place, partial(tally, read, array)), read, array.shape[0]))
             used |= {name, bases}
         elif words := _words_of(array, own):
             width = array.shape[-1]
             outcomes = [x for x in own if x.shape == (width,) and _are("[-+01 ]+", x)][:1]
-            found += _stack(array, words, outcomes, stated)
+            stack = _stack(array, words, outcomes, stated)
+            sets += [(one, words.read, words.shape[0]) for one in stack]
             used |= {name, *(str(x.place[-1]) for x in [*stated, words, *outcomes])}
-    return found, used
+    return [checked(*parts, used) for parts in sets], used
+
+
+def _is_field(array: Stored | Label, settings: int) -> bool:
+    """Whether an array has an entry for each setting, or a row such as each party's angle."""
+    shape = [size for size in array.shape if size != 1]
+    return shape[:1] == [settings] and len(shape) <= 2 and math.prod(shape) <= MAX_CELLS
+
+
+def _rows(read: Callable[[], Array], count: int) -> list[Any]:
+    return [row[0] if len(row) == 1 else tuple(row) for row in read().reshape(count, -1).tolist()]
 
 
 def _read(array: Stored) -> Array:
@@ -141,7 +168,7 @@ def _words_of(array: Stored, labels: Sequence[Label]) -> Label | None:
     for label in labels:
         if label.is_text and label.shape == array.shape[-2:-1] != (0,):
             word = str(label.read()[0])
-            if WORD.fullmatch(word) and 2 ** len(word) == array.shape[-1]:
+            if WORD.fullmatch(word) and 2 ** len(word.lstrip("+-−")) == array.shape[-1]:
                 return label
     return None
 
@@ -152,7 +179,7 @@ def _stack(
     read = cache(partial(_read, array))
 
     def build(index: Any, shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
-        table, settings = read()[index].tolist(), words.read().tolist()
+        table, settings = read()[index].tolist(), plain_words(words.read().tolist())
         binary = [f"{k:0{len(settings[0])}b}" for k in range(array.shape[-1])]
         names = outcomes[0].read().tolist() if outcomes else binary
         dues = [None] * len(table)
@@ -203,7 +230,8 @@ def _tabled(
     if np.allclose(totals, 1, atol=0.01) and ((counts % 1).any() or (shots or 1) > 1):
         if not shots:
             raise InputError("it has frequencies. Give the shots of each setting with --shots.")
-        counts = from_frequencies(counts.ravel(), np.full(counts.size, shots), notes)
+        owners = np.repeat(np.arange(len(totals)), counts[0].size)
+        counts = from_frequencies(counts.ravel(), owners, np.full(len(totals), shots), True, notes)
         counts = counts.reshape(len(totals), -1)
         totals = counts.sum(axis=1)
     if shots and (totals != shots).any():
@@ -217,6 +245,9 @@ def _sampled(
     """From settings × shots of integers, or from settings × shots × parties of digits."""
     bases, outcomes = read(), whole(_real(shot))
     settings, parties, width = bases.shape[:3]
+    if outcomes.ndim == 3 and shot.place[-1] == "measurement_results" and outcomes.all():
+        notes.append("its digits were read as counting from 1, as in RandomMeas.jl.")
+        outcomes = outcomes - 1
     if outcomes.ndim == 2 and int(outcomes.max(initial=0)) < width**parties <= 2**53:
         check_cells(outcomes.size * parties)
         outcomes = outcomes[..., None] // width ** np.arange(parties)[::-1] % width

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.labs import check_cells, listed
-from bippt_bench.physics.tally import Tally
+from bippt_bench.physics.tally import Tally, check_repeats, is_label
 from bippt_bench.physics.words import check_options, from_runs
 from bippt_bench.reading.counts.sets import SHOTS, Build, Found, projectors
 from bippt_bench.reading.entries import Place
+from bippt_bench.reading.formats.cells import plain_numbers
 
 KETS = {"H": (1, 0), "V": (0, 1), "D": (1, 1), "A": (1, -1), "R": (1, 1j), "L": (1, -1j)}
 OUTCOME = re.compile(r"(?:[A-Za-z]+_?)??[|(\[]?(0x[\da-f]+|[-+\d][-+\d ]*)[>⟩)\]]?")
-_SETTING = re.compile(r"(?i)[IXYZ](?: ?[IXYZ])*|[HVDARL](?: ?[HVDARL])*")
-_NUMBER = re.compile(r"[-+]?(?:(?:0|[1-9]\d*)(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
+_SETTING = re.compile(r"(?i)(?:[-+](?=[IXYZ]{2}))?[IXYZ](?: ?[IXYZ])*|[HVDARL](?: ?[HVDARL])*")
 _ROLES = {  # the first that fits a heading holds
     "other": "single|accid|backgr|dark|stamp|date|err|std|sigma|uncert|window|^unnamed"
     "|^(?:index|idx|#|(?:shot|trial|rep|repetition|sample|row)(?:.?(?:index|id|no|number))?)$",
@@ -32,7 +32,15 @@ _ROLES = {  # the first that fits a heading holds
     "frequency": "freq|prob|fraction|^p$",
     "outcome": "outcome|bit|result|readout|eigen",
     "set": "^(?:state|name|label|set|run|experiment|data.?set)(?:.?(?:name|id))?$",
+    "angle": "phase|phi|theta|angle",
 }
+_SHARE = re.compile(r"0?(?:[.,]\d*)?|1(?:[.,]0*)?|.*[eE](?:-\d+|\+?0+)")
+# Headings of what was counted or worked out in a row, which differs between any two repeats.
+_RESULT = re.compile(
+    r"(?i).*(?:count|single|accid|backgr|dark|mitig|corrected|expect|uncert|percent).*|(?:(?:std"
+    r"|stat\w*|rel\w*)[ _.]*)?(?:err(?:or)?|std|dev|freq(?:uenc\w+)?|prob(?:abilit\w+)?|fraction"
+    r"|rate|net|%)(?: ?[(\[].*)?"
+)
 
 
 class Row(NamedTuple):
@@ -53,22 +61,7 @@ class Column:
         )
 
     def numbers(self, blank: str = "") -> list[float]:
-        distinct = dict.fromkeys(self.cells)
-        bare = any(cell.isdecimal() and cell not in "01" for cell in distinct)
-        for cell in distinct:
-            fault = None if _NUMBER.fullmatch(cell or blank) else "is not a number. Correct it"
-            if bare and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
-                fault = "may have a thousands separator. Write it without one"
-            if fault:
-                raise InputError(
-                    f"line {self.lines[self.cells.index(cell)]}: {cell!r:.40} {fault}."
-                )
-        values = {cell: _number(cell or blank) for cell in distinct}
-        return [values[cell] for cell in self.cells]
-
-
-def _number(cell: str) -> float:
-    return int(cell) if cell.isdecimal() and len(cell) < 16 else float(cell.replace(",", "."))
+        return plain_numbers([cell or blank for cell in self.cells], self.lines)
 
 
 def is_heading(cells: Sequence[str]) -> bool:
@@ -91,7 +84,8 @@ def read_columns(
     words = [
         "".join(c for c, r in zip(row, roles, strict=True) if r == "setting") for row in sample
     ]
-    if len(words[0]) < 2 or ("count" not in roles and _labels_a_basis(words)):
+    one_letter = words[0] in tuple("XYZ") and "outcome" in roles  # it stands for every party
+    if (len(words[0]) < 2 and not one_letter) or ("count" not in roles and _labels_a_basis(words)):
         return []
     try:
         for row in rows:
@@ -115,7 +109,7 @@ def _role(name: str, cell: str) -> str:
     role = next((role for role, pattern in _ROLES.items() if re.search(pattern, name.lower())), "")
     if is_setting(cell) and (role != "set" or len(cell) > 1):
         return "setting"
-    return role
+    return role or ("other" if is_label(name) else "")
 
 
 def _labels_a_basis(words: Sequence[str]) -> bool:
@@ -137,7 +131,7 @@ def _sets(columns: list[Column], place: Place, shots: int | None) -> list[Found]
     if len(settings) > 1 and any(len(column.cells[0]) > 1 for column in settings):
         raise InputError("several columns hold settings. Keep only the one that was measured.")
     words = _joined(settings, "")
-    words = replace(words, cells=[word.replace(" ", "").upper() for word in words.cells])
+    words = replace(words, cells=[w.replace(" ", "").lstrip("+-").upper() for w in words.cells])
     photons = words.cells[0][0] in KETS
     alphabet = "HVDARL" if photons else "XYZI"
     for word in dict.fromkeys(words.cells):
@@ -220,7 +214,7 @@ def _photon_columns(columns: list[Column]) -> list[Column]:
     if not (counts := _values(columns)):
         raise InputError("it has no counts. Head their column coincidences.")
     for column in columns:
-        if column.role in ("weight", "") and len(set(column.cells)) > 1:
+        if column.role in ("weight", "angle", "") and len(set(column.cells)) > 1:
             raise InputError(
                 f"the column {column.name!r:.40} may change what the counts mean. Remove it, or "
                 "fold it into a column headed time."
@@ -279,18 +273,26 @@ def _check_unused(used: Sequence[Column], unused: Sequence[Column]) -> None:
     keys = list(zip(*(c.cells for c in used if c.role in ("setting", "outcome")), strict=True))
     counted = any(column.role in ("count", "wide") for column in used)
     words = used[0].cells
-    for column in unused if counted else ():
-        uneven = len({*zip(words, column.cells, strict=True)}) > len({*words})
-        if column.role in ("time", "weight") and uneven:
+    for column in unused:
+        pairs = len({*zip(words, column.cells, strict=True)})
+        numbers_shots = not counted and column.role in ("time", "other") and pairs == len(words)
+        if numbers_shots or is_label(column.name, column.cells):
+            continue
+        if column.role in ("time", "weight") and pairs > len({*words}):
             raise InputError(
                 f"the column {column.name!r:.40} varies within a setting. Remove it if it has no "
                 "bearing on the counts, or give each row as a projector, such as HDR."
             )
-        if column.role == "" and len({*zip(keys, column.cells, strict=True)}) > len({*keys}):
-            raise InputError(
-                f"repeated rows differ in the column {column.name!r:.40}. Head it state to keep "
-                "them apart, or remove it to add them up."
-            )
+        if not _is_result(column):
+            # Where few outcomes occur, the rows of two angles need have none in common.
+            alike = keys if counted and column.role != "angle" else words
+            check_repeats(alike, {column.name: column.cells})
+
+
+def _is_result(column: Column) -> bool:
+    if column.role == "frequency" and not all(map(_SHARE.fullmatch, {*column.cells})):
+        return False  # a drive's, perhaps
+    return bool(_RESULT.fullmatch(column.name))
 
 
 def _photons(columns: Sequence[Column]) -> Build:
@@ -319,7 +321,7 @@ def _tally(
     for order in set(orders):
         check_options(None, order)
     if wide := [column for column in columns if column.role == "wide"]:
-        outcomes = _restored([column.name for column in wide], words, notes)
+        outcomes: Sequence[str] = [column.name for column in wide]
         if len(set(outcomes)) < len(outcomes):
             raise InputError("two columns are headed by the same outcome. Mend one.")
         if any("" in column.cells for column in wide):
@@ -331,7 +333,7 @@ def _tally(
         ]
         return from_runs(runs, shots, bit_order, notes)
 
-    outcomes = _restored(named["outcome"].cells, words, notes)
+    outcomes = named["outcome"].cells
     values = named["count"].numbers() if "count" in named else [1] * len(words)
     if "count" not in named:
         notes.append("it has no column of counts, so each row was read as one shot.")
@@ -347,18 +349,3 @@ def _tally(
         run = listed(word, [outcomes[k] for k in own], [values[k] for k in own], order)
         runs.append(replace(run, shots=due, lines=[lines[k] for k in own]))
     return from_runs(runs, shots, bit_order, notes)
-
-
-def _restored(outcomes: Sequence[str], words: Sequence[str], notes: list[str]) -> Sequence[Any]:
-    """Outcomes that were saved as numbers: binary ones without their zeros, or decimal ones."""
-    distinct, parties = set(outcomes), len(words[0])
-    # One zero in front shows that none were lost, and a spreadsheet keeps only 15 digits.
-    numeric = all(re.fullmatch("0|[1-9][0-9]{0,14}", outcome) for outcome in distinct)
-    if not numeric or {*map(len, distinct)} == {parties} or any("I" in word for word in words):
-        return outcomes
-    if any(outcome.strip("01") for outcome in distinct):
-        return [*map(int, outcomes)] if max(map(int, distinct)) < 2**parties else outcomes
-    if max(map(len, distinct)) != parties:
-        return outcomes
-    notes.append("the outcomes had lost their leading zeros, which were put back.")
-    return [outcome.zfill(parties) for outcome in outcomes]

@@ -2,30 +2,46 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from bippt_bench.errors import InputError
-from bippt_bench.physics.labs import is_experiment, run_of
-from bippt_bench.physics.tally import Tally, pauli_letters
-from bippt_bench.physics.words import check_options, from_runs, from_words, own_order
+from bippt_bench.physics.labs import check_pauli, is_experiment
+from bippt_bench.physics.tally import fields_of
+from bippt_bench.physics.words import from_words
 from bippt_bench.reading.counts.columns import Row, is_setting, read_columns
 from bippt_bench.reading.counts.kwiat import read_kwiat
-from bippt_bench.reading.counts.sets import SHOTS, WORD, Found
+from bippt_bench.reading.counts.qiskit_files import WORD_ORDER, plain_record, stated_bases
+from bippt_bench.reading.counts.records import (
+    SETTING,
+    holds_outcomes,
+    is_word,
+    names_a_setting,
+    read_records,
+    result_key,
+    setting_key,
+    split_stated,
+    without_results,
+)
+from bippt_bench.reading.counts.sets import Found, unless_told_apart
 from bippt_bench.reading.entries import Place
 
 _COMMENT = re.compile(r"(?m)^[ \t]*(?://|#).*")
-_SETTING = re.compile(
-    r"(?i)(?:meas\w*?)?(?:settings?|bas[ei]s|paulis?|words?|labels?|observables?)"
-)
-# In order of preference, where a record has several.
-_RESULTS = ("counts?", "samples|memory|measurements", "prob.*|freq.*", "results?|outcomes|data")
 
 
 def read_json(text: str) -> Iterator[Found]:
-    comments, text = _COMMENT.findall(text), _COMMENT.sub("", text)
+    comments = _COMMENT.findall(text)
+    for found in _walk(parse(text), (), {}):
+        yield replace(found, beside=[*found.beside, *comments])
+
+
+def parse(text: str) -> Any:
+    """One JSON value, or a list of several in a row."""
+    text = _COMMENT.sub("", text)
     if '"' not in text:  # a dictionary as Python prints it
         text = text.replace("'", '"')
     decoder, documents, end = json.JSONDecoder(object_pairs_hook=_object), [], 0
@@ -38,12 +54,11 @@ def read_json(text: str) -> Iterator[Found]:
             f"the JSON is invalid or cut short at line {error.lineno}, column {error.colno} "
             f"({error.msg}). Correct it."
         ) from None
-    for found in _walk(documents[0] if len(documents) == 1 else documents, (), {}):
-        yield replace(found, beside=[*found.beside, *comments])
+    return documents[0] if len(documents) == 1 else documents
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    record = {key.strip(): value for key, value in pairs}
+    record = {key.strip(): _decoded(value) for key, value in pairs}
     if len(record) < len(pairs):
         seen: set[str] = set()
         for key in (key.strip() for key, _ in pairs):
@@ -53,15 +68,29 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
-def _walk(node: Any, place: Place, stated: Mapping[str, Any]) -> list[Found]:
-    """`stated` has the shots and bit order that the enclosing objects give."""
+def _decoded(value: Any) -> Any:
+    """Counts may have been turned into JSON before the rest was."""
+    if isinstance(value, str) and value.startswith(('{"', "{'")):
+        with suppress(InputError):
+            return parse(value)
+    return value
+
+
+def _walk(
+    node: Any, place: Place, stated: Mapping[str, Any], bases: Sequence[str] = ()
+) -> list[Found]:
+    """The enclosing objects give shots and bit order in `stated`, and an experiment's `bases`."""
     if is_experiment(node):
+        try:
+            check_pauli(bases)
+        except InputError as error:
+            return [Found.refused(place, error)]
         return [Found(place, partial(from_words, node))]
     if isinstance(node, list):
         if (found := _records(node, place, stated)) is not None:
             return found
         inner = [(k, item) for k, item in enumerate(node) if isinstance(item, dict | list)]
-        sets = {k: _walk(item, (*place, k), stated) for k, item in inner}
+        sets = {k: _walk(item, (*place, k), stated, bases) for k, item in inner}
         unused = [f"[{k}]" for k in sets if not sets[k]]
         return [replace(f, beside=[*f.beside, *unused]) for own in sets.values() for f in own]
     if not isinstance(node, dict):
@@ -70,79 +99,65 @@ def _walk(node: Any, place: Place, stated: Mapping[str, Any]) -> list[Found]:
         return [read_kwiat(node, place)]
     if {"bits", "recipes"} <= node.keys():
         shadow = {key: node.pop(key) for key in ("bits", "recipes")}
-        return [Found(place, partial(from_words, shadow), list(node))]
+        recipes = shadow["recipes"]
+        fields = {key: values.copy for key, values in _lists_like(recipes, node).items()}
+        build = unless_told_apart(partial(from_words, shadow), lambda: [*map(str, recipes)], fields)
+        return [Found(place, build, list(node))]
 
-    stated, node = _stated(node, stated)
-    if any(_is_word(key) and isinstance(node[key], dict | list) for key in node):
+    stated, node = split_stated(node, stated)
+    if any(names_a_setting(key, value) for key, value in node.items()):
         # A mistyped setting is kept, to be refused.
-        words = [key for key in node if _is_word(key) or _holds_outcomes(key, node[key])]
-        return [_words([(word, node.pop(word)) for word in words], place, stated, list(node))]
-    if (key := _setting_key(node)) and (results := _result_key(node)):
+        words = [key for key in node if is_word(key) or holds_outcomes(key, node[key])]
+        return [read_records([(word, node.pop(word)) for word in words], place, stated, list(node))]
+    if (key := setting_key(node)) and (results := result_key(node)):
         settings, tables = node[key], node[results]
-        if _is_word(settings):
+        if isinstance(settings, str):
             settings, tables = [settings], [tables]
         if isinstance(tables, list) and len(tables) == len(settings):
-            rest = [name for name in node if name not in (key, results)]
-            return [_words(list(zip(settings, tables, strict=True)), place, stated, rest)]
-    if sum(map(is_setting, node)) > len(node) / 2 and not any(map(_is_word, node)):
+            rest = {name: value for name, value in node.items() if name not in (key, results)}
+            lists = _lists_like(tables, without_results(rest))
+            pairs = list(zip(settings, tables, strict=True))
+            return [read_records(pairs, place, stated, list(rest), lists)]
+    if sum(map(is_setting, node)) > len(node) / 2 and not any(map(is_word, node)):
         rows = [Row(k, [key, str(value)]) for k, (key, value) in enumerate(node.items(), 1)]
         if found := read_columns(None, rows, place):
             return found
-    below = {key: _walk(value, (*place, key), stated) for key, value in node.items()}
+    bases = stated_bases(node) or bases
+    below = {key: _walk(value, (*place, key), stated, bases) for key, value in node.items()}
     unused = [key for key in below if not below[key]]
     return [replace(f, beside=[*f.beside, *unused]) for own in below.values() for f in own]
 
 
-def _stated(node: Mapping[str, Any], outer: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
-    """The shots and bit order that hold within an object, and the rest of it."""
-    stated, rest = {}, {}
-    for key, value in node.items():
-        name = "shots" if SHOTS.fullmatch(key) else key
-        if name in ("shots", "bit_order") and name not in stated and value is not None:
-            stated[name] = value
-        else:
-            rest[key] = value
-    return {**outer, **stated}, rest
-
-
-def _is_word(value: Any) -> bool:
-    return isinstance(value, str) and bool(WORD.fullmatch(re.sub("[ ,]", "", value)))
-
-
-def _holds_outcomes(key: str, value: Any) -> bool:
-    if isinstance(value, dict) and (results := _result_key(value)):
-        value = value[results]
-    if isinstance(value, dict):
-        return any(re.fullmatch("[-+01 ]+|0x.*", outcome) for outcome in value)
-    return isinstance(value, list) and key.isupper() and bool(set(key) & set("XYZ"))
-
-
-def _setting_key(record: Mapping[str, Any]) -> str | None:
-    for key, value in record.items():
-        first = value[0] if isinstance(value, list) and value else value
-        if _SETTING.fullmatch(key) and _is_word(first):
-            return key
-    return None
-
-
-def _result_key(record: Mapping[str, Any]) -> str | None:
-    patterns = (f"(?i)(?:raw|measurement)?_?(?:{names})" for names in _RESULTS)
-    keys = (key for pattern in patterns for key in record if re.fullmatch(pattern, key))
-    return next((key for key in keys if isinstance(record[key], dict | list)), None)
+def _lists_like(model: Any, node: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The lists in or below an object that have an entry for each of the model's."""
+    values = {name: value for name, (value,) in fields_of([node]).items()}
+    size = len(model) if isinstance(model, list) else None
+    return {name: x for name, x in values.items() if isinstance(x, list) and len(x) == size}
 
 
 def _records(items: list[Any], place: Place, stated: Mapping[str, Any]) -> list[Found] | None:
     """A list with an object for each setting, or for each row of a table."""
     if not items or not all(isinstance(item, dict) for item in items):
         return None
+    given, items = items[0], [*map(plain_record, items)]
     for item in items:  # a word may be spelled as a list of letters
-        for key in filter(_SETTING.fullmatch, item):
+        for key in filter(SETTING.fullmatch, item):
             if isinstance(item[key], list) and all(x in tuple("IXYZHVDARL") for x in item[key]):
                 item[key] = "".join(item[key])
     first = items[0]
-    if (name := _setting_key(first)) and _is_word(first[name]) and _result_key(first):
-        pairs = [(item.pop(name, None), item) for item in items]
-        return [_words(pairs, place, stated, [])]
+    # Any record may show the key, so that a mistyped first one is refused like the others.
+    names = (key for item in items if (key := setting_key(item)) and isinstance(item[key], str))
+    if result_key(first) and (name := next(names, None)):
+        states = defaultdict(list)
+        apart = len({str(item.get("state")) for item in items}) > 1
+        for item in items:
+            where = (*place, str(item.pop("state", None))) if apart else place
+            states[where].append((item.pop(name, None), item))
+        notes = [] if first is given else [WORD_ORDER]
+        return [
+            replace(read_records(pairs, where, stated, []), notes=notes)
+            for where, pairs in states.items()
+        ]
     if any(isinstance(value, str) and is_setting(value) for value in first.values()):
         items = [{**stated, **item} for item in items]
         header = list(dict.fromkeys(key for item in items for key in item))
@@ -152,36 +167,3 @@ def _records(items: list[Any], place: Place, stated: Mapping[str, Any]) -> list[
         if not any(isinstance(value, dict | list) for value in first.values()):
             return read_columns(Row(0, header), rows, place) or None
     return None
-
-
-def _words(
-    pairs: Sequence[tuple[Any, Any]], place: Place, stated: Mapping[str, Any], beside: list[str]
-) -> Found:
-    def build(shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
-        words = [re.sub("[ ,]", "", word) if isinstance(word, str) else word for word, _ in pairs]
-        pauli_letters(words)
-        runs = []
-        for k, (word, (result, own)) in enumerate(zip(words, results, strict=True)):
-            due = own.get("shots")
-            if isinstance(due, list) and len(due) == len(words):
-                due = due[k]
-            elif isinstance(due, dict):
-                due = due.get(word, due)
-            run = replace(run_of(word, result, notes), shots=due)
-            if order := own.get("bit_order"):
-                check_options(None, order)
-                if run.order:
-                    own_order(run.order, order, notes)
-                run = replace(run, order=order)
-            runs.append(run)
-        return from_runs(runs, shots, bit_order, notes)
-
-    results = []
-    for _, result in pairs:
-        own = stated
-        if isinstance(result, dict) and (key := _result_key(result)):
-            own, rest = _stated(result, stated)
-            result = rest.pop(key)
-            beside += rest
-        results.append((result, own))
-    return Found(place, build, beside, open_order="bit_order" not in stated)
