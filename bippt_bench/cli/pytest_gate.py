@@ -4,7 +4,9 @@ Under xdist, every process plans the same jobs. Rows travel on the tests' report
 controlling process, which alone writes the baseline.
 """
 
+import inspect
 from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -66,6 +68,7 @@ class Gate:
         option, here = config.option, config.invocation_params.dir
         if option.bippt_baseline is None:
             raise pytest.UsageError("--bippt needs a baseline. Add --bippt-baseline DIR.")
+        _check_configuration(config)
         self._renewing: bool = option.bippt_update
         self._controls = not hasattr(config, "workerinput")
         self._rows: dict[int, Row] = {}
@@ -83,6 +86,12 @@ class Gate:
         self._notes += self._plan.warnings
         self._is_built_in = self._plan.suite.path in installed(files).suites.values()
         config.add_cleanup(self._supervisor.close)
+        # A test's id names the suite, which pytest would take for a file to collect.
+        ids = [(argument, *argument.partition("::")) for argument in config.args]
+        name = self._plan.suite.path.name
+        own = {whole: test for whole, file, _, test in ids if test and Path(file).name == name}
+        self._wanted = set(own.values())
+        config.args[:] = [argument for argument in config.args if argument not in own]
 
     def tests(self) -> Iterator[tuple[Row, Callable[[RunTest], None]]]:
         for index, job in enumerate(self._plan.jobs):
@@ -125,7 +134,12 @@ class Gate:
         suite = SuiteTests.from_parent(
             session, name=path.name, nodeid=path.name, path=path, gate=self
         )
-        items.extend(session.genitems(suite))
+        runs = list(session.genitems(suite))
+        if unknown := self._wanted - {run.name for run in runs}:
+            raise pytest.UsageError(
+                f"{path.name} has no run {min(unknown)!r}. List them with --co."
+            )
+        items.extend(run for run in runs if run.name in self._wanted or not self._wanted)
         return (yield)
 
     @pytest.hookimpl(wrapper=True)
@@ -157,3 +171,26 @@ class Gate:
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         for note in self._notes:
             terminalreporter.write_line(f"bippt: {printable(note)}")
+
+
+def _check_configuration(config: pytest.Config) -> None:
+    """Pytest seeks its configuration before it knows our options, so their paths mislead it."""
+    found = config.inipath
+    with suppress(ImportError, KeyError, TypeError):  # this function is private, and may change
+        from _pytest.config.findpaths import determine_setup
+
+        given: dict[str, Any] = {
+            "inifile": config.option.inifilename,
+            "args": config.option.file_or_dir,
+            "rootdir_cmd_arg": config.option.rootdir,
+            "invocation_dir": config.invocation_params.dir,
+            "override_ini": config.option.override_ini,
+            "config": config,
+        }
+        names = inspect.signature(determine_setup).parameters
+        found = determine_setup(**{name: given[name] for name in names})[1]
+    if found not in (None, config.inipath):
+        raise pytest.UsageError(
+            f"pytest took a path of --bippt's for a test's, and so passed over {found}. Write "
+            "these options with an equals sign, as in --bippt=PATH."
+        )

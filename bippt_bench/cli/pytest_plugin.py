@@ -1,5 +1,7 @@
 """The pytest plugin's options. Every pytest run loads this file, so it imports nothing of ours."""
 
+from __future__ import annotations  # pytest 6 lacks the types, and must still start
+
 import pytest
 
 
@@ -18,6 +20,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     if config.option.bippt is not None:
+        if int(pytest.__version__.partition(".")[0]) < 7:
+            raise pytest.UsageError("--bippt needs pytest 7 or later. Upgrade pytest.")
         from bippt_bench.cli.pytest_gate import Gate
 
         config.addinivalue_line("markers", "bippt: a run of the suite given by --bippt")

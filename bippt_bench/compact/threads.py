@@ -42,6 +42,8 @@ def shared(work: Callable[[Piece], Outcome], pieces: Sequence[Piece]) -> list[Ou
 
     def take(share: int) -> None:
         """Keep to one stretch, whose data this core holds, then help the others from their ends."""
+        if share:  # with MKL or OpenMP, a limit holds only for the thread that set it
+            libraries.limit(limits=1)
         first, end = (len(pieces) * edge // threads for edge in (share, share + 1))
         for index in (*places[first:end], *places[::-1]):
             if waiting.pop(index, False):

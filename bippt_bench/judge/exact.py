@@ -52,12 +52,16 @@ def prove_bounds(
 def prove_stakes(ledger: Ledger) -> None:
     """Raise Unproved unless each bet's Σ weight·(1 − stake)·E is exactly a witness."""
     with _precisely():
-        for bet in (bet for strategy in ledger.strategies for bet in strategy.bets):
-            shots = ledger.shots if bet.stage is None else ledger.stages[bet.stage]
+        bets = ((one, bet) for one in ledger.shuffles for s in one.strategies for bet in s.bets)
+        for shuffle, bet in bets:
+            shots = shuffle.shots if bet.stage is None else shuffle.stages[bet.stage]
             sizes = shots.table.sum(axis=1) if shots.times is None else shots.times
             values = (1 - _balls(bet.stakes.values)) * _balls(1.0 * sizes[shots.used, None])
-            w = _operator(shots.effects, values) / _balls(1.0 * sizes).sum()
-            layout = bet.stakes.witness.layout
+            w, layout = _operator(shots.effects, values), bet.stakes.witness.layout
+            if shots.effects.pooled and shots.systematic:
+                error = shots.systematic * np.abs(values).sum()
+                w = w - np.eye(layout.d, dtype=int).astype(object) * error
+            w = w / _balls(1.0 * sizes).sum()
             _prove_witness(w, layout, bet.stakes.witness.multipliers)
 
 

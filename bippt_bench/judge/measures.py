@@ -126,11 +126,18 @@ def divergence(exhibit: Exhibit) -> Judgement:
     w = layout.traceless(stakes.witness.w)
     price = exhibit.hedge * (w @ w) / 2
     lower = np.vdot(q, np.log(stakes.values.clip(1e-300))) - price
+    lower -= math.log1p(stakes.drift(effects))
 
     mixture = Mixture.repair(layout, exhibit.sigma, layout.both.eigenvalues(exhibit.sigma))
     total = layout.total(mixture.sigma)
-    moved = total / (effects.total @ total) - exhibit.hedge * w
-    p = (effects.weights * effects.chances(moved)).clip(1e-300)
+    total = total if effects.systematic else total / (effects.total @ total)
+    p = effects.chances(total - exhibit.hedge * w)
+    if error := effects.systematic / (effects.total @ target.rho):
+        # The errors move the chances towards those that the stakes speak of.
+        wish = q / effects.weights / exhibit.stakes.clip(1e-300) - p
+        size = np.abs(wish).sum(axis=1, keepdims=True) / (1 if effects.pooled else 2)
+        p = p + wish * (error / size.clip(error))
+    p = (effects.weights * p).clip(1e-300)
     upper = np.vdot(q, np.log(q.clip(1e-300) / p)) + p.sum() - 1 + price
     return Judgement(max(0.0, lower), upper, stakes=stakes if lower > 0 else None)
 

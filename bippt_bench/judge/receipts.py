@@ -11,12 +11,14 @@ import numpy as np
 from bippt_bench.compact.layout import Layout
 from bippt_bench.judge import archive
 from bippt_bench.judge.archive import SLACK, require
-from bippt_bench.judge.stakes import Bet, Ledger, Stakes, Strategy
+from bippt_bench.judge.stakes import Bet, Ledger, Shuffle, Stakes, Strategy
 from bippt_bench.physics.cuts import Array, as_mask, from_mask
 from bippt_bench.physics.hermitian import adjoint
 from bippt_bench.physics.shots import Shots
 
 EVERY_STAGE = -1
+# Stakes are made valid afresh, and their rounding recurs in every shot that they score.
+EACH_SHOT, RELATIVE = 1e-14, 1e-5
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,6 @@ class Finding:
 def save_ledger(finding: Finding, ledger: Ledger, path: Path) -> None:
     """Write the format of docs/certificates.md."""
     shots = ledger.shots
-    bets = [(row, bet) for row, one in enumerate(ledger.strategies) for bet in one.bets]
     arrays: dict[str, Any] = {
         **vars(finding),
         **{f"effects_{party}": effects for party, effects in enumerate(shots.local)},
@@ -46,8 +47,21 @@ def save_ledger(finding: Finding, ledger: Ledger, path: Path) -> None:
         "settings": shots.settings,
         "counts": shots.table,
         "times": np.zeros(0) if shots.times is None else shots.times,
-        "stages": [stage.table for stage in ledger.stages],
-        "weights": [strategy.weight for strategy in ledger.strategies],
+    }
+    for number, shuffle in enumerate(ledger.shuffles):
+        arrays |= {_key(name, number): array for name, array in _stored(shuffle).items()}
+    archive.write(path, "counts", arrays)
+
+
+def _key(name: str, shuffle: int) -> str:
+    return f"shuffle_{shuffle}_{name}" if shuffle else name
+
+
+def _stored(shuffle: Shuffle) -> dict[str, Any]:
+    bets = [(row, bet) for row, one in enumerate(shuffle.strategies) for bet in one.bets]
+    arrays: dict[str, Any] = {
+        "stages": [stage.table for stage in shuffle.stages],
+        "weights": [strategy.weight for strategy in shuffle.strategies],
         "bets": np.array(
             [(row, EVERY_STAGE if bet.stage is None else bet.stage) for row, bet in bets], int
         ).reshape(-1, 2),
@@ -55,9 +69,9 @@ def save_ledger(finding: Finding, ledger: Ledger, path: Path) -> None:
     for index, (_, bet) in enumerate(bets):
         witness = bet.stakes.witness
         arrays[f"stakes_{index}"] = bet.stakes.values
-        arrays[f"cuts_{index}"] = as_mask(witness.layout.cuts, len(shots.local))
+        arrays[f"cuts_{index}"] = as_mask(witness.layout.cuts, len(shuffle.shots.local))
         arrays[f"q_{index}"] = witness.layout.entries(witness.multipliers)
-    archive.write(path, "counts", arrays)
+    return arrays
 
 
 def check_ledger(arrays: Mapping[str, Array], exact: bool) -> Finding:
@@ -67,16 +81,15 @@ def check_ledger(arrays: Mapping[str, Array], exact: bool) -> Finding:
     )
     require(0 < alpha < 1, "its alpha is not between 0 and 1.")
     ledger = _ledger(arrays)
-    # The judge's margin is paid once more on every shot.
-    slack = SLACK * (1 + ledger.shots.count)
     proved = ledger.log10_p()
+    slack = SLACK + EACH_SHOT * ledger.shots.count - RELATIVE * proved
     require(
         proved - slack * (proved < 0) <= log10_p <= 0,
         f"it states log10 p = {log10_p:.8g}, but its counts and stakes give {proved:.8g}.",
     )
     reached = ledger.lower(alpha)
     require(
-        0 <= lower <= reached + 1e-6 * reached + SLACK * (reached > 0),
+        0 <= lower <= reached + RELATIVE * reached + SLACK * (reached > 0),
         f"it states a lower bound of {lower:.8g}, but its counts and stakes give {reached:.8g}.",
     )
     follows = "entangled" if log10_p <= math.log10(alpha) else "undecided"
@@ -95,24 +108,35 @@ def check_ledger(arrays: Mapping[str, Array], exact: bool) -> Finding:
         int(seed),
         ledger.shots.effects.dims,
         ledger.shots.count,
-        ledger.systematic,
+        ledger.shots.systematic,
         notes,
     )
 
 
 def _ledger(arrays: Mapping[str, Array]) -> Ledger:
-    shots, tables = _shots(arrays), arrays["stages"]
+    shots, shuffles = _shots(arrays), []
+    require(not shots.counts[~shots.effects.possible].any(), "it counts an impossible outcome.")
+    for number in range(sum(name.endswith("stages") for name in arrays) or 1):
+        prefix = _key("", number)
+        own = {
+            name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)
+        }
+        shuffles.append(_shuffle(shots, own))
+    weights = np.array([strategy.weight for one in shuffles for strategy in one.strategies])
+    require(weights.min() > 0 and weights.sum() <= 1 + 1e-12, "its weights sum to more than 1.")
+    return Ledger(shuffles)
+
+
+def _shuffle(shots: Shots, arrays: Mapping[str, Array]) -> Shuffle:
+    tables = arrays["stages"]
     require(
         tables.dtype.kind == "i" and tables.shape[1:] == shots.table.shape and len(tables) < 100,
         "its stages are not tables of counts.",
     )
     require(tables.min() >= 0 and tables.max() < 2**40, "its stages are not tables of counts.")
     require((tables.sum(axis=0) == shots.table).all(), "its stages do not add up to its counts.")
-    require(not shots.counts[~shots.effects.possible].any(), "it counts an impossible outcome.")
     stages = [shots.holding(table) for table in tables]
-    weights, systematic = arrays["weights"].astype(float), float(arrays["systematic"].item())
-    require(weights.min() > 0 and weights.sum() <= 1 + 1e-12, "its weights sum to more than 1.")
-    require(0 <= systematic < 1, "its allowance for systematic errors is out of range.")
+    weights = arrays["weights"].astype(float)
 
     dense = Layout.dense(shots.effects.dims, real=False)
     bets: list[list[Bet]] = [[] for _ in weights]
@@ -132,7 +156,7 @@ def _ledger(arrays: Mapping[str, Array]) -> Ledger:
     for own in bets:
         scored = {bet.stage for bet in own}
         require(len(own) < 2 or len(scored - {None}) == len(own), "a shot is scored twice.")
-    return Ledger(shots, stages, list(map(Strategy, weights, bets)), systematic)
+    return Shuffle(shots, stages, list(map(Strategy, weights, bets)))
 
 
 def _shots(arrays: Mapping[str, Array]) -> Shots:
@@ -149,7 +173,10 @@ def _shots(arrays: Mapping[str, Array]) -> Shots:
     outcomes = math.prod(effects.shape[1] for effects in local)
     require(table.shape == (len(settings), outcomes), "it lacks a count for some outcome.")
     require(((times > 0) & (times < 1e100)).all(), "a counting time is not positive.")
-    shots = Shots(local, settings, table, times if len(times) else None)
+    require((len(times) > 0) == (outcomes == 1), "only single projectors have counting times.")
+    systematic = float(arrays["systematic"].item())
+    require(0 <= systematic < 1, "its allowance for systematic errors is out of range.")
+    shots = Shots(local, settings, table, times if len(times) else None, systematic)
     shots.effects.check_size()
     totals = Layout.dense(shots.effects.dims, real=False).single.eigenvalues(shots.effects.total)
     require(totals.min() > 1e-7 * totals.max(), "some states would pass none of its projectors.")

@@ -4,6 +4,9 @@ Give each effect E a stake e ≥ 0. If W = Σ weight·(1 − e)·E is a witness,
 the mean stake over the settings is at most 1. By the inequality of means, so is the mean of the
 product of all shots' stakes, and by Markov's, one over that product is a p-value. The same holds
 for products over stages, each with stakes chosen from the earlier ones, and for means of such.
+
+Systematic errors raise a setting's mean stake by at most their size times the stakes' range. For
+single projectors they come off the witness instead, since they also change the rate of clicks.
 """
 
 import math
@@ -34,15 +37,25 @@ class Stakes:
     def repair(cls, effects: Effects, values: Array, layout: Layout, q: Array) -> "Stakes":
         """Divide any stakes by as much as the multipliers `q` show to be enough."""
         values = np.where(effects.possible, values.clip(0), 1)
-        w = effects.operator(1 - values)
+        error = effects.systematic * effects.pooled
+
+        def witness_of(values: Array) -> Array:
+            w = effects.operator(1 - values)
+            return w - effects.error(values) * layout.identity if error else w
+
+        w = witness_of(values)
         witness = Witness.repair(layout, w, q, rescale=False)
-        shift = (witness.w - w) @ layout.identity / layout.d + ROUNDING * np.abs(1 - values).max()
+        shift = (witness.w - w) @ layout.identity / layout.d
+        shift += ROUNDING * (np.abs(1 - values).max() + 1e-3)  # a stake near 1 is rounded too
         totals = layout.single.eigenvalues(effects.total)
-        excess = max(shift / (totals.min() if shift > 0 else totals.max()), -0.5)
-        w = (w + excess * effects.total) / (1 + excess)
-        witness = Witness(layout, w, witness.multipliers / (1 + excess))
-        spread = np.linalg.norm(layout.traceless(w)) / totals.min() * (1 + ROUNDING)
-        return cls(values / (1 + excess), witness, float(spread))
+        least, most = totals.min() - error, totals.max() + error  # of the chance of a click
+        if shift > 0 and least <= 0:  # no divisor is sure to be enough, so nothing is staked
+            return cls(np.ones(effects.shape), witness.scaled(0.0), 0.0)
+        excess = max(shift / (least if shift > 0 else most), -0.5)
+        values = values / (1 + excess)
+        witness = Witness(layout, witness_of(values), witness.multipliers / (1 + excess))
+        spread = np.linalg.norm(layout.traceless(witness.w)) / max(least, 1e-100) * (1 + ROUNDING)
+        return cls(values, witness, float(spread))
 
     def tempered(self, share: float) -> "Stakes":
         """The same bet with only a share of the capital."""
@@ -50,14 +63,9 @@ class Stakes:
             1 + share * (self.values - 1), self.witness.scaled(share), share * self.spread
         )
 
-    def sway(self, shots: Shots) -> float:
-        """The most that the mean stake can rise for each unit of error in total variation."""
-        effects = shots.effects
-        high = np.where(effects.possible, self.values, -np.inf).max(axis=1)
-        low = np.where(effects.possible, self.values, np.inf).min(axis=1)
-        if shots.times is not None:
-            return float(high.max() - low.min())
-        return float((high - low) @ effects.weights[:, 0])
+    def drift(self, effects: Effects) -> float:
+        """How far systematic errors can raise the mean stake."""
+        return 0.0 if effects.pooled else effects.error(self.values)
 
 
 @dataclass(frozen=True)
@@ -75,33 +83,16 @@ class Strategy:
 
 
 @dataclass(frozen=True)
-class Ledger:
-    """The bets that were placed on one run. The strategies' weights sum to at most 1."""
+class Shuffle:
+    """One division of a run's shots into stages, and the bets that were placed on them."""
 
     shots: Shots
     stages: Sequence[Shots]
     strategies: Sequence[Strategy]
-    systematic: float
 
     # Each strategy is also played with less at stake, in case that its guess was too bold.
     SHARES = np.array([1.0, 0.5, 0.2])
     SHARE_WEIGHTS = np.array([0.7, 0.2, 0.1])
-
-    def log10_p(self) -> float:
-        return min(0.0, -float(self.log_capital(0.0)[-1]) / math.log(10))
-
-    def verdict(self, alpha: float) -> Literal["entangled", "undecided"]:
-        return "entangled" if self.log10_p() <= math.log10(alpha) else "undecided"
-
-    def lower(self, alpha: float) -> float:
-        """The largest distance that is still rejected at the level `alpha`."""
-        low, high = 0.0, 1.0
-        if self.log_capital(low)[-1] >= -math.log(alpha):
-            for _ in range(40):
-                middle = (low + high) / 2
-                rejected = self.log_capital(middle)[-1] >= -math.log(alpha)
-                low, high = (middle, high) if rejected else (low, middle)
-        return low
 
     def log_capital(self, distance: float) -> Array:
         """The log of the evidence against "at most this far", after each stage."""
@@ -124,6 +115,37 @@ class Ledger:
                 logs = np.log(stakes.clip(1e-300))
                 for stage in range(shape[1]) if bet.stage is None else [bet.stage]:
                     gains[row, stage] = np.tensordot(self.stages[stage].table[scored.used], logs)
-                    drifts[row, stage] = self.systematic * bet.stakes.sway(scored)
+                    drifts[row, stage] = bet.stakes.drift(scored.effects)
                     spreads[row, stage] = bet.stakes.spread
         return gains, drifts, spreads
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """All the bets on one run. The weights of all the shuffles' strategies sum to at most 1."""
+
+    shuffles: Sequence[Shuffle]
+
+    @property
+    def shots(self) -> Shots:
+        return self.shuffles[0].shots
+
+    def log10_p(self) -> float:
+        return min(0.0, -self.log_capital(0.0) / math.log(10))
+
+    def verdict(self, alpha: float) -> Literal["entangled", "undecided"]:
+        return "entangled" if self.log10_p() <= math.log10(alpha) else "undecided"
+
+    def lower(self, alpha: float) -> float:
+        """The largest distance that is still rejected at the level `alpha`."""
+        low, high = 0.0, 1.0
+        if self.log_capital(low) >= -math.log(alpha):
+            for _ in range(40):
+                middle = (low + high) / 2
+                rejected = self.log_capital(middle) >= -math.log(alpha)
+                low, high = (middle, high) if rejected else (low, middle)
+        return low
+
+    def log_capital(self, distance: float) -> float:
+        """The log of the evidence against "at most this far"."""
+        return float(np.logaddexp.reduce([one.log_capital(distance)[-1] for one in self.shuffles]))

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -86,14 +87,16 @@ def from_projectors(kets: Any, counts: Any, times: Any = None) -> Tally:
         local.append((vector / norms)[:, None, :, None] * (vector / norms).conj()[:, None, None, :])
     rows = np.arange(len(numbers))
     settings = np.tile(rows[:, None], len(local))
-    single = Tally(tuple(local), settings, rows, 0 * settings, numbers, exposures).sorted()
-    return _as_settings(single) or single
+    single = Tally(tuple(local), settings, rows, 0 * settings, numbers, exposures, True).sorted()
+    found = as_settings(single)
+    return found[0] if found and found[1] == 0 else single
 
 
-def _as_settings(single: Tally) -> Tally | None:
-    """The rows as ordinary settings, if they make up whole bases with one time for each.
+def as_settings(single: Tally) -> tuple[Tally, float] | None:
+    """The rows as ordinary settings, if they make up whole bases, and the error of doing so.
 
-    That is the safer reading, since it lets the source's brightness drift between bases.
+    That is the safer reading, since it lets the source's brightness drift between bases. Unequal
+    times within a basis move its probabilities by at most the error, in total variation.
     """
     assert single.times is not None
     local, choices, outcomes = [], [], []
@@ -108,10 +111,12 @@ def _as_settings(single: Tally) -> Tally | None:
     times = defaultdict(list)
     for setting, time in zip(settings.tolist(), single.times, strict=True):
         times[tuple(setting)].append(time)
-    if any(len(own) != math.prod(single.dims) or min(own) != max(own) for own in times.values()):
+    if any(len(own) != math.prod(single.dims) for own in times.values()):
         return None
     rows = single.setting_of
-    return Tally(tuple(local), settings, rows, np.transpose(outcomes)[rows], single.counts)
+    tally = Tally(tuple(local), settings, rows, np.transpose(outcomes)[rows], single.counts)
+    root = math.sqrt(max(max(own) / min(own) for own in times.values()))
+    return replace(tally, by_projector=True).sorted(), (root - 1) / (root + 1)
 
 
 def _bases_among(projectors: Array) -> Array | None:

@@ -30,6 +30,7 @@ class Effects:
     local: tuple[Array, ...]
     settings: Array
     weights: Array  # each setting's share of the shots, as a column
+    systematic: float = 0.0  # the error in each setting's total variation, or projector's chance
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self  # it never changes, and its caches are dear
@@ -42,6 +43,19 @@ class Effects:
     def shape(self) -> tuple[int, int]:
         """How many settings there are, and how many joint outcomes each has."""
         return len(self.settings), math.prod(effects.shape[1] for effects in self.local)
+
+    @property
+    def pooled(self) -> bool:
+        """Whether the settings are single projectors, of which only the grand total is fixed."""
+        return self.shape[1] == 1
+
+    def error(self, values: Array) -> float:
+        """The most by which systematic errors can move Σ weight · chance · (value − 1)."""
+        if self.pooled:
+            return self.systematic * float(np.vdot(self.weights, np.abs(values - 1)))
+        high = np.where(self.possible, values, -np.inf).max(axis=1)
+        low = np.where(self.possible, values, np.inf).min(axis=1)
+        return self.systematic * float((high - low) @ self.weights[:, 0])
 
     @cached_property
     def total(self) -> Array:

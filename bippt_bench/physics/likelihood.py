@@ -81,11 +81,36 @@ def log_fit(shots: Shots, rho: Array) -> float:
         if log_tail(misfit(state), freedom) > RARE:
             return 0.0
         state = likeliest(shots, state, d, settled, 1000)[0]
+    if effects.systematic:
+        return log_tail(_misfit_beyond_errors(shots, state), freedom)
     # The likelihood is concave, so its slope bounds what further steps could still gain.
     values, vectors = np.linalg.eigh(dense(effects.total / (effects.total @ state)))
     root = vectors / np.sqrt(values)
     steepest = np.linalg.eigvalsh(root.conj().T @ dense(_likelihood(shots, state)[1]) @ root)[-1]
     return log_tail(misfit(state) - shots.count * steepest, freedom)
+
+
+def _misfit_beyond_errors(shots: Shots, state: Array) -> float:
+    """A lower bound on the deviance of any state's probabilities, moved by any allowed error.
+
+    For any positive e, it is at least Σ count·log e less the shots times the log of e's mean. The
+    e tried are the likeliest state's misses, clipped so that the errors move their mean little.
+    """
+    effects = shots.effects
+    expected = effects.weights * effects.chances(state) / (effects.total @ state) * shots.count
+    ratios, least = (
+        (shots.counts + 0.5) / (expected + 0.5),
+        np.linalg.eigvalsh(dense(effects.total))[0],
+    )
+    least -= effects.systematic * effects.pooled
+
+    def bound(reach: float) -> float:
+        e = ratios.clip(1 - reach, 1 + reach)
+        excess = np.linalg.eigvalsh(dense(effects.operator(e - 1)))[-1] + effects.error(e)
+        excess = max(0.0, excess) / least if least > 0 else math.inf
+        return float(np.vdot(shots.counts, np.log(e)) - shots.count * math.log1p(excess))
+
+    return max(map(bound, 0.9 * 0.6 ** np.arange(12)))
 
 
 def is_fitted(shots: Shots, rho: Array) -> bool:

@@ -1,5 +1,6 @@
 """Counts as a table beside their effects, and their division into stages."""
 
+import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +21,7 @@ class Shots:
     settings: Array
     table: Array
     times: Array | None = None
+    systematic: float = 0.0  # as in `Effects`
 
     @cached_property
     def count(self) -> int:
@@ -35,7 +37,7 @@ class Shots:
         """The effects of the settings in use, weighted by their shots or their times."""
         sizes = self.table.sum(axis=1) if self.times is None else self.times
         sizes = sizes[self.used, None]
-        return Effects(self.local, self.settings[self.used], sizes / sizes.sum())
+        return Effects(self.local, self.settings[self.used], sizes / sizes.sum(), self.systematic)
 
     @cached_property
     def counts(self) -> Array:
@@ -50,6 +52,11 @@ class Shots:
     def holding(self, groups: Array) -> "Shots":
         """Other counts of the same measurements."""
         return replace(self, table=groups.reshape(self.table.shape))
+
+    def generator(self, seed: int) -> np.random.Generator:
+        """For shuffling. The counts' hash keeps one fixed shuffle from favouring some counts."""
+        digest = hashlib.sha256(self.table.astype("<i8").tobytes()).digest()
+        return np.random.default_rng([seed, int.from_bytes(digest)])
 
     def in_stages(self, rng: np.random.Generator) -> list["Shots"]:
         """Shuffle each setting's shots, and deal them out. The sizes never depend on outcomes."""

@@ -41,6 +41,7 @@ class Tally:
     outcomes: Array  # rows × parties
     counts: Array
     times: Array | None = None
+    by_projector: bool = False  # whether outcomes were counted one at a time, in whole bases too
 
     @classmethod
     def of_paulis(cls, letters: Array, outcomes: Array, counts: Array) -> "Tally":
@@ -89,7 +90,7 @@ class Tally:
             keys = effects[used].astype(complex).reshape(len(used), -1).view(float).round(DIGITS)
             _, first, alike = np.unique(keys + 0.0, True, True, axis=0)
             local.append(effects[used[first]].astype(complex))
-            columns.append(alike[choices])
+            columns.append(alike.ravel()[choices])  # NumPy 2.0.0 gives it a second axis
         settings, merged = _distinct(np.transpose(columns))
         owners = merged[np.searchsorted(run, self.setting_of[seen])]
         rows, alike = _distinct(np.c_[owners, self.outcomes[seen]])
@@ -97,7 +98,9 @@ class Tally:
         if np.bincount(rows[:, 0] * (self.times is None), counts).max() > MAX_SHOTS:
             raise InputError("a setting has 10⁹ shots or more, which is beyond the limit.")
         times = None if self.times is None else np.bincount(merged, self.times)
-        return Tally(tuple(local), settings, rows[:, 0], rows[:, 1:], counts, times)
+        return Tally(
+            tuple(local), settings, rows[:, 0], rows[:, 1:], counts, times, self.by_projector
+        )
 
 
 def _distinct(rows: Array) -> tuple[Array, Array]:

@@ -12,9 +12,12 @@ from bippt_bench.solving.certifying import Evidence
 
 
 def draw(evidence: Evidence, path: Path) -> None:
-    ledger = evidence.ledger
-    shots = np.cumsum([0, *(stage.count for stage in ledger.stages)])
-    digits = np.r_[0, ledger.log_capital(0.0) / math.log(10)]
+    shuffles = evidence.ledger.shuffles
+    ends = [np.cumsum([stage.count for stage in one.stages]) for one in shuffles]
+    logs = [
+        np.interp(ends[0], x, one.log_capital(0.0)) for x, one in zip(ends, shuffles, strict=True)
+    ]
+    shots, digits = np.r_[0, ends[0]], np.r_[0, np.logaddexp.reduce(logs) / math.log(10)]
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
         figure, (axes,) = panels([f"{evidence.name}: {evidence.verdict}"])
         style = "evidence after each stage; only its end is a p-value"

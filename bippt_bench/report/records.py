@@ -101,7 +101,7 @@ def findings(study: Study) -> Iterator[str]:
     if not (instances := grouped(_runs(study), lambda row: row.instance)):
         return
     unsolved = sum(all(gap_left([row]) > row.tol for row in rows) for rows in instances.values())
-    yield f"No run closes {unsolved} of the {counted(len(instances), 'instance')} with a record."
+    yield f"These runs leave {unsolved} of {counted(len(instances), 'instance')} open."
     winners = grouped(filter(beats_the_record, _runs(study)), lambda row: row.variant)
     for name, rows in winners.items():
         titles = "; ".join(dict.fromkeys(f"{row.case} ({row.measure})" for row in rows))

@@ -2,15 +2,16 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.judge.answer import Answer
-from bippt_bench.judge.stakes import Bet, Stakes, Strategy
+from bippt_bench.judge.stakes import Bet, Ledger, Shuffle, Stakes, Strategy
 from bippt_bench.physics.cuts import Array
+from bippt_bench.physics.filtering import Filter
 from bippt_bench.physics.hermitian import encode
 from bippt_bench.physics.likelihood import Guesser
 from bippt_bench.physics.shots import Shots
@@ -25,15 +26,17 @@ MOST_ITERATIONS = 250
 AIM = 3.5  # the standard deviations at which bets on the distance aim
 RUNGS = 7  # the amounts of noise with which a target is tried
 NEARER = 0.38  # the share of the way to its threshold that each further one goes
+SHUFFLES, CHEAP = 3, 9  # up to this size, the evidence is the mean over so many shuffles
+DECIDED = 230.0  # nats, or 100 digits, beyond which another shuffle is not worth its time
 
 
 @dataclass
 class Bettor:
     """Solves for stakes, each time from where its last solution ended."""
 
-    systematic: float = 0.0
     deadline: float = math.inf
     start: Answer | None = None
+    interruptions: list[float] = field(default_factory=list)  # when time cut a solve short
 
     def stakes(
         self, shots: Shots, guess: Array, hedge: float = 0.0, share: float = 1.0
@@ -44,6 +47,7 @@ class Bettor:
         """
         effects, left = shots.effects, self.deadline - time.perf_counter()
         if left <= 0:
+            self.interruptions.append(time.perf_counter())
             return None
         backend = installed().backend("splitting", {"max_iterations": MOST_ITERATIONS})
         task = Task(State(guess, effects.dims), NEGLIGIBLE / shots.count, measure="divergence")
@@ -52,11 +56,13 @@ class Bettor:
         run.execute()
         if run.status == "refused":
             raise InputError(f"{run.message.partition('. ')[0]}. Keep fewer parties.")
+        if run.status == "time-limit":
+            self.interruptions.append(time.perf_counter())
         self.start = run.answer or self.start
         if run.judgement is None or (stakes := run.judgement.stakes) is None:
             return None
         chances = effects.weights * effects.chances(encode(guess).ravel())
-        drift = self.systematic * stakes.sway(shots)
+        drift = stakes.drift(effects)
 
         def growth(part: float) -> float:
             logs = np.log1p(part * (stakes.values - 1).clip(-1 + 1e-12))
@@ -76,6 +82,7 @@ def learned(
     bold_bets, careful_bets = [], []
     for index, stage in enumerate(stages[1:], 1):
         if time.perf_counter() > bettor.deadline:
+            bettor.interruptions.append(time.perf_counter())
             break
         progress(f"stage {index} of {len(stages) - 1}")
         guess, share = guesser.guess(seen), 0.5 / (len(stages) - index)
@@ -120,8 +127,51 @@ def noisy(target: State, noise: float) -> Array:
     return (1 - noise) * target.rho + noise * np.eye(len(target.rho)) / len(target.rho)
 
 
-def strategies(bold: list[Bet], careful: list[Bet], on_target: list[Bet]) -> list[Strategy]:
-    """The weights are fixed by what was asked, never by how the bets did."""
-    own = 0.5 if on_target else 1.0
-    shared = [Strategy((1 - own) / len(on_target), [bet]) for bet in on_target]
+def strategies(
+    bold: list[Bet], careful: list[Bet], on_target: list[Bet], own: float | None = None
+) -> list[Strategy]:
+    """The learnt bets' weight `own` follows from what was asked, never from how the bets did."""
+    own = own or (0.5 if on_target else 1.0)
+    shared = [Strategy(0.5 / len(on_target), [bet]) for bet in on_target]
     return [Strategy(0.7 * own, bold), Strategy(0.3 * own, careful), *shared]
+
+
+def place_bets(
+    shots: Shots,
+    target: State | None,
+    rng: np.random.Generator,
+    bettor: Bettor,
+    progress: Callable[[str], None],
+) -> tuple[Ledger, Array]:
+    """All the bets on a run, and the last guess of its state."""
+    local = Filter.suited_to(shots)
+    seen = local.shots(shots) if local else shots
+    if local and target:
+        target = State(local.undone(target.rho), target.dims, normalize=True)
+
+    def restored(bets: Iterable[Bet]) -> list[Bet]:
+        return [_unfiltered(bet, shots, local) if local else bet for bet in bets]
+
+    # Bets on the target come first, so that not even their share of the time depends on outcomes.
+    on_target = restored(aimed(seen, target, bettor, progress)) if target else []
+    count, shuffles = SHUFFLES if math.prod(shots.effects.dims) <= CHEAP else 1, []
+    for number in range(count):
+        stages = seen.in_stages(rng)
+        bold, careful, guess = learned(stages, bettor, progress)
+        stages = [shots.holding(stage.table) for stage in stages]
+        bold, careful, own = restored(bold), restored(careful), (0.5 if on_target else 1) / count
+        played = strategies(bold, careful, [] if number else on_target, own)
+        shuffles.append(Shuffle(shots, stages, played))
+        # A shuffle that is left out adds nothing to the mean, which can only raise the p-value.
+        if not 0 < Shuffle(shots, stages, strategies(bold, [], [])).log_capital(0.0)[-1] < DECIDED:
+            break
+    if local:
+        guess = np.linalg.inv(local.undone(np.linalg.inv(guess)))
+    return Ledger(shuffles), guess / np.trace(guess)
+
+
+def _unfiltered(bet: Bet, shots: Shots, local: Filter) -> Bet:
+    """The same stakes, made valid for the true projectors and their errors."""
+    layout, q = bet.stakes.witness.layout, bet.stakes.witness.multipliers
+    q = layout.pack(local.undone(layout.unpack(q)))
+    return Bet(bet.stage, Stakes.repair(shots.effects, bet.stakes.values, layout, q))

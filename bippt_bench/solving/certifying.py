@@ -17,12 +17,13 @@ from bippt_bench.judge.receipts import Finding, save_ledger
 from bippt_bench.judge.ruling import Verdict
 from bippt_bench.judge.stakes import Ledger
 from bippt_bench.physics import consistency, sampling
+from bippt_bench.physics.bases import as_settings
 from bippt_bench.physics.counts import Counts
 from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.likelihood import dense, is_fitted, log_fit
 from bippt_bench.physics.shots import Shots, misread
 from bippt_bench.physics.states import State
-from bippt_bench.physics.tally import MAX_SHOTS
+from bippt_bench.physics.tally import MAX_SHOTS, Tally
 from bippt_bench.solving import betting
 from bippt_bench.solving.bounds import Positive, Seed
 
@@ -33,6 +34,10 @@ MISFIT = (
     "The p-value assumes one unchanging state and the stated measurements. Drift, crosstalk or "
     "mislabelled settings break that, and can pass for entanglement. Find the cause before you "
     "quote it."
+)
+LATE = (
+    "time ran out before the test was complete. The p-value holds, but it may be far larger than "
+    "these counts allow, and the fit may be unchecked. Give a longer time limit, or none."
 )
 
 
@@ -80,7 +85,7 @@ class Evidence:
             self.seed,
             self.dims,
             self.shots,
-            self.ledger.systematic,
+            self.ledger.shots.systematic,
             self.notes,
         )
         save_ledger(finding, self.ledger, Path(path))
@@ -106,8 +111,8 @@ def certify(
     `counts` is a `Counts` or anything that makes one. `target` is the state that was aimed at,
     named without a look at these counts. `readout` is the pair of chances of reading 0 as 1 and
     1 as 0, or a pair for each qubit. `systematic` lets each setting's probabilities be off by that
-    much in total variation. The method is the prediction-based ratio of Zhang, Glancy and Knill
-    (arXiv:1108.2468).
+    much in total variation, or each single projector's chance of a click by that much. The method
+    is the prediction-based ratio of Zhang, Glancy and Knill (arXiv:1108.2468).
 
     >>> ghz = [0.5**0.5, 0, 0, 0, 0, 0, 0, 0.5**0.5]
     >>> certify(sample(ghz, shots=100)).verdict
@@ -131,7 +136,7 @@ def sample(
     20
     """
     run = validated(_Run, {"shots": shots, "seed": seed}, "sample", "setting")
-    state = state if isinstance(state, State) else State(state)
+    state = state if isinstance(state, State) else State(_in_order_of_counts(state))
     plan, rng = sampling.planned(state.dims, settings, run.shots), np.random.default_rng(run.seed)
     return Counts.holding(lambda: sampling.drawn(plan, state.rho, rng), state.name)
 
@@ -152,22 +157,18 @@ def examine(
     deadline = time.perf_counter() + (settings.time_limit or math.inf)
     try:
         errors = None if readout is None else _readout(readout, counts)
-        shots, aim = _shots(counts, errors), None if target is None else _target(target, counts)
+        tally, systematic = _reading(counts.tally, settings.systematic)
+        shots = _shots(tally, errors, systematic)
+        aim = None if target is None else _target(target, counts)
     except InputError as error:
         raise InputError(f"{counts.name}: {error}") from None
 
-    # A generator of its own: `sample` may have drawn these very counts from the same seed.
-    stages = shots.in_stages(np.random.default_rng([1, settings.seed]))
-    # Bets on the target come first, so that not even their share of the time depends on outcomes.
-    bettor = betting.Bettor(settings.systematic, deadline)
-    on_target = list(betting.aimed(shots, aim, bettor, progress)) if aim else []
-    bold, careful, guess = betting.learned(stages, bettor, progress)
-    ledger = Ledger(
-        shots, stages, betting.strategies(bold, careful, on_target), settings.systematic
-    )
-
+    bettor = betting.Bettor(deadline)
+    ledger, guess = betting.place_bets(shots, aim, shots.generator(settings.seed), bettor, progress)
     late = time.perf_counter() > deadline
-    troubles = list(_troubles(counts, shots, guess, aim, late))
+    troubles = [consistency.REVERSED] * (consistency.REVERSED in counts.notes)
+    troubles += _troubles(tally, shots, guess, aim, late)
+    troubles += [LATE] * (late or bool(bettor.interruptions))
     return Evidence(
         counts.name,
         counts.dims,
@@ -177,22 +178,32 @@ def examine(
         ledger.lower(settings.alpha),
         settings.alpha,
         settings.seed,
-        tuple(_assumptions(counts, settings, aim, errors)),
+        tuple(_assumptions(counts, shots, aim, errors)),
         tuple(troubles),
         ledger,
     )
 
 
-def _shots(counts: Counts, readout: Array | None) -> Shots:
-    tally, size = counts.tally, math.prod(counts.dims)
-    if size > MAX_SIZE:
+def _reading(tally: Tally, systematic: float) -> tuple[Tally, float]:
+    """Whole bases with unequal times are read as settings, where that costs the smaller error.
+
+    A projector clicks once in d times, so an error in its chance weighs some d/2 times as much.
+    """
+    found = as_settings(tally) if systematic and tally.times is not None else None
+    if found and systematic + found[1] < min(1, math.prod(tally.dims) / 2 * systematic):
+        return found[0], systematic + found[1]
+    return tally, systematic
+
+
+def _shots(tally: Tally, readout: Array | None, systematic: float) -> Shots:
+    if math.prod(tally.dims) > MAX_SIZE:
         raise InputError(
-            f"its {len(counts.dims)} parties make a size beyond the limit of {MAX_SIZE}, which is "
+            f"its {len(tally.dims)} parties make a size beyond the limit of {MAX_SIZE}, which is "
             "seven qubits. Choose some with --parties, or in Python counts.keep([0, 1, 2])."
         )
     local = tally.local if readout is None else misread(tally.local, readout)
     sampling.evenly(local, tally.settings).check_size()
-    shots = Shots(local, tally.settings, tally.table(), tally.times)
+    shots = Shots(local, tally.settings, tally.table(), tally.times, systematic)
     totals = np.linalg.eigvalsh(dense(shots.effects.total))
     if totals[0] < 1e-6 * totals[-1]:
         raise InputError(
@@ -218,10 +229,14 @@ def _readout(readout: Any, counts: Counts) -> Array:
     return np.broadcast_to(errors, (n, 2))
 
 
+def _in_order_of_counts(state: Any) -> Any:
+    """Qubit 0 is party 0 in Qiskit's counts, but the last factor of Qiskit's states."""
+    return state.reverse_qargs() if hasattr(state, "reverse_qargs") else state
+
+
 def _target(target: Any, counts: Counts) -> State:
-    if hasattr(target, "reverse_qargs"):  # Qiskit's qubit 0 is its last factor, and our party 0
-        dims = None if len(target.dims()) > 1 else counts.dims
-        target = State(target.reverse_qargs(), dims, "the target")
+    if (turned := _in_order_of_counts(target)) is not target:
+        target = State(turned, None if len(target.dims()) > 1 else counts.dims, "the target")
     state = target if isinstance(target, State) else State(target, counts.dims, "the target")
     if state.dims != counts.dims:
         raise InputError(
@@ -232,11 +247,9 @@ def _target(target: Any, counts: Counts) -> State:
 
 
 def _troubles(
-    counts: Counts, shots: Shots, guess: Array, target: State | None, late: bool
+    tally: Tally, shots: Shots, guess: Array, target: State | None, late: bool
 ) -> Iterator[str]:
-    if consistency.REVERSED in counts.notes:
-        yield consistency.REVERSED
-    tail, party = consistency.signalling(counts.tally)
+    tail, party = consistency.signalling(tally, shots.systematic)
     if tail < consistency.RARE:
         yield (
             f"the counts fit no single state: party {party}'s own statistics depend on the others' "
@@ -252,25 +265,27 @@ def _troubles(
             "the target fits these counts better than a true state would. If it was "
             "reconstructed from them, the p-value is void: give the intended state, or none."
         )
-    if late:
-        yield (
-            "time ran out, so some shots may have gone unused and the fit was not fully checked. "
-            "The p-value holds, but a longer time limit may lower it."
-        )
 
 
 def _assumptions(
-    counts: Counts, settings: Settings, target: State | None, readout: Array | None
+    counts: Counts, shots: Shots, target: State | None, readout: Array | None
 ) -> Iterator[str]:
     yield "every shot comes from the same state, independently of the others."
     measurements = "the measurements are the stated ones"
     if readout is not None:
         measurements += ", with exactly the given readout errors"
-    if settings.systematic:
-        measurements += f", to within {settings.systematic:g} in total variation for each setting"
+    pooled = shots.effects.pooled
+    if shots.systematic:
+        scale = "each row's chance of a click" if pooled else "total variation for each setting"
+        measurements += f", to within {shots.systematic:g} in {scale}"
     yield f"{measurements}, and no shot was lost or dropped because of its outcome."
-    if counts.tally.times is not None:
-        yield "the source's brightness and the detectors' efficiency were the same for all rows."
+    if counts.tally.by_projector:
+        yield (
+            "the source's brightness and the detectors' efficiency were the same for all rows"
+            f"{'' if pooled else ' of a basis'}. No test can check that, and a few percent can "
+            f"fake entanglement. If they may differ by a share b, add {'b' if pooled else 'b/3'} "
+            "to systematic."
+        )
     chosen = "the shots, the parties, the seed and " + ("the target" if target else "the options")
     yield f"{chosen} were chosen without a look at the outcomes."
     yield from (note for note in counts.notes if note != consistency.REVERSED)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bippt_bench.errors import InputError
-from bippt_bench.judge.stakes import Bet, Ledger
+from bippt_bench.judge.stakes import Bet, Ledger, Shuffle
 from bippt_bench.physics import sampling
 from bippt_bench.physics.shots import Shots
 from bippt_bench.physics.states import State
@@ -70,7 +70,13 @@ def budget(
 
 def _reaches(shots: Shots, aimed: list[Bet], alpha: float, rng: np.random.Generator) -> bool:
     stages = shots.in_stages(rng)
-    if aimed and Ledger(shots, stages, betting.strategies([], [], aimed), 0.0).lower(alpha):
+
+    def reaches(bold: list[Bet], careful: list[Bet]) -> bool:
+        """One shuffle stands for the mean over several, which varies less."""
+        ledger = Ledger([Shuffle(shots, stages, betting.strategies(bold, careful, aimed))])
+        return ledger.verdict(alpha) == "entangled"
+
+    if aimed and reaches([], []):
         return True  # further bets only add to the evidence
     bold, careful, _ = betting.learned(stages, betting.Bettor(), lambda step: None)
-    return Ledger(shots, stages, betting.strategies(bold, careful, aimed), 0.0).lower(alpha) > 0
+    return reaches(bold, careful)

@@ -69,6 +69,24 @@ def test_a_run_that_a_built_in_suite_has_gained_is_skipped(tmp_path):
     assert (done.returncode, "1 passed, 1 skipped" in done.stdout) == (0, True)
 
 
+def test_a_printed_id_runs_that_test_alone(theirs):
+    (theirs / "test_theirs.py").write_text("def test_sum():\n    assert 1 + 1 == 2\n")
+    printed = "gate.toml::example on ghz parties=3 noise=0.1, trial 1"
+    done = pytest_job(theirs, *GATE, "-v", printed)
+    assert (done.returncode, f"{printed} PASSED" in done.stdout) == (0, True), done.stderr
+    assert " 1 passed in" in done.stdout
+    assert "has no run" in pytest_job(theirs, *GATE, f"{printed}0").stderr
+
+
+def test_a_path_after_a_space_never_drops_the_configuration(original, tmp_path):
+    (tmp_path / "pytest.ini").write_text("[pytest]")
+    paths = [original / name if k % 2 else name for k, name in enumerate(GATE)]
+    done = pytest_job(tmp_path, *paths, "--co")
+    assert (done.returncode, "--bippt=PATH" in done.stderr) == (pytest.ExitCode.USAGE_ERROR, True)
+    done = pytest_job(tmp_path, *map("{}={}".format, paths[::2], paths[1::2]), "--co")
+    assert (done.returncode, "configfile: pytest.ini" in done.stdout) == (0, True)
+
+
 @pytest.mark.slow
 def test_an_update_renews_only_the_selected_runs(theirs):
     before = lines(theirs / "baseline")

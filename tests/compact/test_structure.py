@@ -1,3 +1,5 @@
+import contextlib
+import threading
 from math import comb
 
 import numpy as np
@@ -6,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bippt_bench as bb
+from bippt_bench.compact.threads import using
 from tests.support import models
 from tests.support.states import assert_proved, locally_rotated, random_state
 
@@ -63,3 +66,21 @@ def test_a_layout_that_a_partial_transpose_breaks_is_refused():
         layout.blocks((0,))
     with pytest.raises(bb.BackendError, match="survive the swaps"):
         bb.Layout((2, 2), np.array([0, 0, 1, 1]), ((0, 1),), real=True)
+
+
+def test_every_thread_limits_its_own_linear_algebra(monkeypatch):
+    """Under MKL or OpenMP a limit belongs to the thread that set it, as it does in this mock."""
+    own, meeting = threading.local(), threading.Barrier(2)
+
+    class Libraries:
+        def limit(self, limits):
+            own.limit = limits
+            return contextlib.nullcontext()
+
+    def work(piece):
+        meeting.wait(10)
+        return getattr(own, "limit", None)
+
+    monkeypatch.setattr("threadpoolctl.ThreadpoolController", Libraries)
+    with using(2):
+        assert bb.shared(work, [0, 1]) == [1, 1]

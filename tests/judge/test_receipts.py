@@ -50,9 +50,30 @@ def test_a_false_claim_fails(stored, forge, bippt):
     assert (done.returncode, "NOT VALID" in done.stdout) == (1, True)
 
 
+def test_rounding_is_no_room_for_an_edit_at_ten_billion_shots(tmp_path):
+    counts = bb.sample(noisy(GHZ, 4 / 7 - 1e-4), 9 * 10**8)
+    evidence = bb.certify(counts, target=GHZ)
+    evidence.save(tmp_path / "honest.npz")
+    assert bb.verify(tmp_path / "honest.npz", exact=True).verdict == "entangled"
+    edited = dict(np.load(tmp_path / "honest.npz")) | {"log10_p": evidence.log10_p - 0.01}
+    np.savez(tmp_path / "edited.npz", **edited)
+    with pytest.raises(bb.Unproved, match="it states log10 p"):
+        bb.verify(tmp_path / "edited.npz")
+
+
+def test_every_shuffle_is_checked(tmp_path):
+    bb.certify(bb.sample(noisy(GHZ, 0.1), 100, ["XXX", "ZZZ"])).save(tmp_path / "proof.npz")
+    stored = dict(np.load(tmp_path / "proof.npz"))
+    for name, cause in (("shuffle_2_weights", "weights sum"), ("shuffle_1_stages", "do not add")):
+        np.savez(tmp_path / "forged.npz", **stored | {name: 2 * stored[name]})
+        with pytest.raises(bb.Unproved, match=cause):
+            bb.verify(tmp_path / "forged.npz")
+
+
 def test_a_true_claim_passes_and_says_what_it_cannot_show(stored, bippt):
     np.savez("proof.npz", **stored)
     done = bippt("verify", "proof.npz")
     assert done.returncode == 0
     assert "5,400 shots" in done.stdout
     assert "without looking ahead" in done.stdout
+    assert "Nothing can show that a target" in done.stdout

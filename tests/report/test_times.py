@@ -142,7 +142,9 @@ def test_a_backend_that_misses_the_gap_is_in_every_comparison(tmp_path):
     suite = """
         tol = 1e-4
         problems = [{ name = "ghz", white_noise = 0.2, sweep.parties = [2, 3, 4] }]
-        backends = [{ name = "lpadmm", label = "lpadmm", xi = 10 }, { name = "lpadmm-tuned" }, { name = "sdp" }]
+        backends = [
+         { name = "lpadmm", label = "lpadmm", xi = 10 }, { name = "lpadmm-tuned" }, { name = "sdp" }
+        ]
     """
     rows = run(suite, tmp_path / "out")
     study = Study(Results.read(tmp_path / "out"))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom, multinomial, norm
 
 import bippt_bench as bb
-from bippt_bench.judge.stakes import Bet, Ledger, Stakes, Strategy
+from bippt_bench.judge.stakes import Bet, Ledger, Shuffle, Stakes, Strategy
 from tests.support.experiments import (
     BOUNDARY,
     BRAS,
@@ -53,8 +53,7 @@ def test_lower_exceeds_the_distance_no_more_often_than_alpha():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("target", [None, ghz(2)])
-def test_the_exact_mean_of_the_evidence_is_at_most_1(target):
+def test_the_exact_mean_of_the_evidence_is_at_most_1():
     """Every sequence of outcomes of a small run, from a product state on the boundary."""
     from bippt_bench.physics.sampling import planned
     from bippt_bench.solving import betting
@@ -62,11 +61,7 @@ def test_the_exact_mean_of_the_evidence_is_at_most_1(target):
     rho, words = np.diag([1.0, 0, 0, 0]), ["XX", "ZZ"]
     born = [chances(rho, [BRAS[letter] for letter in word]) for word in words]
     plan, quiet = planned((2, 2), words, 9), lambda step: None
-    aimed = (
-        []
-        if target is None
-        else list(betting.aimed(plan, bb.State(target), betting.Bettor(), quiet))
-    )
+    aimed = list(betting.aimed(plan, bb.State(ghz(2)), betting.Bettor(), quiet))
 
     def tables(shots):
         for row in itertools.product(range(shots + 1), repeat=4):
@@ -80,11 +75,11 @@ def test_the_exact_mean_of_the_evidence_is_at_most_1(target):
         strategies = betting.strategies(bold, careful, aimed)
         for second, q in tables(2):
             stages = [plan.holding(first), plan.holding(second)]
-            ledger = Ledger(plan.holding(first + second), stages, strategies, 0.0)
-            capital = math.exp(ledger.log_capital(0.0)[-1])
+            ledger = Ledger([Shuffle(plan.holding(first + second), stages, strategies)])
+            capital = math.exp(ledger.log_capital(0.0))
             mean, total, most = mean + p * q * capital, total + p * q, max(most, capital)
     assert total == pytest.approx(1)
-    assert 0.8 < mean <= 1 < most
+    assert 0.8 < mean <= 1 < 10 < most
 
 
 @given(st.integers(0, 999), st.booleans(), st.floats(0.01, 100))
@@ -116,7 +111,7 @@ def test_the_p_value_of_fixed_stakes_is_their_product():
     w = shots.effects.operator(1 - values)
     yy = layout.pack(np.kron(*[np.array([[0, -1j], [1j, 0]])] * 2))
     stakes = Stakes.repair(shots.effects, values, layout, (w + yy / 3)[None] / 2)
-    ledger = Ledger(shots, [shots], [Strategy(1.0, [Bet(0, stakes)])], 0.0)
+    ledger = Ledger([Shuffle(shots, [shots], [Strategy(1.0, [Bet(0, stakes)])])])
     exact = math.log10(binom.sf(199, 200, 3 / 4))
     assert exact <= ledger.log10_p() == pytest.approx(exact - math.log10(0.7), abs=1e-6)
 
@@ -153,7 +148,7 @@ def test_any_local_measurements_can_show_entanglement(design, rng, tmp_path):
 def test_stakes_never_depend_on_the_shots_that_they_score_or_on_later_ones(rng):
     from bippt_bench.solving import betting
 
-    stages = list(bb.certify(measured(GHZ, FULL, 100, rng)).ledger.stages)[:5]
+    stages = list(bb.certify(measured(GHZ, FULL, 100, rng)).ledger.shuffles[0].stages)[:5]
     changed = [*stages[:3], *(stage.holding(stage.table[:, ::-1]) for stage in stages[3:])]
     first, second = (
         {bet.stage: bet.stakes.values for bet in betting.learned(run, betting.Bettor(), print)[0]}

@@ -45,13 +45,37 @@ def haar_bases(dims, count, rng):
     return [[unitary_group.rvs(size, random_state=rng) for size in dims] for _ in range(count)]
 
 
-def photon_rows(rho, rate, rng):
-    """Poisson coincidences behind the 64 products of H, V, D and R, each for its own time."""
-    singles = [*BRAS["Z"], BRAS["X"][0], BRAS["Y"][0]]
-    rows = list(itertools.product(singles, repeat=3))
-    times = 1 + np.arange(len(rows)) % 3
-    means = [rate * chances(rho, [bra[None] for bra in row])[0] for row in rows]
-    return bb.Counts.of_projectors(np.conj(rows), rng.poisson(means * times), times)
+def photon_rows(rho, rate, rng, error=0.0, target=None, letters="HVDR", uneven=1.0):
+    """Poisson coincidences behind the products of these kets, each for its own time.
+
+    Each row's chance of a click is off by up to `error`, as far as possible towards the target's.
+    """
+    bras = dict(zip("DARLHV", np.concatenate([BRAS[x] for x in "XYZ"]), strict=True))
+    rows = list(itertools.product([bras[x] for x in letters], repeat=len(rho).bit_length() - 1))
+    times = 1 + uneven * (np.arange(len(rows)) % 3)
+
+    def clicks(state):
+        return np.array([chances(state, [bra[None] for bra in row])[0] for row in rows])
+
+    means = clicks(rho)
+    means += (clicks(target) - means).clip(-error, error) if error else 0
+    return bb.Counts.of_projectors(np.conj(rows), rng.poisson(rate * means * times), times)
+
+
+def tilted_rows(rho, rate, rng, angle, letters="HVDR", uneven=1.0):
+    """The same, with each party's analysers turned by `angle` on the Bloch sphere, each its way."""
+    bras = dict(zip("DARLHV", np.concatenate([BRAS[x] for x in "XYZ"]), strict=True))
+
+    def turned(bra):
+        other = np.array([-bra[1], bra[0]]).conj() * np.exp(2j * np.pi * rng.random())
+        return np.cos(angle / 2) * bra + np.sin(angle / 2) * other
+
+    parties = range(len(rho).bit_length() - 1)
+    stated = list(itertools.product([bras[x] for x in letters], repeat=len(parties)))
+    true = itertools.product(*([turned(bras[x]) for x in letters] for _ in parties))
+    times = 1 + uneven * (np.arange(len(stated)) % 3)
+    means = [chances(rho, [bra[None] for bra in row])[0] for row in true]
+    return bb.Counts.of_projectors(np.conj(stated), rng.poisson(rate * times * means), times)
 
 
 # PPT mixtures on the boundary, each with the entangled target that comes nearest to fooling it.
@@ -78,9 +102,16 @@ def one_run(rho, target, seed, alpha):
     """A run whose design, size and use of the target are drawn from the seed."""
     rng = np.random.default_rng(seed)
     shots = int(rng.choice([5, 20, 100, 1000, 10_000]))
-    design = rng.integers(5)
-    if design == 4:
+    design, systematic = rng.integers(7), 0.0
+    if design == 6:
+        angle, letters = rng.choice([0.002, 0.02]), rng.choice(["HVDR", "HVDARL"])
+        counts = tilted_rows(rho, 100 * shots, rng, angle, letters, rng.choice([0, 1e-3, 1]))
+        systematic = 3 * angle / 2
+    elif design == 5:
+        systematic = rng.choice([0.001, 0.01])
+        counts = photon_rows(rho, 100 * shots, rng, systematic, target)
+    elif design == 4:
         counts = photon_rows(rho, shots, rng)
     else:
         counts = measured(rho, (FULL, FULL, STABILISERS, ["XXX", "ZZZ"])[design], shots, rng)
-    return bb.certify(counts, alpha, target if rng.integers(2) else None)
+    return bb.certify(counts, alpha, target if rng.integers(2) else None, systematic=systematic)
