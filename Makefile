@@ -38,7 +38,7 @@ benchmarks: .venv/.installed-dev ## Measure the speed ratios of docs/performance
 	$(BIN)/pytest tests/benchmarks --benchmark-only --benchmark-columns=median,rounds
 
 reports: .venv/.installed-dev ## Write the committed reports again, which takes hours
-	for suite in library speed paper; do \
+	for suite in library speed paper scaling challenge; do \
 		rm -rf reports/$$suite && $(BIN)/bippt run $$suite --out reports/$$suite || exit 1; \
 	done
 	sed -i -E 's/ ?\[(PDF|CSV)\]\((figures|tables)\/.*$$//' reports/*/report.md

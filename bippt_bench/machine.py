@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info
 
 from bippt_bench.errors import InputError
 
+NO_HUGE_PAGES = 15  # Linux's MADV_NOHUGEPAGE
 PACKAGES = ("bippt-bench", "numpy", "scipy", "numba", "cvxpy", "scs", "qics")
 # For each version of control groups: the process's line in /proc/self/cgroup, the end of the
 # mount's line in /proc/self/mountinfo, the limit's file, and the statistic that cannot be evicted.
@@ -41,6 +42,12 @@ def threads() -> int:
         cores = os.cpu_count() or 1  # Accelerate cannot be asked, but it obeys this variable
         return min(cores, int(os.environ.get("VECLIB_MAXIMUM_THREADS", cores)))
     return max((pool["num_threads"] for pool in pools), default=1)
+
+
+def pinned(threads: int) -> dict[str, str]:
+    """The environment that holds a new process's numerical libraries to so many threads."""
+    names = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")]
+    return dict.fromkeys([*names, "VECLIB_MAXIMUM_THREADS"], str(threads))
 
 
 def require_posix(what: str = "running suites and checking backends") -> None:
@@ -117,8 +124,14 @@ def _exempt_from_collection(modules: int) -> None:
 def reset_peak() -> int:
     """Forget the memory of earlier runs, and return the bytes still held."""
     if sys.platform == "linux":
-        with contextlib.suppress(OSError, AttributeError):
-            ctypes.CDLL(None).malloc_trim(0)
+        with contextlib.suppress(OSError, AttributeError, IndexError):
+            library = ctypes.CDLL(None)
+            library.malloc_trim(0)
+            # NumPy asks for huge pages, and Linux would go on filling the heap's holes with them.
+            library.sbrk.restype = ctypes.c_size_t
+            start = int(_read("/proc/self/stat").rpartition(")")[2].split()[44])  # of the heap
+            size = library.sbrk(ctypes.c_ssize_t(0)) - start
+            library.madvise(ctypes.c_void_p(start), ctypes.c_size_t(size), NO_HUGE_PAGES)
         with contextlib.suppress(OSError):
             Path("/proc/self/clear_refs").write_text("5")
     return resident()

@@ -21,7 +21,7 @@ import psutil
 from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.bench.results import CRASHED
 from bippt_bench.bench.worker import Report
-from bippt_bench.machine import in_bytes, require_posix, resident_together
+from bippt_bench.machine import in_bytes, pinned, require_posix, resident_together
 from bippt_bench.plugins.family import MARK, clear_away, family
 from bippt_bench.solving.driver import Status
 
@@ -30,7 +30,6 @@ RECOUNT = 0.5  # seconds between searches for a worker's children, which are slo
 DUTY = 0.05  # the most of its time that a supervisor spends on measuring memory
 GRACE = 2.0  # seconds past the time limit, plus a tenth of it, to hand in a last answer
 OFF_THE_CLOCK = 300.0  # seconds for imports, compilation or one judgement, under a time limit
-THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")
 # The worker makes its own folder, so that there is never one without a process to remove it.
 START = (
     f"import os; os.mkdir(os.environ[{MARK!r}], 0o700); "
@@ -100,8 +99,6 @@ class _Worker:
         self._folder = str(Path(tempfile.gettempdir(), f"bippt-{secrets.token_hex(6)}"))
         self._members: list[psutil.Process] = []
         self._counted = -math.inf
-        pinned = {f"{name}_NUM_THREADS": str(threads) for name in THREAD_VARIABLES}
-        pinned["VECLIB_MAXIMUM_THREADS"] = str(threads)
         with theirs:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-u", "-c", START, str(theirs.fileno())],
@@ -109,7 +106,7 @@ class _Worker:
                 stdout=self._output,
                 stderr=self._output,
                 pass_fds=[theirs.fileno()],
-                env=os.environ | pinned | {"TMPDIR": self._folder, MARK: self._folder},
+                env=os.environ | pinned(threads) | {"TMPDIR": self._folder, MARK: self._folder},
                 start_new_session=True,  # so that its children can be killed with it
             )
         self._head = psutil.Process(self.process.pid)

@@ -1,19 +1,17 @@
 """Commands that certify the states in a file."""
 
 import json
-import sys
-import tomllib
-from collections.abc import Callable, Iterator
-from contextlib import redirect_stdout
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated
 
 from typer import Option
 
 from bippt_bench.bench.results import in_words
 from bippt_bench.cli import wording
-from bippt_bench.cli.console import Plugins, load_plugins, note, progress, say, table
+from bippt_bench.cli.batch import Solver, solve_each
+from bippt_bench.cli.console import Plugins, note, say, table
 from bippt_bench.cli.options import (
     DimsText,
     File,
@@ -30,12 +28,9 @@ from bippt_bench.cli.options import (
     pauli_words,
     read_states,
 )
-from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import cut_name
 from bippt_bench.physics.pauli import require_qubits
 from bippt_bench.physics.states import State
-from bippt_bench.plugins.contract import Backend
-from bippt_bench.plugins.registry import installed
 from bippt_bench.solving import bounds as measures
 from bippt_bench.solving.bounds import Bounds, Result
 from bippt_bench.text import interval, lower_bound, upper_bound
@@ -45,10 +40,10 @@ Tol = Annotated[
     float, Option(metavar="T", help="The wanted gap, and how near counts as a PPT mixture.")
 ]
 
+Jobs = Annotated[int, Option(min=1, max=1024, metavar="N", help="States at a time.")]
+
 MOST_CUTS = 15
 FINEST = 1e-7  # the smallest gap that auto reaches on every state
-
-Outcome = TypeVar("Outcome", bound=Bounds)
 
 
 def solve(
@@ -65,6 +60,7 @@ def solve(
     tol: Tol = 1e-6,
     time_limit: TimeLimit = None,
     threads: Threads = None,
+    jobs: Jobs = 1,
     seed: Annotated[int, Option(help="For backends that start at random.")] = 0,
     proof: Proof = None,
     pauli: Annotated[
@@ -74,7 +70,7 @@ def solve(
     plugin: Plugins = None,
 ) -> None:
     """Bound each state's distance from the PPT mixtures, and say what that proves."""
-    solver = _backend(backend, option, plugin)
+    solver = Solver.of(backend, option, plugin)
     states = read_states(file, dims, select, normalize, form, imaginary)
     proofs = outputs(proof, len(states), file, imaginary, pauli)
     tables = outputs(pauli, len(states), file, imaginary)
@@ -83,8 +79,8 @@ def solve(
             require_qubits(state.dims)
 
     rows, verdicts = [], set()
-    run = partial(measures.solve, backend=solver, tol=tol, time_limit=time_limit, threads=threads)
-    solved = _each(states, partial(run, seed=seed))
+    run = partial(measures.solve, tol=tol, time_limit=time_limit, threads=threads, seed=seed)
+    solved = solve_each(states, solver, run, jobs)
     for index, (state, result) in enumerate(solved):
         if result.verdict == "entangled" and result.lower <= state.rounding:
             note(
@@ -129,18 +125,15 @@ def threshold(
     tol: Tol = 1e-6,
     time_limit: TimeLimit = None,
     threads: Threads = None,
+    jobs: Jobs = 1,
     settings: Words = None,
     as_json: Json = False,
 ) -> None:
     """Bound the white noise that each state tolerates before it becomes a PPT mixture."""
-    solver, states = _backend(backend), read_states(file, dims, select, normalize, form, imaginary)
-    words = pauli_words(settings)
-    bounded = _each(
-        states,
-        lambda state: measures.threshold(
-            state, None, solver, tol, time_limit, settings=words, threads=threads
-        ),
-    )
+    solver = Solver.of(backend)
+    states = read_states(file, dims, select, normalize, form, imaginary)
+    run = partial(measures.threshold, tol=tol, time_limit=time_limit, threads=threads)
+    bounded = solve_each(states, solver, partial(run, settings=pauli_words(settings)), jobs)
     _print_bounds("white-noise threshold", bounded, as_json)
 
 
@@ -155,48 +148,16 @@ def negativity(
     tol: Tol = 1e-6,
     time_limit: TimeLimit = None,
     threads: Threads = None,
+    jobs: Jobs = 1,
     original: Annotated[bool, Option("--original", help="The 2011 definition.")] = False,
     as_json: Json = False,
 ) -> None:
     """Bound each state's genuine multipartite negativity, renormalised by default."""
-    solver, states = _backend(backend), read_states(file, dims, select, normalize, form, imaginary)
-    bounded = _each(
-        states,
-        lambda state: measures.negativity(
-            state, None, solver, tol, time_limit, original=original, threads=threads
-        ),
-    )
+    solver = Solver.of(backend)
+    states = read_states(file, dims, select, normalize, form, imaginary)
+    run = partial(measures.negativity, tol=tol, time_limit=time_limit, threads=threads)
+    bounded = solve_each(states, solver, partial(run, original=original), jobs)
     _print_bounds(f"{'original' if original else 'renormalised'} negativity", bounded, as_json)
-
-
-def _backend(name: str, options: list[str] | None = None, plugins: Plugins = None) -> Backend:
-    values: dict[str, Any] = {}
-    for text in options or ():
-        key, equals, value = (part.strip() for part in text.partition("="))
-        if not equals:
-            raise InputError(f"--option {text}: write it as KEY=VALUE, for example xi=100.")
-        try:
-            values[key] = tomllib.loads(f"value = {value}")["value"]
-        except tomllib.TOMLDecodeError:
-            values[key] = value
-    return installed(load_plugins(plugins)).backend(name, values)
-
-
-def _each(
-    states: list[State], compute: Callable[[State], Outcome]
-) -> Iterator[tuple[State, Outcome]]:
-    refused = False
-    with progress("states", len(states)) as update:
-        for finished, state in enumerate(states, 1):
-            with redirect_stdout(sys.stderr):  # a backend that prints must not spoil the results
-                outcome = compute(state)
-            if outcome.status == "refused":
-                refused = True
-                note(f"refused: {state.name}: {outcome.message}")
-            update(finished)
-            yield state, outcome
-    if refused:
-        note("A refused state gets only the bounds that need no solver.")
 
 
 def _explain(result: Result, weights: dict[str, float]) -> None:

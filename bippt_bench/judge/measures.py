@@ -92,9 +92,17 @@ def negativity(exhibit: Exhibit) -> Judgement:
 
     if exhibit.witness is None or exhibit.q is None or layout.idle:
         return _widened(0.0, upper)
-    y, q = exhibit.witness, _contraction(layout, exhibit.q)
-    shift = margin(layout, y) - blocks.eigenvalues(y - blocks.sandwich(root, q)).min()
-    return _widened(-(y @ layout.identity + layout.d * shift), upper)
+    floors = blocks.sandwich(root, _contraction(layout, exhibit.q))
+
+    def proved(y: Array) -> float:
+        shift = margin(layout, y) - blocks.eigenvalues(y - floors).min()
+        return -float(y @ layout.identity + layout.d * shift)
+
+    # Adding what the witness lacks costs only that part's trace, and a shift d times its norm.
+    y = exhibit.witness
+    for floor, count in zip(floors, layout.multiplicities, strict=True):
+        y = y + count * layout.average(layout.single.clip(floor - y))
+    return _widened(max(map(proved, [y, exhibit.witness] if layout.symmetric else [y])), upper)
 
 
 def original_negativity(exhibit: Exhibit) -> Judgement:

@@ -19,7 +19,7 @@ def decode(numbers: Array, mirrored: Array, real: bool) -> Array:
     """The Hermitian entries behind stored numbers and their mirror images."""
     if real:
         return np.asarray((numbers + mirrored) / 2)
-    entries = np.empty(numbers.shape, np.result_type(numbers, np.complex64))
+    entries = np.empty(numbers.shape, np.complex64 if numbers.itemsize == 4 else complex)
     np.add(numbers, mirrored, out=entries.real)
     np.subtract(numbers, mirrored, out=entries.imag)
     entries *= 0.5

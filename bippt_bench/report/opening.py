@@ -34,8 +34,8 @@ class Showing:
     cost: float
 
     def leads(self, other: "Showing", margin: float) -> bool:
-        if self.accuracy != other.accuracy:
-            return self.accuracy < other.accuracy
+        if self.accuracy != other.accuracy:  # memory says nothing of a side that never got there
+            return self.accuracy < other.accuracy and margin != BYTES
         return other.cost > max(FACTOR * self.cost, self.cost + margin)
 
 
@@ -150,8 +150,9 @@ def _in_memory(race: Race, first: Side, second: Side) -> str:
         return "Neither needs clearly less memory for a good upper bound."
     how = _how(race, first, ours, "less", placed=False)
     return (
-        f"For a good upper bound, {first.name} needs less memory on {counted(len(ours), 'state')}"
-        f"{how}, and more on {len(theirs)}{_how(race, second, theirs, 'more', False, False)}."
+        f"Where both find a good upper bound, {first.name} needs less memory on "
+        f"{counted(len(ours), 'state')}{how}, and more on "
+        f"{len(theirs)}{_how(race, second, theirs, 'more', False, False)}."
     )
 
 
@@ -226,7 +227,8 @@ def _table(study: Study, race: Race, first: Side, second: Side) -> Table:
     names = {(p.stem, rows[0].instance): n for p in study.parts for n, rows in p.cases.items()}
 
     def ahead(a: Showing, b: Showing, margin: float) -> str:
-        return first.name if a.leads(b, margin) else second.name if b.leads(a, margin) else "level"
+        even = "level" if max(a.cost, b.cost) < math.inf else MISSING
+        return first.name if a.leads(b, margin) else second.name if b.leads(a, margin) else even
 
     def cells(showing: Showing) -> tuple[str, ...]:
         figures = (showing.accuracy, showing.cost)

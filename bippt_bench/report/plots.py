@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
@@ -126,9 +125,18 @@ def mark_misses(axes: Axes, lines: Sequence[tuple[Sequence[Any], dict[str, Any]]
         return
     scale = axes.yaxis.get_transform()
     low, high = scale.transform(np.array(axes.get_ylim()))
+    top = axes.get_ylim()[1]
+    axes.set_yticks([y for y in axes.get_yticks() if axes.get_ylim()[0] <= y <= top])
     axes.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / (1 - BAND)])))
-    band = Rectangle((0, 1 - BAND), 1, BAND, transform=axes.transAxes, color="#ececec", zorder=1.6)
-    axes.add_artist(band)
+    axes.axhline(top, color="#555555", linewidth=0.6)
+    axes.annotate(
+        "missed",
+        (-0.01, 1 - BAND / 2.4),
+        xycoords="axes fraction",
+        ha="right",
+        va="center",
+        fontsize=7,
+    )
     for place, (xs, style) in enumerate(lines):
         inches = 0.055 * (place // 2 - (len(lines) - 1) // 2 / 2)
         shift = ScaledTranslation(inches, 0, axes.figure.dpi_scale_trans)

@@ -84,7 +84,7 @@ def _chart(
         _draw(study, axes, race, family, *columns[column])
     caption = (
         study.timed("Time and memory against size", race.leader.first)
-        + ", as geometric means over the states of each size. An open mark in the grey band is a "
+        + ", as geometric means over the states of each size. An open mark in the top band is a "
         "size at which the backend missed the accuracy, or for memory gave no answer."
         + f" {MOST_FAMILIES} of the {len(every)} families are shown."
         * (len(every) > MOST_FAMILIES)

@@ -136,7 +136,7 @@ def _chart(study: Study, part: Part, swept: list[Row], option: str, name: str) -
     until = f"an accuracy of {number(goal[1])} by the {CRITERIA[goal[0]]}" if goal else "the end"
     caption = (
         f"The median trial against {option}. Seconds and iterations are counted to {until}, and an "
-        "open mark in the grey band is a setting that missed it. The other figures are from the "
+        "open mark in the top band is a setting that missed it. The other figures are from the "
         f"end of the run, and smaller ones are drawn at 1e-18.{omission}"
     )
     return Chart(name, caption, with_legend(figure))

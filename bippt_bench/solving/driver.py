@@ -1,6 +1,7 @@
 """The one loop that runs every backend: it owns the clock, calls the judge and keeps the trace."""
 
 import copy
+import functools
 import importlib
 import math
 import operator
@@ -23,6 +24,7 @@ from bippt_bench.plugins.registry import installed
 Status = Literal["converged", "iteration-limit", "time-limit", "refused", "failed", "killed"]
 Phase = Literal["started", "judging", "judged"]
 
+SMALL = 16  # the size of a state that is solved in milliseconds
 MOST_WEIGHTS = 15  # beyond five parties a plot of the weights shows nothing
 FULL_TRACE = 300  # answers that are all traced; later ones are thinned geometrically
 
@@ -84,7 +86,7 @@ class Run:
         # The backend works on a copy, so that nothing it does can change what is judged.
         own = copy.deepcopy(task)
         own.state.rho.setflags(write=not self.guarded)
-        own.memory_limit = min(task.memory_limit, machine.free_memory())
+        own.memory_limit = min(task.memory_limit, _free_memory(task))
 
         start = time.perf_counter()
         if (needed := backend.memory(own)) > own.memory_limit:
@@ -125,7 +127,8 @@ class Run:
                 break
         if not np.array_equal(own.state.rho, task.state.rho):
             raise StateChanged(f"{backend.name} changed the state, which is read-only. Copy it.")
-        if self.status != "converged" and time.perf_counter() >= deadline:
+        # A backend that sees no answer fit into the time that is left brings its deadline forward.
+        if self.status != "converged" and time.perf_counter() >= min(deadline, own.deadline):
             self.status = "time-limit"
         elif self.answer is None:
             raise BackendError(f"{backend.name} ended without yielding an answer.")
@@ -173,6 +176,18 @@ def load(backend: Backend) -> None:
     """Import what a run needs, so that neither its time nor its memory counts against the run."""
     for module in ("scipy.sparse.csgraph", *backend.requires):
         importlib.import_module(module)
+
+
+def _free_memory(task: Task) -> float:
+    """Asking the system takes a tenth as long as a small solve, so those share a recent answer."""
+    if len(task.state.rho) > SMALL:
+        return machine.free_memory()
+    return _remembered(machine.free_memory, second=int(time.monotonic()))
+
+
+@functools.lru_cache(maxsize=1)
+def _remembered(ask: Callable[[], float], second: int) -> float:
+    return ask()
 
 
 def _plain(promise: Guarantee) -> Guarantee:

@@ -1,3 +1,4 @@
+import itertools
 import os
 import subprocess
 import sys
@@ -11,8 +12,8 @@ import bippt_bench as bb
 from bippt_backends.peers.scs import SCS_SETTINGS
 from bippt_bench.plugins.registry import installed
 from tests.support import models
-from tests.support.states import ROOT, ghz, grid, line, ring
-from tests.support.suites import run
+from tests.support.states import ROOT, ghz, grid, line, outside, ring, thermal
+from tests.support.suites import COMMAND, run
 
 SEED = 2  # the solvers were tuned on others
 FIRST_RELEASE = "a422f60"
@@ -172,3 +173,62 @@ def test_measures_against_a_cvxpy_model(benchmark, record, timed, measure):
         true = (bounds.lower + bounds.upper) / 2
         ratios.append(timed(lambda: theirs(state, true)) / timed(lambda: ours(state)))  # noqa: B023
     record("times faster", geometric_mean(ratios), "at least 5")
+
+
+@pytest.mark.parametrize(
+    ("parties", "purity", "tol", "sweeps"),
+    [
+        *((n, p, 1e-4, 1000) for n in (5, 6) for p in (0.5, 0.9, 0.95, "thermal")),
+        (7, 0.9, 1e-2, 300),
+    ],
+)
+def test_the_negativity(benchmark, record, sweep, parties, purity, tol, sweeps):
+    if purity == "thermal":
+        state = bb.State(thermal(parties, SEED))
+    else:
+        state = bb.problem("random", dims=[2] * parties, purity=purity, seed=SEED)
+    before = sweep(state)
+    bounds = benchmark.pedantic(bb.negativity, [state], {"tol": tol}, rounds=1)
+    assert bounds.status == "converged"
+    record("sweeps", benchmark.stats["min"] / min(before, sweep(state)), f"at most {sweeps}")
+
+
+@pytest.mark.parametrize(
+    ("sizes", "seeds", "target"),
+    [([[2] * 3], range(2, 12), 2), ([[2] * 3, [2] * 4, [2, 3, 4], [3] * 3, [2] * 5], [1], 6)],
+    ids=["three qubits", "the dense states of speed"],
+)
+def test_the_distance_against_scs(benchmark, record, timed, sizes, seeds, target):
+    """SCS goes straight for the gap, and a minute without it counts as a minute."""
+
+    def ratio(dims, purity, seed):
+        state, repeats = (
+            bb.problem("random", dims=dims, purity=purity, seed=seed),
+            3 if dims == [2] * 3 else 1,
+        )
+        theirs = timed(lambda: bb.solve(state, backend="scs", ladder=False, time_limit=60), repeats)
+        return theirs / timed(lambda: bb.solve(state), repeats)
+
+    ratio([2, 2], 0.9, 0)  # the imports
+    cases = list(itertools.product(sizes, (0.5, 0.9, 1), seeds))
+    ratios = benchmark.pedantic(lambda: [ratio(*case) for case in cases], rounds=1)
+    record("times faster", geometric_mean(ratios), f"at least {target}")
+    record("least ratio", min(ratios), "none")
+
+
+def test_two_jobs(benchmark, record, timed):
+    file = outside("data/trapped-ions/reconstructed_three_qubit_states.h5")
+
+    def solve(jobs):
+        command = [*COMMAND, "solve", file, "--select", "rhos_024", "--json", "--jobs", str(jobs)]
+        assert subprocess.run(command, capture_output=True).stdout.count(b"\n") == 1000
+
+    benchmark.pedantic(solve, [2], rounds=1)
+    record("times one job", timed(lambda: solve(1)) / benchmark.stats["min"], "at least 1.7")
+
+
+def test_a_time_limit_on_ten_qubits(benchmark, record):
+    state = bb.problem("random", dims=[2] * 10, seed=SEED)
+    result = benchmark.pedantic(bb.solve, [state], {"time_limit": 10}, rounds=1)
+    assert (result.status, result.verdict) == ("time-limit", "entangled")
+    record("times the limit", benchmark.stats["min"] / 10, "at most 1.2")

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import bippt_bench as bb
 from tests.support import known
 from tests.support.states import ghz, ghz_distance, outside
+from tests.support.suites import MISBEHAVING
 
 IONS = "data/trapped-ions/reconstructed_three_qubit_states.h5"
 
@@ -142,3 +144,24 @@ def test_the_command_starts_without_heavy_packages_or_the_plugins():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = {"cvxpy", "numba", "matplotlib", "scipy", "h5py", "bippt_backends", "bippt_problems"}
     assert not heavy.intersection(loaded)
+
+
+@pytest.mark.parametrize("command", ["solve", "negativity"])
+def test_jobs_give_the_same_results_in_the_files_order(bippt, command):
+    noises = [0.5, 0, 0.9, 0.2]
+    np.save("many.npy", [bb.problem("ghz", parties=3, white_noise=p).rho for p in noises])
+    done = bippt(command, "many.npy", "--jobs", 2, "--json")
+    lines = [json.loads(line) for line in done.stdout.splitlines()]
+    scale = (7 / 8) ** -0.5 if command == "solve" else 1
+    assert [line["name"] for line in lines] == [f"many.npy[{k}]" for k in range(4)]
+    expected = [scale * max(0, 0.5 - 7 * p / 8) for p in noises]
+    assert [line["lower"] for line in lines] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("does", "cause"), [("hard-exit", "fewer --jobs"), ("nan", "NaN")])
+def test_a_job_that_goes_wrong_gets_one_line(bippt, does, cause):
+    np.save("many.npy", [np.eye(8) / 8] * 3)
+    backend = ["--backend", "unruly", "--plugin", MISBEHAVING, "--option", f"does={does}"]
+    done = bippt("solve", "many.npy", "--dims", "2,2,2", "--jobs", 2, *backend)
+    assert (done.returncode, cause in done.stderr, "Traceback" in done.stderr) == (1, True, False)

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import bippt_bench as bb
+from tests.support.pasted import CHANGES, Repository
 from tests.support.states import EXAMPLE
 from tests.support.suites import GHZ, lines, pytest_job, run
 
@@ -125,3 +126,10 @@ def test_a_folder_without_results_is_bad_input(bippt, honest):
     assert (
         "Upgrade" in bippt("report", altered(honest, lambda row: {"format": 99}, "future")).stderr
     )
+
+
+@pytest.mark.slow
+def test_the_pasted_job_compares_a_change_with_its_base(tmp_path):
+    done = Repository(tmp_path).job(*CHANGES["hungrier"])
+    assert (done.returncode, "the memory rose" in done.stdout) == (1, True), done.stderr
+    assert "the memory rose" in (tmp_path / "checkout/summary.md").read_text()

@@ -218,3 +218,9 @@ def test_a_backends_own_option_called_threads_still_reaches_it():
             yield bb.Answer(np.array([task.state.rho / 3] * 3), self.threads)
 
     assert bb.solve(ghz(), backend=Own(), threads=7).iterations == 7
+
+
+def test_an_iteration_that_cannot_end_in_time_is_given_up(monkeypatch):
+    monkeypatch.setattr("bippt_backends.convex.splitting.GRACE", -100.0)  # as if each took so long
+    result = bb.solve(bb.problem("random", dims=[2] * 7), time_limit=60)
+    assert (result.status, result.iterations, result.verdict) == ("time-limit", 0, "entangled")

@@ -102,3 +102,12 @@ def assert_proved(result):
             assert min(least(q), least(w - transposed_by_definition(q, dims, cut))) > -1e-15
         traceless = w - np.trace(w) * np.eye(d) / d
         assert -np.trace(w @ rho).real / np.linalg.norm(traceless) >= result.lower
+
+
+def thermal(parties, seed):
+    """Eigenvalues exp(−0.6k), in a random basis."""
+    vectors, values = (
+        unitary_group.rvs(2**parties, random_state=seed),
+        np.exp(-0.6 * np.arange(2**parties)),
+    )
+    return vectors * (values / values.sum()) @ vectors.conj().T

@@ -24,13 +24,14 @@ class _Piece(NamedTuple):
 class Anderson:
     """Extrapolates x ← x + g(x) from its last few steps, and retreats where that did harm.
 
-    The history holds only changes, so for a long vector single precision is enough.
+    The history holds only changes, so for a long vector single precision is enough. Where
+    the iteration only drifts, an extrapolation goes about `reach` steps at most.
     """
 
-    def __init__(self, size: int, memory: int) -> None:
+    def __init__(self, size: int, memory: int, reach: float = np.inf) -> None:
         from scipy.linalg.lapack import dgesv  # NumPy's checks take longer than the solution
 
-        self._solve, self._identity = dgesv, np.eye(memory)
+        self._solve, self._identity, self._reach = dgesv, np.eye(memory), reach
         self._kind, self._ridge = ("float32", 1e-8) if size > LONG else ("float64", 1e-10)
         self._image, self._residual = np.empty((2, size))  # the last x + g and g
         self._pieces = [
@@ -78,6 +79,8 @@ class Anderson:
         gram[slot] = gram[:, slot] = sums[:-1]
         overlaps += sums[:-1]  # with the residual, which has moved by the newest change
         overlaps[slot] = sums[-1]
-        ridge = (self._ridge * gram.trace() + 1e-300) * self._identity[:used, :used]
-        mix = self._solve(gram + ridge, overlaps)[2].astype(self._kind)
+        ridge = self._ridge * gram.trace() + (norm / self._reach) ** 2 + 1e-300
+        mix = self._solve(gram + ridge * self._identity[:used, :used], overlaps)[2].astype(
+            self._kind
+        )
         bb.shared(extrapolate, self._pieces)

@@ -9,9 +9,11 @@ from bippt_backends.convex import costs
 from bippt_backends.convex.interior_point import InteriorPoint, iterate
 from bippt_backends.convex.splitting import LIMIT, Splitter, Splitting
 
-STEPS_PER_DECADE = 1.1  # Newton steps that shrink the gap tenfold, from splitting's iterate
+STEPS_PER_DECADE = 0.6  # Newton steps that shrink the gap tenfold, from splitting's iterate
 COLD_STEPS = 25  # a negativity takes a dozen from scratch, each at twice the cost
-EASY_SPLITTING = 2500  # iterations that splitting needs for a negativity on an easy state
+EASY_SPLITTING = 250  # iterations of splitting for each decade of a negativity's gap
+CHEAP_NEWTON = 15  # iterations that a Newton step costs on three dense qubits
+FAR = 1e-3  # a first gap beyond this shows a small state that splitting will not finish sooner
 
 
 class Auto(bb.Backend):
@@ -21,6 +23,7 @@ class Auto(bb.Backend):
     measures = Splitting.measures
     requires = Splitting.requires + InteriorPoint.requires
     heeds_effects = True
+    revision = 1
 
     def leading_ket(self, task: bb.Task) -> bb.Array | None:
         return Splitting().leading_ket(task)
@@ -47,7 +50,8 @@ class Auto(bb.Backend):
             return
 
         gaps: dict[int, float] = {}
-        if warm or COLD_STEPS * newton > EASY_SPLITTING:
+        is_small = newton < CHEAP_NEWTON and program.layout.size == program.layout.d**2
+        if warm or COLD_STEPS * newton > -EASY_SPLITTING * math.log10(task.tol):
             for answer in splitter.iterate(LIMIT, patience=15 if newton < 40 else 30):
                 yield answer
                 done = answer.iterations
@@ -58,7 +62,8 @@ class Auto(bb.Backend):
                 slow = decades > price * _decades_per_iteration(gaps)
                 # Under a time limit, a method that cannot finish is no better choice.
                 too_late = price * (allowed - task.remaining()) / done > task.remaining()
-                if done > 20 + 0.7 * newton and slow and not too_late:
+                is_due = done > 20 + 0.7 * newton or (is_small and task.gap > FAR)
+                if is_due and slow and not too_late:
                     break
             else:
                 return

@@ -131,6 +131,7 @@ def _rows_of_congruence(a: bb.Array, b: bb.Array) -> bb.Array:
     """How stored entry (i, j) of G·X·G depends on X, given the rows a = G[i] and b = G[j]."""
     if a.dtype.kind == "f":
         return np.asarray(a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] ** 2)
-    left = np.stack([a.real, a.imag, b.real, -b.imag], axis=2)
-    right = np.stack([b.real, b.imag, a.imag, a.real], axis=1)
-    return np.asarray(left @ right).reshape(len(a), a.shape[1] ** 2)
+    # Read as real numbers: Re a·Re b + Im a·Im b + Re b·Im a − Im b·Re a, as one matrix product.
+    left, right = np.empty((2, *a.shape, 2), complex)
+    left[..., 0], left[..., 1], right[..., 0], right[..., 1] = a, b.conj(), b, 1j * a.conj()
+    return np.asarray(left.view(float) @ right.view(float).mT).reshape(len(a), a.shape[1] ** 2)

@@ -15,9 +15,12 @@ LONG = 2**15  # entries from which an iterate outgrows the cache
 WORK = 20  # iterates that splitting and the judge hold besides Anderson's history
 
 
-def history(entries: int, wanted: int) -> int:
-    """Half the history serves a long iterate, where each step of it costs a pass over memory."""
-    return wanted if entries <= 4 * LONG else -(-wanted // 2)
+def history(entries: int, wanted: int, measure: str = "distance") -> int:
+    """Half the history serves a long iterate, where each step of it costs a pass over memory.
+
+    The negativity takes so many iterations that the whole history repays that.
+    """
+    return wanted if entries <= (16 if measure == "negativity" else 4) * LONG else -(-wanted // 2)
 
 
 def is_long(task: bb.Task) -> bool:
@@ -28,7 +31,8 @@ def is_long(task: bb.Task) -> bool:
 def splitting_memory(task: bb.Task, wanted: int, cuts: int) -> float:
     """The bytes for a working set of this many cuts."""
     entries = 2 * cuts * task.smallest_layout.size
-    iterates = WORK + history(entries, wanted) * (1 if entries > LONG else 2)
+    iterates = WORK + history(entries, wanted, task.measure) * (1 if entries > LONG else 2)
+    iterates += 2 * (task.measure == "negativity")  # what its rotations remember
     return 8.0 * entries * iterates + 12 * task.state.rho.nbytes
 
 

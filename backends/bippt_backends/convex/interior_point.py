@@ -36,7 +36,7 @@ def iterate(
 ) -> Generator[bb.Answer, None, int]:
     """Iterate until no progress is left, and return the count, which goes on from `done`."""
     cones, layout = Cones(program), program.layout
-    point, shown, length = start or cones.start(), np.inf, 1.0
+    point, shown, length = start or cones.start(), min(task.gap, 100.0), 1.0
 
     def answer() -> bb.Answer:
         sigma = cones.net(point.z)[0]
@@ -49,7 +49,7 @@ def iterate(
             break
         done += 1
         gap = float(np.vdot(point.s, point.z))
-        if point.q.size > CHEAP or gap < max(3 * task.tol, shown / 100) or task.remaining() <= 0:
+        if point.q.size > CHEAP or gap < max(3 * task.tol, shown / 1000) or task.remaining() <= 0:
             shown = gap
             yield answer()
         if (start or gap < REFINE_BELOW) and max(previous, length) < STALLED:

@@ -5,6 +5,8 @@ For a function g of the eigenvalues, g(S + Δ) ≈ g(S) + V·(Ω ∘ V†ΔV)·V
 count. So a step costs four products with a d × k matrix, and single precision is enough for them.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 import bippt_bench as bb
@@ -12,26 +14,34 @@ import bippt_bench as bb
 NARROW = 8  # a smaller block is decomposed as quickly
 
 
-class Parting:
-    """The negative part of each matrix in a stack. Where it is capped, only down to a floor."""
+class OutOfTime(Exception):
+    """An iteration was given up halfway."""
 
-    def __init__(self, blocks: bb.Blocks, is_capped: bb.Array) -> None:
-        self._blocks, self._is_capped = blocks, is_capped
+
+class Parting:
+    """The negative part of each matrix in a stack. It goes down to `floor` times its cap."""
+
+    def __init__(self, blocks: bb.Blocks, caps: bb.Array) -> None:
+        self._blocks, self._caps = blocks, caps
         self._batches = [
-            _Batch(places, blocks.real, is_capped[places[:, :1, 0] // blocks.shape[-1]])
+            _Batch(places, blocks.real, caps[places[:, :1, 0] // blocks.shape[-1]])
             for places in blocks.pieces
         ]
         self._widest = blocks.groups[-1].shape[1]
         self.is_exact = self._widest < NARROW
 
-    def __call__(self, stack: bb.Array, floor: float, afresh: bool) -> bb.Array:
+    def __call__(
+        self, stack: bb.Array, floor: float, afresh: bool, is_late: Callable[[], bool]
+    ) -> bb.Array:
         """Unless `afresh`, the part is linearised about the last stack for which it was."""
         if self._widest == 1:
-            floors = np.where(self._is_capped, floor, -np.inf)[:, None]
+            floors = floor * self._caps[:, None]
             return self._blocks.map(stack, lambda x: x.reshape(len(floors), -1).clip(floors, 0))
         flat, part = stack.ravel(), np.empty(stack.size)
 
         def work(batch: _Batch) -> None:
+            if is_late():
+                raise OutOfTime
             numbers = flat.take(batch.places)
             is_exact = afresh or numbers.shape[1] < NARROW
             part[batch.places] = batch.exact(numbers, floor) if is_exact else batch.nearby(numbers)
@@ -43,12 +53,12 @@ class Parting:
 class _Batch:
     """Blocks of one size, as the stored numbers Re S + Im S, and their last decomposition."""
 
-    def __init__(self, places: bb.Array, real: bool, is_capped: bb.Array) -> None:
-        self.places, self._real, self._is_capped = places, real, is_capped
+    def __init__(self, places: bb.Array, real: bool, caps: bb.Array) -> None:
+        self.places, self._real, self._caps = places, real, caps
 
     def exact(self, numbers: bb.Array, floor: float) -> bb.Array:
         values, vectors = np.linalg.eigh(bb.Blocks.hermitian(numbers, self._real))
-        kept = values.clip(np.where(self._is_capped, floor, -np.inf), 0)
+        kept = values.clip(floor * self._caps, 0)
         part = bb.Blocks.numbers((vectors * kept[:, None]) @ bb.adjoint(vectors))
         self._numbers, self._part = numbers, part
         self._pending: tuple[bb.Array, ...] = (values, kept, vectors)

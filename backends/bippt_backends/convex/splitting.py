@@ -6,6 +6,7 @@ parts them.
 """
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -19,7 +20,8 @@ from bippt_backends.convex import costs
 from bippt_backends.convex.anderson import Anderson
 from bippt_backends.convex.basis import Basis
 from bippt_backends.convex.likelihood import Likelihood
-from bippt_backends.convex.parting import Parting
+from bippt_backends.convex.metric import Metric
+from bippt_backends.convex.parting import OutOfTime, Parting
 from bippt_backends.convex.program import Iterate, Program
 from bippt_backends.convex.working import Cut, Extension, first_count, first_cuts, leading_ket
 
@@ -28,9 +30,14 @@ RELAXATION = 1.8
 BALANCE_EVERY = 20
 AFRESH_EVERY = 10  # iterations from one true decomposition to the next, once the first are past
 FIRST = 5
+REACH = 1000.0  # a pure state's negativity is a linear program, on which the iterate drifts
+# For the negativity, fitted to dense states of five and six qubits: the penalty over m√d, the
+# relaxation, and the factor by which a cut's scale must be off to be worth the history.
+STIFFNESS, METRIC_RELAXATION, MISFIT = 0.5, 1.5, 2.0
 FIRST_ANSWER = 15
 PIECE = 2**15  # stored entries that one thread takes at a time
-SLOW_PROOF = 2e10  # idle cuts times d³, from which proving them would overrun a time limit
+GRACE = 0.7  # seconds by which a last iteration and its judgement may pass the time limit
+PROOF = 0.25  # what proving an idle cut costs the solver and the judge, in decompositions
 
 
 class Splitting(bb.Backend):
@@ -40,6 +47,7 @@ class Splitting(bb.Backend):
     measures = ("distance", "threshold", "negativity", "original-negativity", "divergence")
     requires = ("scipy.sparse.linalg",)
     heeds_effects = True
+    revision = 1
     history: Annotated[int, Field(ge=1, le=100)] = 20
     max_iterations: Annotated[int, Field(ge=1)] = LIMIT
 
@@ -72,7 +80,9 @@ class Splitter:
         self._likelihood = None
         if program.divergence and program.effects:
             self._likelihood = Likelihood(program, program.effects)
+        self._metric = None if program.root is None else Metric(program)
         self._residual = np.inf  # at the last answer
+        self._sweep = 0.0  # the seconds of the last exact iteration, which a judgement takes too
 
         start = task.start
         if start and start.layout and start.witness is not None and start.multipliers is not None:
@@ -83,6 +93,9 @@ class Splitter:
             cuts = tuple(first_cuts(task, history))
             self.r, w, total = 0.7 * len(cuts), 0 * program.rho, program.rho
             s = np.tile(program.rho / len(cuts), (2, len(cuts), 1))
+            if self._metric:
+                self.r = STIFFNESS * len(cuts) * math.sqrt(program.layout.d)
+                s[0] = self._metric.total / len(cuts)
         own = self._likelihood.start(total, w, self.r) if self._likelihood else np.zeros(0)
         self._settle(cuts, s, own)
 
@@ -94,17 +107,20 @@ class Splitter:
         self._s, self._own = self._x[: s.size].reshape(s.shape), self._x[s.size :]
         count = max(1, PIECE // layout.size)
         self._pieces = [slice(first, first + count) for first in range(0, len(cuts), count)]
-        self._parting = Parting(self.layout.both, np.repeat(self.program.capped, len(cuts)))
-        self._anderson = Anderson(self._x.size, costs.history(self._x.size, self.history))
+        self._parting = Parting(self.layout.both, np.repeat(self.program.caps, len(cuts)))
+        history = costs.history(self._x.size, self.history, self.task.measure)
+        self._anderson = Anderson(self._x.size, history, REACH if self._metric else np.inf)
 
     def iterate(self, limit: int, patience: int = 30) -> Iterator[bb.Answer]:
         """Answer every `patience` iterations, later less often, and when success is near."""
         task, judged, renewed = self.task, 0, -AFRESH_EVERY
         for iteration in range(1, limit + 1):
-            is_last = iteration == limit or task.remaining() <= 0
+            is_last = iteration == limit or task.remaining() <= 2 * self._sweep
             is_exact = self._parting.is_exact or is_last or iteration <= FIRST
             is_exact |= iteration % AFRESH_EVERY == 0 or renewed == iteration - 1
-            step = self._step(is_exact)
+            if (step := self._step_in_time(is_exact)) is None:
+                task.deadline = -math.inf  # which tells the driver why the answers end
+                return
 
             # Judging costs several iterations, so ask for it when the residual promises success.
             hopeful = iteration >= judged + 5 and task.gap * step.norm < task.tol * self._residual
@@ -121,9 +137,28 @@ class Splitter:
             else:
                 self._anderson.advance(self._x, step.change, step.norm)
 
+    def _step_in_time(self, is_exact: bool) -> Step | None:
+        """None if it could not be taken and judged within the time limit."""
+        start = time.perf_counter()
+        try:
+            step = self._step(is_exact)
+        except OutOfTime:
+            return None
+        self._sweep = time.perf_counter() - start if is_exact else self._sweep
+        return step if self._has_time(self._sweep) else None
+
+    def _has_time(self, seconds: float) -> bool:
+        return seconds < self.task.remaining() + GRACE
+
     def _step(self, is_exact: bool) -> Step:
         program, layout, s = self.program, self.layout, self._s
-        a = self._parting(s, -1 / self.r, is_exact)
+        a = self._parting(s, -1 / self.r, is_exact, lambda: not self._has_time(self._sweep))
+        if self._metric:
+            copies = s - a
+            nearest = self._metric.nearest(copies - a, is_exact)
+            change = np.subtract(nearest, copies, out=copies).ravel()
+            change *= METRIC_RELAXATION
+            return Step(a, nearest[0], change, math.sqrt(change @ change))
         sigma, change = np.empty(s.shape[1:]), np.empty(self._x.size)
         moves = change[: s.size].reshape(s.shape)
 
@@ -152,10 +187,12 @@ class Splitter:
 
     def _answer(self, step: Step, iteration: int) -> tuple[bb.Answer, list[Cut]]:
         """The answer, and the cuts to which its witness could not be extended."""
-        layout, sigma, root = self.layout, step.sigma, self.program.root
-        q = -self.r * step.a[1]
+        layout, sigma, q = self.layout, step.sigma, -self.r * step.a[1]
+        if self._metric:
+            sigma, q, w = self._metric.evidence(sigma, -self.r * step.a)
+            return bb.Answer(sigma, iteration, multipliers=q, witness=w, layout=layout), []
         w = self._w = layout.total(q - self.r * step.a[0]) / len(q)
-        if self.task.remaining() <= 0 and len(layout.idle) * layout.size**1.5 > SLOW_PROOF:
+        if not self._has_time(self._sweep * (1 + PROOF * len(layout.idle) / (2 * len(q)))):
             return bb.Answer(sigma, iteration, layout=layout), []
         failed = self._extension.renew(layout, w, q) if layout.idle else []
         if extended := self._extension.multipliers:
@@ -166,7 +203,7 @@ class Splitter:
             sigma,
             iteration,
             multipliers=q,
-            witness=w if root is None else layout.single.sandwich(root, w),
+            witness=w,
             layout=layout,
             series={"r": self.r},
             stakes=self._likelihood.stakes if self._likelihood else None,
@@ -185,6 +222,8 @@ class Splitter:
 
     def _balance(self, a: bb.Array) -> bool:
         """Let r follow a fitted multiple of ‖multipliers‖/‖components‖. Says if it changed."""
+        if self._metric:
+            return self._rescale(a, self._metric)
         m, u = len(self.layout.cuts), self._s - a
         # After `norm` on a long vector, BLAS threads spin on the cores that ours need.
         ratio = np.sqrt(np.square(a).sum() / np.square(u).sum())
@@ -194,6 +233,18 @@ class Splitter:
         self._s[:] = u + a / factor
         self._own /= np.sqrt(factor)
         self.r *= factor
+        self._anderson.forget()
+        return True
+
+    def _rescale(self, a: bb.Array, metric: Metric) -> bool:
+        """Let each cut's scale follow its weight. Says if any changed."""
+        old, z = metric.scales, self._s - a
+        new = metric.fitting_scales(z[1])
+        if np.abs(np.log(new / old)).max() < np.log(MISFIT):
+            return False
+        self._s[:] = z * (new / old) + a * (old / new)
+        metric.scales = new
+        self._parting = Parting(self.layout.both, np.outer(self.program.caps, 1 / new).ravel())
         self._anderson.forget()
         return True
 

@@ -62,20 +62,23 @@ class Conic:
         self._program = program = Program.of(task)
         self.layout = layout = program.layout
         self._frame = frame = _frame(program)
-        m, own = len(layout.cuts), [_orbit_basis(Basis(layout, cut).orbits) for cut in layout.cuts]
+        m, orbits = len(layout.cuts), [Basis(layout, cut).orbits for cut in layout.cuts]
+        self._q = _orbit_basis((orbits + layout.size * np.arange(m)[:, None]).ravel())
         with_t = [sparse.csr_array(frame.identity[:, None])] * program.quadratic
         self._w = w = sparse.hstack([frame.basis, *with_t], format="csr")
-        self._q, self._normed = _diagonal(own), frame.basis.shape[1] * program.quadratic
+        self._normed = frame.basis.shape[1] * program.quadratic
 
         shifts = len(frame.identity) * np.arange(m).reshape(-1, 1, 1, 1)
         p = _Positive(
-            sparse.vstack([w] * m),
-            -_diagonal([frame.squeeze @ basis for basis in own]),
+            w[np.tile(np.arange(w.shape[0]), m)],
+            -self._q if frame.squeeze is None else -_diagonal([frame.squeeze] * m) @ self._q,
             np.zeros(m * len(frame.identity)),
             [(group + shifts).reshape(-1, *group.shape[1:]) for group in frame.groups],
             self._q if frame.duals is None else _diagonal([frame.duals] * m),
         )
-        turned = _diagonal([_turn(layout, c) @ b for c, b in zip(layout.cuts, own, strict=True)])
+        turned = self._q
+        if layout.transposed.turned.size:
+            turned = _diagonal([_turn(layout, cut) for cut in layout.cuts]) @ turned
         nothing = sparse.csr_array((m * layout.size, w.shape[1]))
         q = _Positive(nothing, turned, np.zeros(m * layout.size), layout.transposed.groups, turned)
         self._positive = [q, p]
@@ -91,8 +94,10 @@ class Conic:
         placed = zip(self._positive, self._starts, strict=False)
         groups = [group + start for one, start in placed for group in one.groups]
         groups.sort(key=lambda group: group.shape[1])
-        listings = [_listing(group, entries, layout.real, self._starts[-1]) for group in groups]
-        self._listing = sparse.vstack(listings, format="csr")
+        pairs = (_listed(group, entries, layout.real) for group in groups)
+        values, places = map(np.concatenate, zip(*pairs, strict=True))
+        rows = np.arange(0, len(places) + 1, 2)
+        self._listing = sparse.csr_array((values, places, rows), (len(rows) - 1, self._starts[-1]))
         self._linear = sum(len(group) for group in groups if group.shape[1] == 1)
         self._widths = [group.shape[1] for group in groups if group.shape[1] > 1 for _ in group]
 
@@ -145,7 +150,7 @@ class Frame(NamedTuple):
 
     basis: Sparse  # takes x to W
     duals: Sparse | None  # spans a component, where the layout's own bases do not
-    squeeze: Sparse  # takes ΓQ there
+    squeeze: Sparse | None  # takes ΓQ to the support
     groups: list[bb.Array]
     identity: bb.Array
     cost: bb.Array
@@ -158,7 +163,7 @@ def _frame(program: Program) -> Frame:
     basis = _orbit_basis(Basis(layout, ()).orbits)
     if root is None or layout.single.eigenvalues(rho).min() > NEARLY_SINGULAR:
         return Frame(
-            *(basis, None, sparse.eye_array(layout.size), list(layout.single.groups)),
+            *(basis, None, None, list(layout.single.groups)),
             *(layout.identity, rho),
             lambda sigma, w: (sigma, w if root is None else layout.single.sandwich(root, w)),
         )
@@ -199,19 +204,17 @@ def _congruence(f: bb.Array, places: bb.Array, size: int) -> Sparse:
 
 
 def _diagonal(blocks: Sequence[Sparse]) -> Sparse:
-    return sparse.block_diag(blocks, format="csr")
+    return blocks[0] if len(blocks) == 1 else sparse.block_diag(blocks, format="csr")
 
 
 def _orbit_basis(orbits: bb.Array) -> Sparse:
     """An orthonormal column for each orbit, which is constant on it."""
     _, orbits, counts = np.unique(orbits, return_inverse=True, return_counts=True)
-    return sparse.csr_array((counts[orbits] ** -0.5, (np.arange(len(orbits)), orbits)))
+    return sparse.csr_array((counts[orbits] ** -0.5, orbits, np.arange(len(orbits) + 1)))
 
 
 def _turn(layout: bb.Layout, cut: tuple[int, ...]) -> Sparse:
-    """Takes a stored ΓQ to Q's blocks. Only between stabilisers is that more than a reordering."""
-    if not layout.transposed.turned.size:
-        return sparse.eye_array(layout.size)
+    """The partial transpose between eigenvalues of stabilisers. Elsewhere it moves no number."""
     every = np.arange(layout.d)
     kernel = layout.blocks(cut).eigenvalues(1.0 * (every == 0))  # the map is a convolution
     support = np.flatnonzero(np.abs(kernel) > 0.5 / layout.d)
@@ -219,11 +222,9 @@ def _turn(layout: bb.Layout, cut: tuple[int, ...]) -> Sparse:
     return sparse.csr_array((np.tile(kernel[support], layout.d), places))
 
 
-def _listing(group: bb.Array, entries: Lister, real: bool, size: int) -> Sparse:
-    """The map from all stored slacks to the solver's list of these blocks."""
+def _listed(group: bb.Array, entries: Lister, real: bool) -> tuple[bb.Array, bb.Array]:
+    """For each number in the solver's list of these blocks: two factors, and two stored places."""
     width = group.shape[1]
     rows, columns, direct, mirrored = entries(width, real or width == 1)
-    places = np.r_[group[:, rows, columns].ravel(), group[:, columns, rows].ravel()]
-    values = np.r_[np.tile(direct, len(group)), np.tile(mirrored, len(group))]
-    count = len(values) // 2
-    return sparse.csr_array((values, (np.tile(np.arange(count), 2), places)), shape=(count, size))
+    places = np.stack([group[:, rows, columns], group[:, columns, rows]], axis=2)
+    return np.tile(np.c_[direct, mirrored].ravel(), len(group)), places.ravel()
