@@ -53,6 +53,7 @@ def test_a_pure_state_has_the_least_negativity_of_its_cuts(seed):
     assert bounds.lower - 1e-7 <= min(-values.min() for values in spectra) <= bounds.upper + 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [thermal(3, 0), ising_neighbours(3)], ids=["thermal", "ising"])
 def test_ill_conditioned_states_agree_with_a_model_of_the_definition(rho):
     bounds, true = by_splitting(rho), models.value("negativity", rho, (2, 2, 2))
