@@ -60,11 +60,13 @@ def test_stakes_hold_exactly_unless_they_are_raised(tmp_path):
     evidence = bb.certify(bb.sample(noisy(GHZ, 0.2), 100))
     evidence.save(tmp_path / "proof.npz")
     assert bb.verify(tmp_path / "proof.npz", exact=True).verdict == "entangled"
-    strategy = evidence.ledger.strategies[0]
+    shuffle = evidence.ledger.shuffles[0]
+    strategy = shuffle.strategies[0]
     bet = strategy.bets[0]
     raised = replace(bet, stakes=replace(bet.stakes, values=bet.stakes.values + 1e-9))
+    shuffle = replace(shuffle, strategies=[replace(strategy, bets=[raised])])
     with pytest.raises(bb.Unproved):
-        prove_stakes(replace(evidence.ledger, strategies=[replace(strategy, bets=[raised])]))
+        prove_stakes(replace(evidence.ledger, shuffles=[shuffle]))
 
 
 def test_the_limit_on_size_is_named(bippt):

@@ -127,7 +127,7 @@ def test_a_run_stopped_anywhere_brackets_the_distance(backend, iterations, noise
 @settings(max_examples=40)
 def test_damaged_answers_bracket_every_measure(seed, power):
     rng, state = np.random.default_rng(seed), bb.State(ghz(3, 0.1))
-    good = next(SCS().solve(bb.Task(state)))
+    good = next(SCS(ladder=False).solve(bb.Task(state, structure=False)))
     sigma, q, w = (
         scale * array + 10.0**power * rng.normal(size=array.shape)
         for array, scale in zip(
@@ -137,5 +137,7 @@ def test_damaged_answers_bracket_every_measure(seed, power):
     # White noise 2/7 is there already, and the negativity of such a state is its fidelity less ½.
     truths = {"distance": ghz_distance(3, 0.1), "threshold": 0.4, "negativity": 0.25}
     for measure, true in (truths | {"original-negativity": 0.25}).items():
-        proved = Judge(state, measure)(bb.Answer(sigma, 1, multipliers=q, witness=w))
+        proved = Judge(state, measure)(
+            bb.Answer(sigma, 1, multipliers=q, witness=w, layout=good.layout)
+        )
         assert proved.lower <= true <= proved.upper
