@@ -1,7 +1,7 @@
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: bench test test-slow test-lowest test-newest pins labs lint fuzz benchmarks reports baseline
+.PHONY: bench test test-slow test-lowest test-newest pins labs lint fuzz benchmarks cost-model reports baseline
 
 bench: .venv/.installed ## Compare LPADMM with the SDP, and write a report
 	$(BIN)/bippt run quick --jobs 2
@@ -36,6 +36,9 @@ fuzz: .venv/.installed-dev ## Feed the readers damaged files for twenty minutes
 
 benchmarks: .venv/.installed-dev ## Measure the speed ratios of docs/performance.md
 	$(BIN)/pytest tests/benchmarks --benchmark-only --benchmark-columns=median,rounds
+
+cost-model: .venv/.installed-dev ## Fit the times from which auto chooses its method
+	$(BIN)/python tests/benchmarks/fit_cost_model.py
 
 reports: .venv/.installed-dev ## Write the committed reports again, which takes hours
 	for suite in library speed paper scaling challenge; do \

@@ -1,25 +1,25 @@
-from .bench.gate import Regression, compare
+from .bench.regression_gate import Regression, compare
 from .bench.results import Row
-from .bench.running import run
-from .compact.blocks import Blocks
-from .compact.layout import Layout
-from .compact.threads import shared
+from .bench.run_suite import run
+from .counts.certifying import Evidence, certify, sample
+from .counts.counts import Counts
+from .counts.files.find_counts import load_counts
 from .errors import BackendError, InputError
 from .judge.answer import Answer, Guarantee
-from .judge.archive import Unproved
-from .judge.certificates import verify
-from .physics.counts import Counts
+from .judge.certificate_file import Unproved
+from .layouts.blocks import Blocks
+from .layouts.layout import Layout
 from .physics.cuts import Array, partial_transpose, schmidt_coefficients
 from .physics.effects import Effects
 from .physics.hermitian import adjoint
 from .physics.states import MAX_SIZE, State
 from .plugins.contract import Backend, Problem, Task
-from .plugins.external import External
+from .plugins.external_backend import External
 from .plugins.registry import hookimpl
-from .reading import Form, load
-from .reading.counts import load_counts
+from .reading.array_forms import Form
 from .solving.bounds import Bounds, Result, negativity, problem, solve, threshold
-from .solving.certifying import Evidence, certify, sample
+from .threads import shared
+from .user_files import load, verify
 
 __all__ = [
     "MAX_SIZE",

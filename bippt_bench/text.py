@@ -1,5 +1,6 @@
 """Numbers and users' words as text."""
 
+import math
 import re
 from collections.abc import Sequence
 from decimal import MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
@@ -48,6 +49,12 @@ def p_value(log10_p: float) -> str:
         return upper_bound(10**log10_p, 2)
     power = Context(prec=20, Emin=MIN_EMIN).power(10, Decimal(log10_p))
     return f"{Context(prec=2, rounding=ROUND_CEILING, Emin=MIN_EMIN).create_decimal(power):.1e}"
+
+
+def in_sigmas(log10_p: float) -> float:
+    from scipy.special import ndtri_exp
+
+    return max(0.0, -float(ndtri_exp(log10_p * math.log(10))))
 
 
 def counted(count: int, noun: str) -> str:

@@ -3,7 +3,7 @@
 import bippt_bench as bb
 from bippt_backends.convex import Auto, InteriorPoint, Splitting
 from bippt_backends.lpadmm import LPADMM, ConvexLPADMM, PlainLPADMM, TunedLPADMM
-from bippt_backends.peers import QICS, SCS, SDP
+from bippt_backends.outside import QICS, SCS, SDP
 
 
 @bb.hookimpl

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from bippt_bench.bench.folder import locked, own_rows, store
 from bippt_bench.bench.jobs import Plan
-from bippt_bench.bench.matching import match
 from bippt_bench.bench.results import MANIFEST, Results, Row
+from bippt_bench.bench.results_folder import locked, own_rows, store
+from bippt_bench.bench.run_matching import match
 from bippt_bench.errors import InputError
 
 

@@ -13,7 +13,7 @@ from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from bippt_bench import machine
 from bippt_bench.bench.results import Heading, Known, Manifest, Row, describe
-from bippt_bench.bench.suite import Entry, Experiment, Suite
+from bippt_bench.bench.suite_file import Entry, Experiment, Suite
 from bippt_bench.errors import InputError, summary, unknown
 from bippt_bench.judge.answer import Measure
 from bippt_bench.physics.cuts import Dims

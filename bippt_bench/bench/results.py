@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from bippt_bench.errors import InputError
 from bippt_bench.judge.answer import Guarantee, Measure
-from bippt_bench.judge.ruling import Verdict
+from bippt_bench.judge.verdict import Verdict
 from bippt_bench.solving.driver import Point, Status
 
 FORMAT = 3

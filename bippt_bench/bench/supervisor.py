@@ -22,7 +22,7 @@ from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.bench.results import CRASHED
 from bippt_bench.bench.worker import Report
 from bippt_bench.machine import in_bytes, pinned, require_posix, resident_together
-from bippt_bench.plugins.family import MARK, clear_away, family
+from bippt_bench.plugins.process_cleanup import MARK, clear_away, family
 from bippt_bench.solving.driver import Status
 
 POLL = 0.05  # seconds between looks at the clock and the memory

@@ -39,7 +39,7 @@ def run(
     ] = None,
 ) -> None:
     """Run a suite, or resume it, and write its report."""
-    from bippt_bench.bench.running import carry_out, destination, prepare
+    from bippt_bench.bench.run_suite import carry_out, destination, prepare
 
     command = shlex.join(["bippt", *sys.argv[1:]])
     planned = prepare(suite, load_plugins(plugin), backend or (), trials, command)
@@ -98,7 +98,7 @@ def compare(
     ] = None,
 ) -> None:
     """Exit with 1 if the new results are worse than the baseline."""
-    from bippt_bench.bench.gate import Allowance, Comparison
+    from bippt_bench.bench.regression_gate import Allowance, Comparison
     from bippt_bench.report.document import Block, Table, Text
     from bippt_bench.report.markdown import blocks_as_markdown
 
@@ -142,7 +142,7 @@ def list_plugins(plugin: Plugins = None) -> None:
 
 def check_backend(name: Annotated[str, Argument(metavar="NAME")], plugin: Plugins = None) -> None:
     """Test that a backend keeps the contract, and show its accuracy on known answers."""
-    from bippt_bench.bench.conformance import examine
+    from bippt_bench.bench.backend_check import examine
 
     checks, accuracy = examine(name, load_plugins(plugin))
     table(("check", "result", "cause"), [(c.name, c.result, c.fault) for c in checks])
@@ -153,28 +153,28 @@ def check_backend(name: Annotated[str, Argument(metavar="NAME")], plugin: Plugin
 
 
 def _report(folders: list[Results], out: Path | None = None) -> None:
-    from bippt_bench.report import build, opening, records, scoreboard, speed, tables
-    from bippt_bench.report.race import races
-    from bippt_bench.report.study import Study
+    from bippt_bench.report import build, challenge, profiles, result_tables, scoreboard, who_wins
+    from bippt_bench.report.ranking import rankings
+    from bippt_bench.report.report_data import ReportData
 
-    study = Study(*folders)
-    page = build.write(study, out)
-    for sentence in opening.sentences(study):
+    data = ReportData(*folders)
+    page = build.write(data, out)
+    for sentence in who_wins.sentences(data):
         say(textwrap.fill(sentence, 100, break_on_hyphens=False))
         say()
     shown = []
-    for part in study.parts:
+    for part in data.parts:
         if not all(row.known for row in part.rows):  # the scoreboard speaks for those
-            summary, found = tables.summary(study, part), races(study, [part])
-            is_short = len(summary.rows) <= MOST_LISTED or not found or len(found[0].entrants) < 2
-            shown += [summary] if is_short else [speed.ratios(study, part, r) for r in found]
-    for one in (*shown, *records.scores(study), *scoreboard.scores(study)):
+            summary, found = result_tables.summary(data, part), rankings(data, [part])
+            is_short = len(summary.rows) <= MOST_LISTED or not found or len(found[0].backends) < 2
+            shown += [summary] if is_short else [profiles.ratios(data, part, r) for r in found]
+    for one in (*shown, *challenge.scores(data), *scoreboard.scores(data)):
         say(one.caption)
         table(one.header, one.rows[: 5 * MOST_LISTED])
         if len(one.rows) > 5 * MOST_LISTED:
             say(f"The report has all {len(one.rows):,} lines.")
         say()
-    for text in (*records.findings(study), *scoreboard.findings(study)):
+    for text in (*challenge.findings(data), *scoreboard.findings(data)):
         say(text)
     say(f"Report: {page}")
 

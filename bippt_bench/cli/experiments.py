@@ -4,14 +4,14 @@ import json
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 from bippt_bench.bench.results import in_words
-from bippt_bench.cli import options, wording
+from bippt_bench.cli import shared_options, verdict_texts
 from bippt_bench.cli.console import note, say, table
-from bippt_bench.cli.options import (
+from bippt_bench.cli.shared_options import (
     DimsText,
     File,
     FormChoice,
@@ -24,15 +24,14 @@ from bippt_bench.cli.options import (
     Words,
 )
 from bippt_bench.errors import InputError, validated
-from bippt_bench.physics.counts import BitOrder
 from bippt_bench.physics.cuts import Dims
 from bippt_bench.physics.states import State
-from bippt_bench.reading import load
-from bippt_bench.reading.counts import load_counts
-from bippt_bench.solving import planning
 from bippt_bench.solving.bounds import threshold
-from bippt_bench.solving.certifying import Evidence, Settings, examine
 from bippt_bench.text import counted, interval, lower_bound, p_value
+from bippt_bench.user_files import load
+
+if TYPE_CHECKING:
+    from bippt_bench.counts.certifying import Evidence
 
 Alpha = Annotated[float, Option(metavar="A", help="The p-value at which entanglement is shown.")]
 
@@ -47,7 +46,8 @@ def certify(
         int | None, Option(metavar="N", help="Shots a setting, where the file has frequencies.")
     ] = None,
     bit_order: Annotated[
-        BitOrder | None, Option(help="The end of an outcome at which party 0 stands.")
+        Literal["left", "right"] | None,
+        Option(help="The end of an outcome at which party 0 stands."),
     ] = None,
     parties: Annotated[str | None, Option(metavar="0,1,2", help="Keep only these.")] = None,
     alpha: Alpha = 1e-3,
@@ -72,15 +72,18 @@ def certify(
     as_json: Json = False,
 ) -> None:
     """Test measurement counts for entanglement, with a p-value that holds at any sample size."""
+    from bippt_bench.counts.certifying import Settings, examine
+    from bippt_bench.counts.files.find_counts import load_counts
+
     given = {"alpha": alpha, "systematic": systematic, "seed": seed, "time_limit": time_limit}
     settings, errors = validated(Settings, given, "certify", "setting"), _readout(readout)
     runs = load_counts(file, select, shots, bit_order)
     if parties is not None:
-        kept = options.whole_numbers(parties, "--parties", "the parties' numbers", "0,1,2")
+        kept = shared_options.whole_numbers(parties, "--parties", "the parties' numbers", "0,1,2")
         runs = [counts.keep(kept) for counts in runs]
     aim = None if target is None else _target(target, runs[0].dims)
-    proofs = options.outputs(proof, len(runs), file, target, figure)
-    figures = options.outputs(figure, len(runs), file, target)
+    proofs = shared_options.outputs(proof, len(runs), file, target, figure)
+    figures = shared_options.outputs(figure, len(runs), file, target)
     if figure and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--figure {figure}: end its name with .png, .pdf or .svg.")
 
@@ -93,7 +96,7 @@ def certify(
         if proofs:
             evidence.save(proofs[index])
         if figures:
-            from bippt_bench.report.evidence import draw
+            from bippt_bench.counts.evidence_figure import draw
 
             draw(evidence, figures[index])
         if as_json:
@@ -115,9 +118,12 @@ def plan(
     imaginary: Imaginary = None,
 ) -> None:
     """Say how much noise some Pauli settings tolerate, and how many shots they need."""
+    from bippt_bench.counts import planning
+    from bippt_bench.counts.certifying import Settings
+
     validated(Settings, {"alpha": alpha}, "plan", "setting")
-    words, show = options.pauli_words(settings), _progress()
-    for state in options.read_states(file, dims, select, normalize, form, imaginary):
+    words, show = shared_options.pauli_words(settings), _progress()
+    for state in shared_options.read_states(file, dims, select, normalize, form, imaginary):
         budgets = [planning.budget(state, words, alpha, n, show(state.name)) for n in (True, False)]
         noise = threshold(state, tol=1e-4, settings=words)
         count = len(words) if words else 3 ** len(state.dims)
@@ -168,12 +174,12 @@ def _target(path: Path, dims: Dims) -> State:
     return first
 
 
-def _explain(found: list[Evidence]) -> None:
+def _explain(found: list["Evidence"]) -> None:
     first = found[0]
     if len(found) == 1:
         say(f"{first.name} (dims {in_words(first.dims)}, {counted(first.shots, 'shot')})")
         figures = first.verdict, len(first.dims), first.log10_p, first.lower, first.alpha
-        for line in wording.figures_of_counts(*figures):
+        for line in verdict_texts.figures_of_counts(*figures):
             say(line)
         if first.warnings:
             say("  WARNING   see the warning above before you quote these figures.")
@@ -181,14 +187,18 @@ def _explain(found: list[Evidence]) -> None:
         rows = [
             (
                 *(one.name, f"{one.shots:,}", one.verdict + " (WARNING)" * bool(one.warnings)),
-                *(p_value(one.log10_p), wording.sigmas(one.log10_p), lower_bound(one.lower, 4)),
+                *(
+                    p_value(one.log10_p),
+                    verdict_texts.sigmas(one.log10_p),
+                    lower_bound(one.lower, 4),
+                ),
             )
             for one in found
         ]
         table(("counts", "shots", "verdict", "p-value", "σ", "distance at least"), rows)
         say()
         for verdict, parties in sorted({(one.verdict, min(len(one.dims), 3)) for one in found}):
-            say(f"{verdict}: {wording.of_counts(verdict, parties, first.alpha)}")
+            say(f"{verdict}: {verdict_texts.of_counts(verdict, parties, first.alpha)}")
         say(f"Each p-value stands alone. To claim the best of them, multiply it by {len(found)}.")
     say("Assumed:")
     for text in dict.fromkeys(text for one in found for text in one.assumptions):

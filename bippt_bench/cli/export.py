@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bippt_bench.cli.console import note
-from bippt_bench.cli.options import (
+from bippt_bench.cli.shared_options import (
     DimsText,
     File,
     FormChoice,
@@ -30,7 +30,7 @@ def export(
     imaginary: Imaginary = None,
 ) -> None:
     """Write each state's program in SDPA's sparse format. Its optimum is minus the measure."""
-    from bippt_bench.solving.sdpa import Program
+    from bippt_bench.solving.sdpa_export import Program
 
     states = read_states(file, dims, select, normalize, form, imaginary)
     paths = outputs(out, len(states), file, imaginary)

@@ -9,10 +9,9 @@ from typing import Annotated
 from typer import Option
 
 from bippt_bench.bench.results import in_words
-from bippt_bench.cli import wording
-from bippt_bench.cli.batch import Solver, solve_each
+from bippt_bench.cli import verdict_texts
 from bippt_bench.cli.console import Plugins, note, say, table
-from bippt_bench.cli.options import (
+from bippt_bench.cli.shared_options import (
     DimsText,
     File,
     FormChoice,
@@ -28,6 +27,7 @@ from bippt_bench.cli.options import (
     pauli_words,
     read_states,
 )
+from bippt_bench.cli.solve_many import Solver, solve_each
 from bippt_bench.physics.cuts import cut_name
 from bippt_bench.physics.pauli import require_qubits
 from bippt_bench.physics.states import State
@@ -108,8 +108,8 @@ def solve(
         table(("state", "verdict", "distance", "weights", "status"), rows)
         say()
         for verdict, parties in sorted(verdicts):
-            say(f"{verdict}: {wording.of_a_matrix(verdict, parties)}")
-    (note if as_json else say)(wording.ABOUT_A_FILE)
+            say(f"{verdict}: {verdict_texts.of_a_matrix(verdict, parties)}")
+    (note if as_json else say)(verdict_texts.ABOUT_A_FILE)
     if proofs:
         note(f"Wrote {proofs[0]}{f' to {proofs[-1]}' if len(proofs) > 1 else ''}.")
 
@@ -163,7 +163,10 @@ def negativity(
 def _explain(result: Result, weights: dict[str, float]) -> None:
     state = result.state
     say(f"{state.name} (dims {in_words(state.dims)})")
-    say(f"  verdict   {result.verdict}: {wording.of_a_matrix(result.verdict, len(state.dims))}")
+    say(
+        f"  verdict   {result.verdict}: "
+        f"{verdict_texts.of_a_matrix(result.verdict, len(state.dims))}"
+    )
     say(f"  distance  {interval(result.lower, result.upper)} from the nearest PPT mixture")
     say(f"  weights   {_shares(weights, MOST_CUTS)}")
     say(f"  run       {result.status} after {result.iterations:,} iterations")

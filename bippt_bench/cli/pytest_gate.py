@@ -14,8 +14,7 @@ from typing import Any
 import pytest
 
 from bippt_bench.bench.baseline import Baseline
-from bippt_bench.bench.folder import storable
-from bippt_bench.bench.gate import (
+from bippt_bench.bench.regression_gate import (
     FEWEST_TRIALS,
     MISSING,
     NO_ANSWER,
@@ -25,7 +24,8 @@ from bippt_bench.bench.gate import (
     slowdown,
 )
 from bippt_bench.bench.results import CRASHED, Row
-from bippt_bench.bench.running import plugin_files, prepare
+from bippt_bench.bench.results_folder import storable
+from bippt_bench.bench.run_suite import plugin_files, prepare
 from bippt_bench.bench.supervisor import Supervisor
 from bippt_bench.errors import InputError
 from bippt_bench.plugins.registry import installed

@@ -1,17 +1,20 @@
 """The command that rechecks certificates."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
-from bippt_bench.cli import wording
+from bippt_bench import user_files
+from bippt_bench.cli import verdict_texts
 from bippt_bench.cli.console import say
-from bippt_bench.judge import certificates
-from bippt_bench.judge.archive import Unproved
-from bippt_bench.judge.receipts import Finding
+from bippt_bench.judge.certificate_file import Unproved
+from bippt_bench.judge.state_certificates import Claim
 from bippt_bench.text import counted, interval, number
+
+if TYPE_CHECKING:
+    from bippt_bench.counts.counts_certificates import Finding
 
 
 def verify(
@@ -20,17 +23,17 @@ def verify(
 ) -> None:
     """Recheck a certificate with no solver. Exit with 1 if it does not prove what it states."""
     try:
-        claim = certificates.verify(file, exact)
+        claim = user_files.verify(file, exact)
     except Unproved as fault:
         say(f"{file}: NOT VALID: {fault}")
         raise typer.Exit(1) from None
-    if isinstance(claim, Finding):
+    if not isinstance(claim, Claim):
         _explain(file, claim)
         if exact:
             say("The stakes are valid in ball arithmetic. The p-value is summed in floating point.")
         return
     say(f"{file}: valid, for the state {claim.name}")
-    say(f"  verdict   {claim.verdict}: {wording.of_a_matrix(claim.verdict, len(claim.dims))}")
+    say(f"  verdict   {claim.verdict}: {verdict_texts.of_a_matrix(claim.verdict, len(claim.dims))}")
     say(f"  distance  {interval(claim.lower, claim.upper)}, with a tolerance of {claim.tol:g}")
     if claim.allowance:
         say(f"  It states that the state is known only to within {number(claim.allowance, 2)}.")
@@ -38,10 +41,10 @@ def verify(
         say("  Both bounds hold in ball arithmetic, with no room for rounding.")
 
 
-def _explain(file: Path, found: Finding) -> None:
+def _explain(file: Path, found: "Finding") -> None:
     say(f"{file}: valid, for the {counted(found.shots, 'shot')} of {found.name}")
     figures = found.verdict, len(found.dims), found.log10_p, found.lower, found.alpha
-    for line in wording.figures_of_counts(*figures):
+    for line in verdict_texts.figures_of_counts(*figures):
         say(line)
     say(f"  It allows for systematic errors of {found.systematic:g}, and carries these notes:")
     for text in found.notes:

@@ -1,1 +1,1 @@
-"""The one source of every quality figure: bounds, p-values and certificates."""
+"""The one source of every bound on a matrix, and of its certificate."""

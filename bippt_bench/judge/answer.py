@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from bippt_bench.compact.layout import Layout
+from bippt_bench.layouts.layout import Layout
 from bippt_bench.physics.cuts import Array
 
 Measure = Literal["distance", "threshold", "negativity", "original-negativity"]

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bippt_bench.compact.layout import Layout
 from bippt_bench.errors import BackendError
 from bippt_bench.judge.answer import Goal
-from bippt_bench.judge.clerk import Exhibit, Target
-from bippt_bench.judge.proofs import Mixture, Witness, margin
+from bippt_bench.judge.answer_checks import CheckedAnswer, StoredState
+from bippt_bench.judge.mixture_and_witness import Mixture, Witness, margin
 from bippt_bench.judge.stakes import Stakes
+from bippt_bench.layouts.layout import Layout
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.states import ROUNDING
 
@@ -30,119 +30,119 @@ class Judgement:
     stakes: Stakes | None = None  # they prove the divergence's lower bound
 
 
-def distance(exhibit: Exhibit) -> Judgement:
+def distance(answer: CheckedAnswer) -> Judgement:
     """The Frobenius distance to the nearest PPT mixture."""
-    target, sigma, layout = exhibit.target, exhibit.sigma, exhibit.target.layout
+    state, sigma, layout = answer.state, answer.sigma, answer.state.layout
     spectra = layout.both.eigenvalues(sigma)
     mixture = Mixture.repair(layout, sigma, spectra).normalised()
 
-    lower, witness = 0.0, _witness(exhibit)
+    lower, witness = 0.0, _witness(answer)
     if witness is not None:
         norm = float(np.linalg.norm(layout.traceless(witness.w)))
-        lower = max(0.0, _detection(target, witness) / norm - ROUNDING)
+        lower = max(0.0, _detection(state, witness) / norm - ROUNDING)
         witness = witness.scaled(1 / norm)
 
     negative = np.square(spectra.clip(max=0)).sum(axis=(0, 2))
-    untraced = np.square(sigma @ layout.identity - exhibit.weights) / layout.d
+    untraced = np.square(sigma @ layout.identity - answer.weights) / layout.d
     return Judgement(
         lower,
-        _miss(target, mixture.sigma) + ROUNDING,
+        _miss(state, mixture.sigma) + ROUNDING,
         mixture,
         witness if lower else None,
-        error=_miss(target, sigma) ** 2 / 2,
+        error=_miss(state, sigma) ** 2 / 2,
         violation=float(((negative + untraced) / layout.multiplicities).sum()),
-        weights=layout.on_every_cut(exhibit.weights),
+        weights=layout.on_every_cut(answer.weights),
     )
 
 
-def threshold(exhibit: Exhibit) -> Judgement:
+def threshold(answer: CheckedAnswer) -> Judgement:
     """The least p at which (1 − p)ρ + p·I/d is a PPT mixture."""
-    target, sigma, layout = exhibit.target, exhibit.sigma, exhibit.target.layout
+    state, sigma, layout = answer.state, answer.sigma, answer.state.layout
     mixture = Mixture.repair(layout, sigma, layout.both.eigenvalues(sigma))
     # What the mixture misses becomes PPT across every cut once its norm times I is added.
-    missed = target.rho - layout.total(mixture.sigma)
-    if (effects := exhibit.effects) is not None:  # only their span, which holds I, is known
+    missed = state.rho - layout.total(mixture.sigma)
+    if (effects := answer.effects) is not None:  # only their span, which holds I, is known
         missed = effects.visible(missed)
-        w = layout.total(sigma) - target.rho if exhibit.witness is None else exhibit.witness
-        exhibit = replace(exhibit, witness=effects.visible(w))
-    norm = math.hypot(np.linalg.norm(layout.traceless(missed)), target.outside)
+        w = layout.total(sigma) - state.rho if answer.witness is None else answer.witness
+        answer = replace(answer, witness=effects.visible(w))
+    norm = math.hypot(np.linalg.norm(layout.traceless(missed)), state.outside)
     noise = max(0.0, layout.d * (norm + margin(layout, missed)) - missed @ layout.identity)
 
-    lower, witness = 0.0, _witness(exhibit)
+    lower, witness = 0.0, _witness(answer)
     if witness is not None:
-        detected = _detection(target, witness)
+        detected = _detection(state, witness)
         lower = detected / (detected + witness.w @ layout.identity / layout.d)
     return _widened(lower, noise / (1 + noise))
 
 
-def negativity(exhibit: Exhibit) -> Judgement:
+def negativity(answer: CheckedAnswer) -> Judgement:
     """The renormalised genuine multipartite negativity.
 
     Every split of ρ into σᵢ ⪰ 0 is R·Mᵢ·R, with R = √ρ, Mᵢ ⪰ 0 and ΣMᵢ = I. So the components
     may be the σᵢ or the Mᵢ, and the witness is R·W·R, which exists even where W does not.
     """
-    target, layout = _held(exhibit.target), exhibit.target.layout
-    root, blocks = layout.square_root(layout.average(target.rho)), layout.plain
-    povm = exhibit.sigma
+    state, layout = _held(answer.state), answer.state.layout
+    root, blocks = layout.square_root(layout.average(state.rho)), layout.plain
+    povm = answer.sigma
     for _ in range(2):  # the first pass may be ill-conditioned; the second then is not
         povm = blocks.clip(povm / max(np.abs(povm).max(), 1e-100))
         povm += max(margin(layout, povm).max(), 1e-30) * layout.identity
         povm = blocks.sandwich(layout.single.map(layout.total(povm), lambda v: v**-0.5), povm)
     upper = -layout.transposed.eigenvalues(blocks.sandwich(root, povm)).clip(max=0).sum()
 
-    if exhibit.witness is None or exhibit.q is None or layout.idle:
+    if answer.witness is None or answer.q is None or layout.idle:
         return _widened(0.0, upper)
-    floors = blocks.sandwich(root, _contraction(layout, exhibit.q))
+    floors = blocks.sandwich(root, _contraction(layout, answer.q))
 
     def proved(y: Array) -> float:
         shift = margin(layout, y) - blocks.eigenvalues(y - floors).min()
         return -float(y @ layout.identity + layout.d * shift)
 
     # Adding what the witness lacks costs only that part's trace, and a shift d times its norm.
-    y = exhibit.witness
+    y = answer.witness
     for floor, count in zip(floors, layout.multiplicities, strict=True):
         y = y + count * layout.average(layout.single.clip(floor - y))
-    return _widened(max(map(proved, [y, exhibit.witness] if layout.symmetric else [y])), upper)
+    return _widened(max(map(proved, [y, answer.witness] if layout.symmetric else [y])), upper)
 
 
-def original_negativity(exhibit: Exhibit) -> Judgement:
+def original_negativity(answer: CheckedAnswer) -> Judgement:
     """The largest −tr(Wρ) over W = Pᵢ + ΓᵢQᵢ with Pᵢ and Qᵢ between 0 and I."""
-    target, layout = _held(exhibit.target), exhibit.target.layout
-    sigma = exhibit.sigma + (target.rho - layout.total(exhibit.sigma)) / len(layout.cuts)
+    state, layout = _held(answer.state), answer.state.layout
+    sigma = answer.sigma + (state.rho - layout.total(answer.sigma)) / len(layout.cuts)
     upper = -layout.both.eigenvalues(sigma).clip(max=0).sum()
-    upper += layout.d * margin(layout, exhibit.sigma).sum()
+    upper += layout.d * margin(layout, answer.sigma).sum()
 
-    if exhibit.witness is None or exhibit.q is None or layout.idle:
+    if answer.witness is None or answer.q is None or layout.idle:
         return _widened(0.0, upper)
-    w = exhibit.witness
-    spectra = layout.plain.eigenvalues(w - _contraction(layout, exhibit.q))
+    w = answer.witness
+    spectra = layout.plain.eigenvalues(w - _contraction(layout, answer.q))
     shift = margin(layout, w) - spectra.min()
-    return _widened(-(w @ target.rho + shift) / max(1.0, spectra.max() + shift), upper)
+    return _widened(-(w @ state.rho + shift) / max(1.0, spectra.max() + shift), upper)
 
 
-def divergence(exhibit: Exhibit) -> Judgement:
+def divergence(answer: CheckedAnswer) -> Judgement:
     """The least Kullback–Leibler divergence of the state's outcomes from a PPT mixture's.
 
     It is the most evidence that stakes can expect of a shot. With a hedge κ, the mixture may move
     by a traceless Δ at the price ‖Δ‖²/2κ, and the stakes pay κ‖W₀‖²/2.
     """
-    target, layout, effects = exhibit.target, exhibit.target.layout, exhibit.effects
-    if effects is None or exhibit.stakes is None or exhibit.q is None:
+    state, layout, effects = answer.state, answer.state.layout, answer.effects
+    if effects is None or answer.stakes is None or answer.q is None:
         raise BackendError("an answer for the divergence needs stakes and multipliers.")
-    q = effects.weights * effects.chances(target.rho).clip(0) / (effects.total @ target.rho)
-    stakes = Stakes.repair(effects, exhibit.stakes, layout, exhibit.q)
+    q = effects.weights * effects.chances(state.rho).clip(0) / (effects.total @ state.rho)
+    stakes = Stakes.repair(effects, answer.stakes, layout, answer.q)
     w = layout.traceless(stakes.witness.w)
-    price = exhibit.hedge * (w @ w) / 2
+    price = answer.hedge * (w @ w) / 2
     lower = np.vdot(q, np.log(stakes.values.clip(1e-300))) - price
     lower -= math.log1p(stakes.drift(effects))
 
-    mixture = Mixture.repair(layout, exhibit.sigma, layout.both.eigenvalues(exhibit.sigma))
+    mixture = Mixture.repair(layout, answer.sigma, layout.both.eigenvalues(answer.sigma))
     total = layout.total(mixture.sigma)
     total = total if effects.systematic else total / (effects.total @ total)
-    p = effects.chances(total - exhibit.hedge * w)
-    if error := effects.systematic / (effects.total @ target.rho):
+    p = effects.chances(total - answer.hedge * w)
+    if error := effects.systematic / (effects.total @ state.rho):
         # The errors move the chances towards those that the stakes speak of.
-        wish = q / effects.weights / exhibit.stakes.clip(1e-300) - p
+        wish = q / effects.weights / answer.stakes.clip(1e-300) - p
         size = np.abs(wish).sum(axis=1, keepdims=True) / (1 if effects.pooled else 2)
         p = p + wish * (error / size.clip(error))
     p = (effects.weights * p).clip(1e-300)
@@ -150,7 +150,7 @@ def divergence(exhibit: Exhibit) -> Judgement:
     return Judgement(max(0.0, lower), upper, stakes=stakes if lower > 0 else None)
 
 
-JUDGES: dict[Goal, Callable[[Exhibit], Judgement]] = {
+JUDGES: dict[Goal, Callable[[CheckedAnswer], Judgement]] = {
     "distance": distance,
     "threshold": threshold,
     "negativity": negativity,
@@ -159,25 +159,25 @@ JUDGES: dict[Goal, Callable[[Exhibit], Judgement]] = {
 }
 
 
-def _miss(target: Target, sigma: Array) -> float:
+def _miss(state: StoredState, sigma: Array) -> float:
     """The distance from the whole state to the sum of `sigma`."""
-    return math.hypot(np.linalg.norm(target.layout.total(sigma) - target.rho), target.outside)
+    return math.hypot(np.linalg.norm(state.layout.total(sigma) - state.rho), state.outside)
 
 
-def _witness(exhibit: Exhibit) -> Witness | None:
+def _witness(answer: CheckedAnswer) -> Witness | None:
     """The answer's witness, made valid, if it then detects the state."""
-    target, w = exhibit.target, exhibit.witness
-    if exhibit.q is None:
+    state, w = answer.state, answer.witness
+    if answer.q is None:
         return None
     if w is None:
-        w = target.layout.total(exhibit.sigma) - target.rho
-    witness = Witness.repair(target.layout, w, exhibit.q)
-    return witness if _detection(target, witness) > 0 else None
+        w = state.layout.total(answer.sigma) - state.rho
+    witness = Witness.repair(state.layout, w, answer.q)
+    return witness if _detection(state, witness) > 0 else None
 
 
-def _detection(target: Target, witness: Witness) -> float:
+def _detection(state: StoredState, witness: Witness) -> float:
     """−tr(Wρ), rounded down. W has no entry outside the layout, so this is the whole trace."""
-    return float(-witness.w @ target.rho - margin(target.layout, witness.w))
+    return float(-witness.w @ state.rho - margin(state.layout, witness.w))
 
 
 def _contraction(layout: Layout, q: Array) -> Array:
@@ -185,11 +185,11 @@ def _contraction(layout: Layout, q: Array) -> Array:
     return layout.transposed.clip(q, most=1.0)
 
 
-def _held(target: Target) -> Target:
-    asymmetry = np.linalg.norm(target.rho - target.layout.average(target.rho))
-    if max(target.outside, float(asymmetry)) > ROUNDING:
+def _held(state: StoredState) -> StoredState:
+    asymmetry = np.linalg.norm(state.rho - state.layout.average(state.rho))
+    if max(state.outside, float(asymmetry)) > ROUNDING:
         raise BackendError("the answer's layout assumes a structure that the state lacks.")
-    return target
+    return state
 
 
 def _widened(lower: float, upper: float) -> Judgement:

@@ -1,1 +1,1 @@
-"""States, counts, cuts and measurements: the mathematics that everything else rests on."""
+"""States, cuts and measurements: the mathematics that everything else rests on."""

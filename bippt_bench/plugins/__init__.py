@@ -1,1 +1,1 @@
-"""Backends that are programs, and the processes behind them."""
+"""What plugins implement, how they are found, and backends that are programs."""

@@ -11,11 +11,11 @@ from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from bippt_bench.compact.layout import Layout
-from bippt_bench.compact.stabilisers import find_stabilisers
-from bippt_bench.compact.structure import find_layout
 from bippt_bench.errors import validated
 from bippt_bench.judge.answer import Answer, Goal
+from bippt_bench.layouts.find_structure import find_layout
+from bippt_bench.layouts.layout import Layout
+from bippt_bench.layouts.stabilisers import find_stabilisers
 from bippt_bench.physics.cuts import Array, Cut, cuts
 from bippt_bench.physics.effects import Effects
 from bippt_bench.physics.states import State

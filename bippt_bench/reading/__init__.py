@@ -1,10 +1,5 @@
-"""Reading states from files.
+"""Files in; arrays, tables and states out.
 
-A reader in `formats` lists the arrays in a file as `entries`, from their headers. The `loader`
-reads the selected ones, gives them their `companions`, and asks `arrangement` how they hold states.
+A reader in `formats` lists the arrays in a file from their headers. `find_states` reads the
+selected ones, joins their real and imaginary parts, and asks `array_forms` how they hold states.
 """
-
-from bippt_bench.reading.arrangement import Form
-from bippt_bench.reading.loader import load
-
-__all__ = ["Form", "load"]

@@ -12,27 +12,27 @@ import matplotlib
 
 from bippt_bench.bench.results import MANIFEST, ROWS, Row, describe, in_words
 from bippt_bench.errors import InputError
+from bippt_bench.plotting import STYLE
 from bippt_bench.report import (
-    accuracy,
-    curves,
-    laws,
-    opening,
-    records,
+    challenge,
+    convergence,
+    convergence_claims,
+    guarantees,
+    profiles,
+    rate_tables,
+    result_tables,
     scaling,
     scoreboard,
-    speed,
     sweeps,
-    tables,
-    theory,
-    times,
+    time_to_accuracy,
+    who_wins,
 )
 from bippt_bench.report.document import Block, Bullets, Chart, Section, Table, Text
-from bippt_bench.report.exports import export_chart, export_csv, export_table
+from bippt_bench.report.export_files import export_chart, export_csv, export_table
 from bippt_bench.report.findings import findings
 from bippt_bench.report.markdown import as_markdown
-from bippt_bench.report.plots import STYLE
-from bippt_bench.report.race import races
-from bippt_bench.report.study import Part, Study, grouped
+from bippt_bench.report.ranking import rankings
+from bippt_bench.report.report_data import ExperimentRows, ReportData, grouped
 from bippt_bench.text import counted, number
 
 GLOSSARY = {
@@ -47,11 +47,11 @@ GLOSSARY = {
 LAST = "How this was measured"
 
 
-def write(study: Study, folder: Path | None = None) -> Path:
+def write(data: ReportData, folder: Path | None = None) -> Path:
     """Write report.html, report.md and the exports, by default beside the one folder's results."""
-    own = study.sources[0].results.folder
-    folder, title = folder or own, study.title
-    if len(study.sources) > 1 or folder.resolve() != own.resolve():
+    own = data.sources[0].results.folder
+    folder, title = folder or own, data.title
+    if len(data.sources) > 1 or folder.resolve() != own.resolve():
         _claim(folder)
     images = {}
     for name in ("figures", "tables"):
@@ -59,7 +59,7 @@ def write(study: Study, folder: Path | None = None) -> Path:
     _remove_old_exports(folder)
     # Users' names may hold letters that the font lacks, which is no reason for a warning.
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
-        sections = [section for section in _sections(study) if section.blocks]
+        sections = [section for section in _sections(data) if section.blocks]
         for block in (block for section in sections for block in section.blocks):
             if isinstance(block, Chart):
                 images[block.name] = base64.b64encode(
@@ -67,13 +67,13 @@ def write(study: Study, folder: Path | None = None) -> Path:
                 ).decode()
             elif isinstance(block, Table):
                 export_table(block, folder / "tables")
-    export_csv(times.table(study), folder / "tables")
+    export_csv(time_to_accuracy.table(data), folder / "tables")
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, trim_blocks=True).render(
         title=title,
         sections=sections,
         images=images,
-        marked=tables.MISMATCH,
+        marked=result_tables.MISMATCH,
         alarm=scoreboard.OUTSIDE,
     )
     (folder / "report.md").write_text(as_markdown(title, sections), encoding="utf-8")
@@ -103,68 +103,66 @@ def _remove_old_exports(folder: Path) -> None:
             (folder / link).unlink(missing_ok=True)
 
 
-def _sections(study: Study) -> Iterator[Section]:
-    passages = theory.passages(study)
-    answer = list(opening.blocks(study))
-    terms = [GLOSSARY[measure] for measure in dict.fromkeys(row.measure for row in study.every)]
+def _sections(data: ReportData) -> Iterator[Section]:
+    passages = guarantees.passages(data)
+    answer = list(who_wins.blocks(data))
+    terms = [GLOSSARY[measure] for measure in dict.fromkeys(row.measure for row in data.every)]
     terms.append("An independent judge computes every such figure from the backend's arrays.")
-    background = [*([] if answer else opening.descriptions(study)), Text(" ".join(terms))]
-    standings: list[Block] = [Text(text) for text in [" ".join(records.findings(study))] if text]
-    standings += [*records.scores(study), *scoreboard.scores(study)]
-    yield Section("Scoreboard", [*scoreboard.contradictions(study), *standings])
+    background = [*([] if answer else who_wins.descriptions(data)), Text(" ".join(terms))]
+    standings: list[Block] = [Text(text) for text in [" ".join(challenge.findings(data))] if text]
+    standings += [*challenge.scores(data), *scoreboard.scores(data)]
+    yield Section("Scoreboard", [*scoreboard.contradictions(data), *standings])
     yield Section("Who wins", answer)
-    yield Section("Findings", [Bullets(list(findings(study, passages))), *background])
-    yield Section("Known optima", [*records.records(study), *scoreboard.optima(study)])
-    for part in study.parts:
-        yield Section(part.heading.title or "Results", list(_experiment(study, part, passages)))
+    yield Section("Findings", [Bullets(list(findings(data, passages))), *background])
+    yield Section("Known optima", [*challenge.records(data), *scoreboard.optima(data)])
+    for part in data.parts:
+        yield Section(part.heading.title or "Results", list(_experiment(data, part, passages)))
     if passages:
-        blocks = [*theory.blocks(study, passages), *laws.blocks(study, passages)]
+        blocks = [*guarantees.blocks(data, passages), *rate_tables.blocks(data, passages)]
         yield Section("Theory against practice", blocks)
-    if study.rows:
-        yield Section("Accuracy against time", list(accuracy.blocks(study)))
-    yield Section("Runs that did not end well", list(_troubles(study)))
-    yield Section(LAST, list(_provenance(study)))
+    if data.rows:
+        yield Section("Accuracy against time", list(convergence_claims.blocks(data)))
+    yield Section("Runs that did not end well", list(_troubles(data)))
+    yield Section(LAST, list(_provenance(data)))
 
 
 def _experiment(
-    study: Study, part: Part, passages: dict[str, list[theory.Passage]]
+    data: ReportData, part: ExperimentRows, passages: dict[str, list[guarantees.Passage]]
 ) -> Iterator[Block]:
     if part.heading.description:
         yield Text(part.heading.description)
     first = part.rows[0]
     if shared := describe(part.shared):
         yield Text(f"All states have {shared}. The wanted gap is {number(first.tol)}.")
-    if found := list(tables.entries(study, part)):
-        yield curves.beside_published(study, part, found)
-        yield from tables.against_published(study, part, found)
-        yield from curves.errors(study, part, found)
-    yield from sweeps.blocks(study, part)
-    yield from laws.at_the_floor(study, part, passages)
-    for race in races(study, [part]):
-        yield from scaling.blocks(study, part, race)
-        yield from speed.blocks(study, part, race)
-    yield from curves.variants(study, part)
-    best = sweeps.best_settings(study, part, part.rows)
-    yield from curves.convergence(study, part, best)
-    yield from curves.weights(study, part, best)
-    yield tables.summary(study, part)
+    if found := list(result_tables.entries(data, part)):
+        yield convergence.beside_published(data, part, found)
+        yield from result_tables.against_published(data, part, found)
+        yield from convergence.errors(data, part, found)
+    yield from sweeps.blocks(data, part)
+    yield from rate_tables.at_the_floor(data, part, passages)
+    for ranking in rankings(data, [part]):
+        yield from scaling.blocks(data, part, ranking)
+        yield from profiles.blocks(data, part, ranking)
+    yield from convergence.variants(data, part)
+    best = sweeps.best_settings(data, part, part.rows)
+    yield from convergence.convergence(data, part, best)
+    yield from convergence.weights(data, part, best)
+    yield result_tables.summary(data, part)
 
 
-def _troubles(study: Study) -> Iterator[Block]:
-    lines = [
-        (r.case, r.variant, str(r.trial), r.status, r.message) for r in study.rows if r.message
-    ]
+def _troubles(data: ReportData) -> Iterator[Block]:
+    lines = [(r.case, r.variant, str(r.trial), r.status, r.message) for r in data.rows if r.message]
     if lines:
         yield Table("troubles", "Causes", ("state", "backend", "trial", "status", "cause"), lines)
 
 
-def _provenance(study: Study) -> Iterator[Block]:
-    several = len(study.sources) > 1
-    for source in study.sources:
+def _provenance(data: ReportData) -> Iterator[Block]:
+    several = len(data.sources) > 1
+    for source in data.sources:
         manifest, rows = source.results.manifest, source.rows
         seconds = sum(row.total_seconds for row in rows)
         made = [row for row in rows if row.status != "unsupported"]
-        places = {(study.machine(row), row.machine, row.threads) for row in rows}
+        places = {(data.machine(row), row.machine, row.threads) for row in rows}
         if several:
             yield Text(f"From {source.name}, with the suite {manifest.suite}:")
         yield Bullets(
@@ -187,7 +185,7 @@ def _provenance(study: Study) -> Iterator[Block]:
         "figures/. The time of every run to each accuracy is in tables/times.csv."
     )
     lines = []
-    for source in study.sources:
+    for source in data.sources:
         entries = grouped(source.rows, lambda row: (row.experiment, row.label))
         lines += [(source.name,) * several + _settings(own) for own in entries.values()]
     header = (

@@ -4,46 +4,52 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from bippt_bench.bench.results import TRACES, Row
-from bippt_bench.report import accuracy, laws, scoreboard, tables, theory
-from bippt_bench.report.study import Study, answered, grouped, median_trial
+from bippt_bench.report import (
+    convergence_claims,
+    guarantees,
+    rate_tables,
+    result_tables,
+    scoreboard,
+)
+from bippt_bench.report.report_data import ReportData, answered, grouped, median_trial
 from bippt_bench.text import counted
 
 MOST_BACKENDS = 8
 
 
-def findings(study: Study, passages: dict[str, list[theory.Passage]]) -> Iterator[str]:
-    yield from scoreboard.findings(study)
-    yield from _gaps(study)
-    yield from _against_published(study)
+def findings(data: ReportData, passages: dict[str, list[guarantees.Passage]]) -> Iterator[str]:
+    yield from scoreboard.findings(data)
+    yield from _gaps(data)
+    yield from _against_published(data)
     for name in _first_labels(runs[0].row for runs in passages.values()):
-        yield theory.finding(name, passages[name])
+        yield guarantees.finding(name, passages[name])
     every = (run for runs in passages.values() for run in runs)
     for name, runs in list(grouped(every, lambda run: run.row.backend).items())[:MOST_BACKENDS]:
-        yield laws.finding(name, runs)
-    yield from _verdicts(study)
-    yield from _claims(study)
-    ended = Counter(row.status for row in study.rows if row.message)
+        yield rate_tables.finding(name, runs)
+    yield from _verdicts(data)
+    yield from _claims(data)
+    ended = Counter(row.status for row in data.rows if row.message)
     if ended:
         causes = ", ".join(f"{count} {status}" for status, count in ended.items())
         yield f"Some runs did not end well: {causes}. Their causes are listed near the end."
 
 
-def _gaps(study: Study) -> Iterator[str]:
+def _gaps(data: ReportData) -> Iterator[str]:
     """What the report lacks, or keeps apart."""
-    for source in study.sources:
-        results, several = source.results, len(study.sources) > 1
+    for source in data.sources:
+        results, several = source.results, len(data.sources) > 1
         if (ended := len(results.rows)) < (planned := results.manifest.runs):
             suite = f"The suite in {source.name}" if several else "The suite"
             yield f"{suite} is unfinished: {ended:,} of {planned:,} runs have ended."
         if source.rows and not (results.folder / TRACES).exists():
             folder = f"The folder {source.name}" if several else "This folder"
             yield f"{folder} has no {TRACES}, so what needs its traces is left out."
-    if len(study.machines) > 1:
+    if len(data.machines) > 1:
         yield (
-            f"The runs come from {len(study.machines)} machines or thread counts, which the last "
+            f"The runs come from {len(data.machines)} machines or thread counts, which the last "
             "section lists. No ratio, mean or curve mixes their times."
         )
-    lacking = grouped((r for r in study.every if r.status == "unsupported"), lambda r: r.measure)
+    lacking = grouped((r for r in data.every if r.status == "unsupported"), lambda r: r.measure)
     backends = {m: ", ".join(dict.fromkeys(r.backend for r in rows)) for m, rows in lacking.items()}
     for names, measures in grouped(backends, backends.__getitem__).items():
         yield f"Not offered by {names}, which is no failure: {', '.join(measures)}."
@@ -54,8 +60,8 @@ def _first_labels(rows: Iterable[Row]) -> list[str]:
     return [own[0].label for own in grouped(rows, lambda row: row.backend).values()][:MOST_BACKENDS]
 
 
-def _against_published(study: Study) -> Iterator[str]:
-    found = [entry for part in study.parts for entry in tables.entries(study, part)]
+def _against_published(data: ReportData) -> Iterator[str]:
+    found = [entry for part in data.parts for entry in result_tables.entries(data, part)]
     if not found:
         return
     name = " and ".join(dict.fromkeys(entry.published.backend for entry in found))
@@ -77,11 +83,11 @@ def _against_published(study: Study) -> Iterator[str]:
         )
 
 
-def _verdicts(study: Study) -> Iterator[str]:
+def _verdicts(data: ReportData) -> Iterator[str]:
     """Only the distance gives verdicts, and two parties have only one cut."""
-    states = {row.instance: row for row in study.rows if row.measure == "distance"}.values()
+    states = {row.instance: row for row in data.rows if row.measure == "distance"}.values()
     for bipartite, rows in grouped(states, lambda row: len(row.dims) == 2).items():
-        counts = Counter(study.optimum(row).verdict for row in rows)
+        counts = Counter(data.optimum(row).verdict for row in rows)
         noun, entangled, mixtures, caution = (
             ("two-party state", "entangled", "PPT", "A PPT state need not be separable")
             if bipartite
@@ -97,11 +103,13 @@ def _verdicts(study: Study) -> Iterator[str]:
         )
 
 
-def _claims(study: Study) -> Iterator[str]:
-    entries = grouped(answered(study.rows), lambda row: row.label)
+def _claims(data: ReportData) -> Iterator[str]:
+    entries = grouped(answered(data.rows), lambda row: row.label)
     shares = []
     for name in _first_labels(rows[0] for rows in entries.values()):
-        checked = [claim for claim in accuracy.claims(study, entries[name]) if claim is not None]
+        checked = [
+            claim for claim in convergence_claims.claims(data, entries[name]) if claim is not None
+        ]
         if checked:
             shares.append(f"{sum(checked):,} of {len(checked):,} for {name}")
     if shares:

@@ -8,17 +8,17 @@ from statistics import geometric_mean, linear_regression
 
 from matplotlib.axes import Axes
 
+from bippt_bench.plotting import label, mark_misses, panels, with_legend
 from bippt_bench.report.document import Block, Chart, Table
-from bippt_bench.report.plots import label, mark_misses, panels, pen, with_legend
-from bippt_bench.report.race import Case, Entrant, Race
-from bippt_bench.report.study import Part, Study, grouped
+from bippt_bench.report.ranking import Case, Ranking, Timings
+from bippt_bench.report.report_data import ExperimentRows, ReportData, grouped, pen
 from bippt_bench.text import MISSING, kind_of_parties, number
 
 FEWEST_SIZES = 3
 MOST_FAMILIES = 6
 GOOD = 0.01  # the accuracy of a good upper bound
 
-Cost = Callable[[Entrant, Case], float]
+Cost = Callable[[Timings, Case], float]
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,15 @@ class Family:
     name: str
     sizes: dict[int, list[Case]]
 
-    def costs(self, cost: Cost, entrant: Entrant) -> dict[int, float]:
-        """The geometric mean at each size where the entrant missed no state."""
-        every = {d: [cost(entrant, case) for case in cases] for d, cases in self.sizes.items()}
+    def costs(self, cost: Cost, timings: Timings) -> dict[int, float]:
+        """The geometric mean at each size where the backend missed no state."""
+        every = {d: [cost(timings, case) for case in cases] for d, cases in self.sizes.items()}
         return {d: geometric_mean(own) for d, own in every.items() if max(own) < math.inf}
 
 
-def families(race: Race) -> list[Family]:
+def families(ranking: Ranking) -> list[Family]:
     """A family grows in the number of its parties or in their size, never in both."""
-    rows = {case: row for case, row in race.cases.items() if not row.known}
+    rows = {case: row for case, row in ranking.cases.items() if not row.known}
     names: tuple[Callable[[Case], str], ...] = (
         lambda case: f"{rows[case].problem} on {kind_of_parties(rows[case].dims)}",
         lambda case: f"{rows[case].problem} on {len(rows[case].dims)} parties",
@@ -50,40 +50,40 @@ def families(race: Race) -> list[Family]:
     return found
 
 
-def blocks(study: Study, part: Part, race: Race) -> Iterator[Block]:
-    if not (every := families(race)):
+def blocks(data: ReportData, part: ExperimentRows, ranking: Ranking) -> Iterator[Block]:
+    if not (every := families(ranking)):
         return
-    tol, stem = race.leader.first.tol, part.stem_on(race.machine)
+    tol, stem = ranking.leader.first.tol, part.stem_on(ranking.machine)
     good = max(GOOD, tol)
     costs: dict[str, Cost] = {
-        f"a certified gap of {number(tol)}": Entrant.seconds,
+        f"a certified gap of {number(tol)}": Timings.seconds,
         f"an upper bound within {number(good)}": partial(
-            Entrant.seconds, criterion="upper", accuracy=good
+            Timings.seconds, criterion="upper", accuracy=good
         ),
     }
-    yield _chart(study, stem, race, every, costs)
-    yield _growth(study, stem, race, every, costs)
-    if len(race.entrants) > 1:
-        yield _winners(study, part, race, costs)
+    yield _chart(data, stem, ranking, every, costs)
+    yield _growth(data, stem, ranking, every, costs)
+    if len(ranking.backends) > 1:
+        yield _winners(data, part, ranking, costs)
 
 
-def _mebibytes(entrant: Entrant, case: Case) -> float:
+def _mebibytes(timings: Timings, case: Case) -> float:
     """A run that gave no answer never showed what it needs."""
-    answered = any(row.answered and row.iterations for row in entrant.trials[case])
-    return entrant.memory(case) / 2**20 if answered else math.inf
+    answered = any(row.answered and row.iterations for row in timings.trials[case])
+    return timings.memory(case) / 2**20 if answered else math.inf
 
 
 def _chart(
-    study: Study, stem: str, race: Race, every: list[Family], costs: dict[str, Cost]
+    data: ReportData, stem: str, ranking: Ranking, every: list[Family], costs: dict[str, Cost]
 ) -> Chart:
     columns = {f"time to {goal}": (cost, "seconds") for goal, cost in costs.items()}
     columns["peak memory"] = (_mebibytes, "MiB")
     shown = [(family, column) for family in every[:MOST_FAMILIES] for column in columns]
     figure, grid = panels([f"{family.name}: {column}" for family, column in shown])
     for axes, (family, column) in zip(grid, shown, strict=True):
-        _draw(study, axes, race, family, *columns[column])
+        _draw(data, axes, ranking, family, *columns[column])
     caption = (
-        study.timed("Time and memory against size", race.leader.first)
+        data.timed("Time and memory against size", ranking.leader.first)
         + ", as geometric means over the states of each size. An open mark in the top band is a "
         "size at which the backend missed the accuracy, or for memory gave no answer."
         + f" {MOST_FAMILIES} of the {len(every)} families are shown."
@@ -92,11 +92,16 @@ def _chart(
     return Chart(f"{stem}-scaling", caption, with_legend(figure))
 
 
-def _draw(study: Study, axes: Axes, race: Race, family: Family, cost: Cost, unit: str) -> None:
-    entrants, sizes = {entrant.first.key: entrant for entrant in race.entrants}, list(family.sizes)
-    rows, misses = race.rows, []
+def _draw(
+    data: ReportData, axes: Axes, ranking: Ranking, family: Family, cost: Cost, unit: str
+) -> None:
+    backends, sizes = (
+        {timings.first.key: timings for timings in ranking.backends},
+        list(family.sizes),
+    )
+    rows, misses = ranking.rows, []
     for row in rows:
-        own, style = family.costs(cost, entrants[row.key]), pen(study, row, rows)
+        own, style = family.costs(cost, backends[row.key]), pen(data, row, rows)
         axes.plot(sizes, [own.get(d, math.nan) for d in sizes], **style)
         misses.append(([d for d in sizes if d not in own], style))
     label(axes, "matrix size d", unit)
@@ -107,24 +112,24 @@ def _draw(study: Study, axes: Axes, race: Race, family: Family, cost: Cost, unit
 
 
 def _growth(
-    study: Study, stem: str, race: Race, every: list[Family], costs: dict[str, Cost]
+    data: ReportData, stem: str, ranking: Ranking, every: list[Family], costs: dict[str, Cost]
 ) -> Table:
     lines = []
     for family in every:
-        for entrant in race.entrants:
-            certified, near = (family.costs(cost, entrant) for cost in costs.values())
+        for timings in ranking.backends:
+            certified, near = (family.costs(cost, timings) for cost in costs.values())
             beyond = [d for d in family.sizes if d > max(certified, default=0)]
             lines.append(
                 (
-                    *(family.name, entrant.name),
+                    *(family.name, timings.name),
                     *(str(max(own, default="none")) for own in (certified, near)),
-                    *map(_power, (certified, near, family.costs(_mebibytes, entrant))),
-                    entrant.failure(family.sizes[beyond[0]][0]) if beyond else MISSING,
+                    *map(_power, (certified, near, family.costs(_mebibytes, timings))),
+                    timings.failure(family.sizes[beyond[0]][0]) if beyond else MISSING,
                 )
             )
     return Table(
         f"{stem}-growth",
-        study.timed("How far each backend gets, and how its costs grow", race.leader.first),
+        data.timed("How far each backend gets, and how its costs grow", ranking.leader.first),
         (
             *("family", "backend", "largest d: gap", "largest d: upper bound"),
             *("power: gap", "power: upper bound", "power: memory", "at the next size"),
@@ -143,21 +148,23 @@ def _power(costs: dict[int, float]) -> str:
     return f"{linear_regression(sizes, values).slope:.1f}"
 
 
-def _winners(study: Study, part: Part, race: Race, costs: dict[str, Cost]) -> Table:
+def _winners(
+    data: ReportData, part: ExperimentRows, ranking: Ranking, costs: dict[str, Cost]
+) -> Table:
     names = {rows[0].instance: name for name, rows in part.cases.items()}
     certified, near = costs.values()
 
-    def lean(entrant: Entrant, case: Case) -> float:
-        return _mebibytes(entrant, case) if near(entrant, case) < math.inf else math.inf
+    def lean(timings: Timings, case: Case) -> float:
+        return _mebibytes(timings, case) if near(timings, case) < math.inf else math.inf
 
     def least(cost: Cost, case: Case) -> tuple[str, str]:
-        best = min(race.entrants, key=lambda entrant: cost(entrant, case))
+        best = min(ranking.backends, key=lambda timings: cost(timings, case))
         value = cost(best, case)
         return (best.name, number(value, 2)) if value < math.inf else ("nobody", MISSING)
 
     return Table(
-        f"{part.stem_on(race.machine)}-winners",
-        study.timed("Who wins on each state", race.leader.first),
+        f"{part.stem_on(ranking.machine)}-winners",
+        data.timed("Who wins on each state", ranking.leader.first),
         (
             *(
                 "state",
@@ -170,7 +177,7 @@ def _winners(study: Study, part: Part, race: Race, costs: dict[str, Cost]) -> Ta
         ),
         [
             (names[case[1]], *(cell for c in (certified, near, lean) for cell in least(c, case)))
-            for case in race.cases
+            for case in ranking.cases
         ],
         note="The first to {}, and to {}. ".format(*costs)
         + "Memory is compared among the backends that reached that upper bound.",

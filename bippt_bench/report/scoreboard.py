@@ -6,8 +6,8 @@ from statistics import geometric_mean, median
 
 from bippt_bench.bench.results import UNANSWERED, Row
 from bippt_bench.report.document import Table
-from bippt_bench.report.study import OPTIMAL, Study, certified, grouped
-from bippt_bench.report.times import seconds_to
+from bippt_bench.report.report_data import OPTIMAL, ReportData, certified, grouped
+from bippt_bench.report.time_to_accuracy import seconds_to
 from bippt_bench.text import MISSING, counted, interval, number
 
 SHIFT = 0.1  # seconds, which keep the quickest runs from ruling a mean
@@ -59,7 +59,7 @@ class Line:
         tasks = self.tasks(measure).values()
         return f"{sum(2 * sum(map(solves, own)) >= len(own) for own in tasks)} of {len(tasks)}"
 
-    def mean_seconds(self, study: Study, measure: str, board: list["Line"]) -> str:
+    def mean_seconds(self, data: ReportData, measure: str, board: list["Line"]) -> str:
         """Over the instances that every backend on its machine with that measure ran."""
         rivals = [rival.tasks(measure) for rival in board if rival.machine == self.machine]
         own = self.tasks(measure)
@@ -72,20 +72,20 @@ class Line:
 
         def cost(row: Row) -> float:
             most = row.time_limit or longest
-            return min(seconds_to(study, row, "gap", row.tol), most) if solves(row) else most
+            return min(seconds_to(data, row, "gap", row.tol), most) if solves(row) else most
 
         mean = number(shifted_mean([median(map(cost, own[task])) for task in shared]), 2)
         return mean if len(shared) == len(own) else f"{mean} (over {len(shared)} shared)"
 
 
-def lines_of(study: Study) -> list[Line]:
-    rows = (row for row in study.every if row.known and not row.known.record)
-    lines = grouped(rows, lambda row: study.timed(row.variant, row))
-    return [Line(name, study.machine(own[0]), own) for name, own in lines.items()]
+def lines_of(data: ReportData) -> list[Line]:
+    rows = (row for row in data.every if row.known and not row.known.record)
+    lines = grouped(rows, lambda row: data.timed(row.variant, row))
+    return [Line(name, data.machine(own[0]), own) for name, own in lines.items()]
 
 
-def scores(study: Study) -> Iterator[Table]:
-    board = lines_of(study)
+def scores(data: ReportData) -> Iterator[Table]:
+    board = lines_of(data)
     measures = list(dict.fromkeys(row.measure for line in board for row in line.rows))
 
     if board:
@@ -100,9 +100,9 @@ def scores(study: Study) -> Iterator[Table]:
                 (
                     line.name,
                     line.solved(),
-                    str(sum(_claims_falsely(study, row) for row in line.rows)),
+                    str(sum(_claims_falsely(data, row) for row in line.rows)),
                     str(sum(row.status in UNANSWERED for row in line.rows)),
-                    *(line.absence(m) or line.mean_seconds(study, m, board) for m in measures),
+                    *(line.absence(m) or line.mean_seconds(data, m, board) for m in measures),
                 )
                 for line in board
             ],
@@ -113,7 +113,7 @@ def scores(study: Study) -> Iterator[Table]:
             "s, over the instances that all backends with that measure ran. An unsolved instance "
             "counts as its time limit, or without one as the longest run."
             + " Compare seconds only between lines of the same machine."
-            * (len(study.machines) > 1),
+            * (len(data.machines) > 1),
         )
     if len(measures) > 1:
         yield Table(
@@ -124,8 +124,8 @@ def scores(study: Study) -> Iterator[Table]:
         )
 
 
-def contradictions(study: Study) -> Iterator[Table]:
-    if refuting := [row for row in study.rows if excludes(row)]:
+def contradictions(data: ReportData) -> Iterator[Table]:
+    if refuting := [row for row in data.rows if excludes(row)]:
         yield Table(
             "excluded",
             "CONTRADICTION: runs whose certified interval excludes the known optimum",
@@ -141,8 +141,8 @@ def contradictions(study: Study) -> Iterator[Table]:
         )
 
 
-def optima(study: Study) -> Iterator[Table]:
-    if lines := list(_instances(study)):
+def optima(data: ReportData) -> Iterator[Table]:
+    if lines := list(_instances(data)):
         yield Table(
             "instances",
             "Each known optimum, beside the tightest certified interval",
@@ -153,9 +153,9 @@ def optima(study: Study) -> Iterator[Table]:
         )
 
 
-def findings(study: Study) -> Iterator[str]:
-    places = [line[5] for line in _instances(study)]
-    if refuting := sum(map(excludes, study.rows)):
+def findings(data: ReportData) -> Iterator[str]:
+    places = [line[5] for line in _instances(data)]
+    if refuting := sum(map(excludes, data.rows)):
         yield (
             f"CONTRADICTION: the certified interval of {counted(refuting, 'run')} excludes the "
             "known optimum. Either that figure or the judge is wrong; the scoreboard lists them."
@@ -167,14 +167,14 @@ def findings(study: Study) -> Iterator[str]:
         )
 
 
-def _claims_falsely(study: Study, row: Row) -> bool:
-    return row.status == "converged" and study.reached(row) is False
+def _claims_falsely(data: ReportData, row: Row) -> bool:
+    return row.status == "converged" and data.reached(row) is False
 
 
-def _instances(study: Study) -> Iterator[tuple[str, ...]]:
-    for (_, known), rows in grouped(study.every, lambda row: (row.instance, row.known)).items():
+def _instances(data: ReportData) -> Iterator[tuple[str, ...]]:
+    for (_, known), rows in grouped(data.every, lambda row: (row.instance, row.known)).items():
         if known and not known.record:
-            best = study.optimum(rows[0])
+            best = data.optimum(rows[0])
             place = "inside" if known.lies_in(best.lower, best.upper) else OUTSIDE
             figures = (known.title, rows[0].measure, number(known.optimum, 9))
             proof = (interval(best.lower, best.upper, 9), place)

@@ -9,8 +9,7 @@ from statistics import median_low
 from matplotlib.axes import Axes
 
 from bippt_bench.bench.results import Row, describe, in_words
-from bippt_bench.report.document import Block, Chart, Table, Text
-from bippt_bench.report.plots import (
+from bippt_bench.plotting import (
     DASHES,
     MARKERS,
     REFERENCE,
@@ -19,13 +18,13 @@ from bippt_bench.report.plots import (
     literal,
     mark_misses,
     panels,
-    pen,
     sample,
     with_legend,
 )
-from bippt_bench.report.race import Entrant
-from bippt_bench.report.study import Part, Study, grouped, median_trial
-from bippt_bench.report.times import CRITERIA, Criterion, accuracies, first_answer
+from bippt_bench.report.document import Block, Chart, Table, Text
+from bippt_bench.report.ranking import Timings
+from bippt_bench.report.report_data import ExperimentRows, ReportData, grouped, median_trial, pen
+from bippt_bench.report.time_to_accuracy import CRITERIA, Criterion, accuracies, first_answer
 from bippt_bench.text import number
 
 MOST_STATES = 4
@@ -34,17 +33,17 @@ Goal = tuple[Criterion, float]
 Reader = Callable[[list[Row]], float | None]
 
 
-def blocks(study: Study, part: Part) -> Iterator[Block]:
+def blocks(data: ReportData, part: ExperimentRows) -> Iterator[Block]:
     swept = [row for row in part.rows if row.sweep]
-    entries = grouped(swept, lambda row: study.timed(row.label, row))
-    ranked = {name: Entrant.settings(study, part, rows) for name, rows in entries.items()}
+    entries = grouped(swept, lambda row: data.timed(row.label, row))
+    ranked = {name: Timings.settings(data, part, rows) for name, rows in entries.items()}
     if not ranked:
         return
     yield Text(" ".join(_best(name, settings) for name, settings in ranked.items()))
-    for machine, rows in grouped(swept, study.machine).items():
+    for machine, rows in grouped(swept, data.machine).items():
         options = dict.fromkeys(name for row in rows for name in row.sweep)
         for place, option in enumerate(options, 1):
-            yield _chart(study, part, rows, option, f"{part.stem_on(machine)}-sweep-{place}")
+            yield _chart(data, part, rows, option, f"{part.stem_on(machine)}-sweep-{place}")
     yield Table(
         f"{part.stem}-sweep",
         "Every setting, the best first",
@@ -68,17 +67,17 @@ def blocks(study: Study, part: Part) -> Iterator[Block]:
     )
 
 
-def best_settings(study: Study, part: Part, rows: list[Row]) -> list[Row]:
+def best_settings(data: ReportData, part: ExperimentRows, rows: list[Row]) -> list[Row]:
     """The rows, with each swept backend at its best setting alone."""
     entries = grouped(rows, lambda row: row.label).values()
     best = {
-        Entrant.settings(study, part, own)[0].name if own[0].sweep else own[0].variant
+        Timings.settings(data, part, own)[0].name if own[0].sweep else own[0].variant
         for own in entries
     }
     return [row for row in rows if row.variant in best]
 
 
-def _best(name: str, settings: list[Entrant]) -> str:
+def _best(name: str, settings: list[Timings]) -> str:
     best, worst = settings[0], settings[-1]
     if not best.reached("upper"):
         return f"No setting of {name} reached any accuracy."
@@ -96,23 +95,25 @@ def _best(name: str, settings: list[Entrant]) -> str:
     )
 
 
-def _goal(study: Study, rows: list[Row]) -> Goal | None:
+def _goal(data: ReportData, rows: list[Row]) -> Goal | None:
     """The finest accuracy that half of the runs reached, or else that any did."""
     goals = [(c, a) for a in reversed(accuracies(rows[0].tol)) for c in CRITERIA]
-    counts = {goal: sum(bool(first_answer(study, row, *goal)) for row in rows) for goal in goals}
+    counts = {goal: sum(bool(first_answer(data, row, *goal)) for row in rows) for goal in goals}
     enough = (goal for least in (len(rows) / 2, 1) for goal in goals if counts[goal] >= least)
     return next(enough, None)
 
 
-def _chart(study: Study, part: Part, swept: list[Row], option: str, name: str) -> Chart:
+def _chart(
+    data: ReportData, part: ExperimentRows, swept: list[Row], option: str, name: str
+) -> Chart:
     keys = {row.key for row in swept if option in row.sweep}
     cases = [(case, [row for row in rows if row.key in keys]) for case, rows in part.cases.items()]
     shown, omission = sample([(case, rows) for case, rows in cases if rows], MOST_STATES)
-    goal = _goal(study, [row for _, rows in shown for row in rows])
+    goal = _goal(data, [row for _, rows in shown for row in rows])
 
     def cost(at_the_goal: str, of_the_run: str) -> Reader:
         def one(row: Row) -> float:
-            point = goal and first_answer(study, row, *goal)
+            point = goal and first_answer(data, row, *goal)
             if goal is None:
                 return float(getattr(row, of_the_run))
             return float(getattr(point, at_the_goal)) if point else math.inf
@@ -126,13 +127,13 @@ def _chart(study: Study, part: Part, swept: list[Row], option: str, name: str) -
     readers["iterations"] = cost("iteration", "iterations")
     for figure_name in ("error", "violation") if part.measure == "distance" else ("gap",):
         readers[figure_name] = result(attrgetter(figure_name))
-    if all(study.penalty(rows[0]) is not None for _, rows in shown):
-        readers["the backend's own penalty"] = result(study.penalty)
+    if all(data.penalty(rows[0]) is not None for _, rows in shown):
+        readers["the backend's own penalty"] = result(data.penalty)
     figure, grid = panels(
         [case for case, _ in shown for _ in readers], len(readers), size=(2.7, 2.4)
     )
     for axes, ((_, rows), read) in zip(grid, product(shown, readers), strict=True):
-        _draw(study, axes, rows, option, read, readers[read])
+        _draw(data, axes, rows, option, read, readers[read])
     until = f"an accuracy of {number(goal[1])} by the {CRITERIA[goal[0]]}" if goal else "the end"
     caption = (
         f"The median trial against {option}. Seconds and iterations are counted to {until}, and an "
@@ -142,7 +143,9 @@ def _chart(study: Study, part: Part, swept: list[Row], option: str, name: str) -
     return Chart(name, caption, with_legend(figure))
 
 
-def _draw(study: Study, axes: Axes, rows: list[Row], option: str, name: str, read: Reader) -> None:
+def _draw(
+    data: ReportData, axes: Axes, rows: list[Row], option: str, name: str, read: Reader
+) -> None:
     def line(row: Row) -> str:
         return (
             f"{row.label} {describe({k: v for k, v in row.sweep.items() if k != option})}".strip()
@@ -154,7 +157,7 @@ def _draw(study: Study, axes: Axes, rows: list[Row], option: str, name: str, rea
     for place, (text, own) in enumerate(lines):
         points = grouped(own, lambda row: row.sweep[option] if is_numeric else _word(row, option))
         ys = {x: floored(read(points[x])) for x in sorted(points)}
-        style = pen(study, own[0], rows, label=literal(text))
+        style = pen(data, own[0], rows, label=literal(text))
         if text != own[0].label:
             style |= {
                 "marker": MARKERS[place % len(MARKERS)],
@@ -163,7 +166,7 @@ def _draw(study: Study, axes: Axes, rows: list[Row], option: str, name: str, rea
         axes.plot(list(ys), [y if y < math.inf else math.nan for y in ys.values()], **style)
         misses.append(([x for x, y in ys.items() if not y < math.inf], style))
         drawn += [y for y in ys.values() if y < math.inf]
-    if name == "error" and (optimum := study.optimum(rows[0])).lower > 0.99 * optimum.upper:
+    if name == "error" and (optimum := data.optimum(rows[0])).lower > 0.99 * optimum.upper:
         axes.axhline(optimum.error, label="certified optimum", **REFERENCE)
     wide = is_numeric and max(values) > 30 * min(values) > 0
     tall = bool(drawn) and (max(drawn) > 10 * min(drawn) or max(drawn) < 1e-3)

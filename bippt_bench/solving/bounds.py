@@ -11,12 +11,12 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field
 
 from bippt_bench.errors import InputError, validated
-from bippt_bench.judge import certificates
+from bippt_bench.judge import state_certificates
 from bippt_bench.judge.answer import Measure
-from bippt_bench.judge.proofs import Mixture, Witness
-from bippt_bench.judge.ruling import Judge, Verdict, verdict
+from bippt_bench.judge.mixture_and_witness import Mixture, Witness
+from bippt_bench.judge.verdict import Judge, Verdict, verdict
 from bippt_bench.physics.cuts import Array, Cut, cuts
-from bippt_bench.physics.sampling import planned
+from bippt_bench.physics.pauli import pauli_settings
 from bippt_bench.physics.states import State
 from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.registry import Registry, installed
@@ -71,8 +71,10 @@ class Result(Bounds):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a certificate, which `bb.verify` rechecks with no solver."""
         state, figures = self.state, (self.lower, self.upper, self.tol)
-        claim = certificates.Claim(state.name, *figures, state.allowance, self.verdict, state.dims)
-        certificates.save(claim, state, self.mixture, self.witness, Path(path))
+        claim = state_certificates.Claim(
+            state.name, *figures, state.allowance, self.verdict, state.dims
+        )
+        state_certificates.save(claim, state, self.mixture, self.witness, Path(path))
 
 
 def problem(name: str, /, **parameters: Any) -> State:
@@ -214,7 +216,7 @@ def _run(
         raise InputError(f"{state.name} has dims {state.dims}. To regroup it, pass its .rho.")
     for caution in cautions:
         warnings.warn(caution, stacklevel=3)
-    effects = None if words is None else planned(state.dims, words).effects
+    effects = None if words is None else pauli_settings(state.dims, words)[0]
     task = Task(
         state, settings.tol, settings.seed, measure, effects=effects, threads=settings.threads
     )

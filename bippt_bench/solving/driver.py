@@ -13,13 +13,13 @@ from typing import Literal
 import numpy as np
 
 from bippt_bench import machine
-from bippt_bench.compact.threads import using
 from bippt_bench.errors import BackendError, InputError, StateChanged
 from bippt_bench.judge.answer import Answer, Guarantee
 from bippt_bench.judge.measures import Judgement
-from bippt_bench.judge.ruling import Judge, Verdict, verdict
+from bippt_bench.judge.verdict import Judge, Verdict, verdict
 from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.registry import installed
+from bippt_bench.threads import using
 
 Status = Literal["converged", "iteration-limit", "time-limit", "refused", "failed", "killed"]
 Phase = Literal["started", "judging", "judged"]

@@ -26,7 +26,7 @@ def timed():
 
 
 @pytest.fixture
-def sweep():
+def one_round():
     """The time of 2m dense eigendecompositions of the state's size and number type."""
 
     def measure(state):

@@ -97,12 +97,12 @@ def test_share_of_the_distance(benchmark, record):
 
 @pytest.mark.parametrize("parties", [4, 5, 6])
 @pytest.mark.parametrize("name", ["w", "random"])
-def test_full_tomography(benchmark, record, timed, sweep, peak, name, parties):
+def test_full_tomography(benchmark, record, timed, one_round, peak, name, parties):
     size = {"parties": parties, "white_noise": 0.2} if name == "w" else {"dims": [2] * parties}
     counts = bb.sample(bb.problem(name, **size), 1000, seed=1000)
     assert benchmark.pedantic(bb.certify, [counts], rounds=1).verdict == "entangled"
-    unit = sweep(bb.problem("random", dims=[2] * parties))
-    record("sweeps", benchmark.stats["min"] / unit, "under 3000")
+    unit = one_round(bb.problem("random", dims=[2] * parties))
+    record("rounds", benchmark.stats["min"] / unit, "under 3000")
     record("MiB", peak(), "under 2048")
 
 

@@ -5,8 +5,8 @@ from statistics import geometric_mean
 import pytest
 
 import bippt_bench as bb
-from bippt_backends.peers import SDP
-from bippt_bench.bench.suite import Suite
+from bippt_backends.outside import SDP
+from bippt_bench.bench.suite_file import Suite
 from bippt_bench.plugins.registry import installed
 from bippt_bench.solving.driver import Run
 from tests.support.known import LARGE_DISTANCES

@@ -2,9 +2,9 @@ import pytest
 
 import bippt_bench as bb
 from bippt_backends.lpadmm import LPADMM, PlainLPADMM
-from bippt_backends.lpadmm.iteration import CompiledLoop
+from bippt_backends.lpadmm.compiled_steps import CompiledLoop
+from bippt_backends.lpadmm.plain_variables import Iterate
 from bippt_backends.lpadmm.schedule import BEFORE_THE_START
-from bippt_backends.lpadmm.variables import Iterate
 
 QUBITS, QUTRITS = {"parties": 3, "noise": 0.1}, {"parties": 5, "levels": 3, "noise": 0.9}
 

@@ -1,6 +1,6 @@
 from bippt_bench.bench.results import Results
 from bippt_bench.report import build
-from bippt_bench.report.study import Study
+from bippt_bench.report.report_data import ReportData
 from tests.support.suites import MISBEHAVING, lines, run
 
 
@@ -13,7 +13,7 @@ def test_the_runner_is_cheap_and_linear(benchmark, record, timed, tmp_path):
         return (
             timed(lambda: run(suite, folder, MISBEHAVING)),
             timed(lambda: run(suite, folder, MISBEHAVING)),
-            timed(lambda: build.write(Study(Results.read(folder)))),
+            timed(lambda: build.write(ReportData(Results.read(folder)))),
         )
 
     small, large = benchmark.pedantic(stages, [1000], rounds=1), stages(10_000)

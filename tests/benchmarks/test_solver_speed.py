@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
-from bippt_backends.peers.scs import SCS_SETTINGS
+from bippt_backends.outside.scs import SCS_SETTINGS
 from bippt_bench.plugins.registry import installed
 from tests.support import models
 from tests.support.states import ROOT, ghz, grid, line, outside, ring, thermal
@@ -33,7 +33,7 @@ def test_each_backend(benchmark, backend):
     assert result.upper >= 0.11640381 - 1e-8
 
 
-def test_the_papers_five_qutrit_states(benchmark, record, timed, sweep):
+def test_the_papers_five_qutrit_states(benchmark, record, timed, one_round):
     cases = [
         (amplitudes, noise) for amplitudes in ((1, 1, 1), (1, 0, 1)) for noise in (0.9, 1.1, 2)
     ]
@@ -41,12 +41,12 @@ def test_the_papers_five_qutrit_states(benchmark, record, timed, sweep):
     states = [bb.problem("multighz", parties=5, amplitudes=a, noise=noise) for a, noise in cases]
     assert benchmark(bb.solve, states[0]).verdict == "ppt-mixture"
     slowest = max(timed(lambda state=state: bb.solve(state)) for state in states)
-    record("sweeps, at most", slowest / sweep(states[0]), "under 3")
+    record("rounds, at most", slowest / one_round(states[0]), "under 3")
 
 
 @pytest.mark.parametrize("noise", [0, 0.001, 0.02])
 @pytest.mark.parametrize(
-    ("name", "parties", "sweeps", "memory"),
+    ("name", "parties", "most", "memory"),
     [
         ("ghz", 10, "under 0.1", "under 1024"),
         ("w", 8, "under 20", "none"),
@@ -55,16 +55,16 @@ def test_the_papers_five_qutrit_states(benchmark, record, timed, sweep):
     ids=["ghz 10", "w 8", "w 10"],
 )
 def test_structured_states(
-    benchmark, record, sweep, tmp_path, name, parties, noise, sweeps, memory
+    benchmark, record, one_round, tmp_path, name, parties, noise, most, memory
 ):
     row = in_a_worker(benchmark, tmp_path, f'name = "{name}", parties = {parties}, noise = {noise}')
     assert row.status == "converged"
-    record("sweeps", row.total_seconds / sweep(bb.problem(name, parties=parties)), sweeps)
+    record("rounds", row.total_seconds / one_round(bb.problem(name, parties=parties)), most)
     record("MiB", row.peak_memory / 2**20, memory)
 
 
 @pytest.mark.parametrize(
-    ("dims", "purity", "tol", "sweeps"),
+    ("dims", "purity", "tol", "most"),
     [
         *(([4, 4, 4], purity, 1e-4, "none") for purity in (0.5, 0.9, 1)),
         ([2] * 6, 0.5, 1e-4, "none"),
@@ -74,24 +74,24 @@ def test_structured_states(
     ],
     ids=lambda value: "".join(map(str, value)) if isinstance(value, list) else None,
 )
-def test_dense_states(benchmark, record, sweep, tmp_path, dims, purity, tol, sweeps):
+def test_dense_states(benchmark, record, one_round, tmp_path, dims, purity, tol, most):
     problem = f'name = "random", dims = {dims}, purity = {purity}, seed = {SEED}'
     row = in_a_worker(benchmark, tmp_path, problem, f"tol = {tol}")
     assert row.status == "converged"
-    record("sweeps", row.total_seconds / sweep(bb.problem("random", dims=dims)), sweeps)
+    record("rounds", row.total_seconds / one_round(bb.problem("random", dims=dims)), most)
     record("cuts with weight", row.cuts_used, "none")
     record("MiB", row.peak_memory / 2**20, "under 2048")
 
 
 @pytest.mark.parametrize("parties", [9, 10])
-def test_a_first_bound(benchmark, record, sweep, tmp_path, parties):
+def test_a_first_bound(benchmark, record, one_round, tmp_path, parties):
     problem = f'name = "random", dims = {[2] * parties}, seed = {SEED}'
     row = in_a_worker(benchmark, tmp_path, problem, "time_limit = 0.01")
     state = bb.problem("random", dims=[2] * parties, seed=SEED)
     values, vectors = np.linalg.eigh(state.rho)
     alpha = bb.schmidt_coefficients(vectors[:, -1], state.dims).max() ** 2
     assert row.lower >= (values[-1] - alpha) / np.sqrt(1 - 1 / len(values)) - 1e-9 > 0
-    record("sweeps", row.total_seconds / sweep(state), "at most 0.2")
+    record("rounds", row.total_seconds / one_round(state), "at most 0.2")
     record("MiB", row.peak_memory / 2**20, "under 2048")
 
 
@@ -99,12 +99,12 @@ def test_a_first_bound(benchmark, record, sweep, tmp_path, parties):
 @pytest.mark.parametrize(
     "edges", [line(7), ring(7), line(8), ring(8), grid(3, 3)], ids=["l7", "r7", "l8", "r8", "3x3"]
 )
-def test_graph_states(benchmark, record, sweep, edges, measure):
+def test_graph_states(benchmark, record, one_round, edges, measure):
     noise = np.random.default_rng(SEED).uniform(0, 0.02, (np.max(edges) + 1, 3))
     state = bb.problem("graph", edges=edges, pauli_noise=noise.tolist())
     measure(bb.problem("graph", edges=line(4)))  # the imports
     assert benchmark.pedantic(measure, [state], rounds=1).status == "converged"
-    record("sweeps", benchmark.stats["min"] / sweep(state), "at most 3")
+    record("rounds", benchmark.stats["min"] / one_round(state), "at most 3")
 
 
 def ghz_with_ginibre_noise():
@@ -176,21 +176,21 @@ def test_measures_against_a_cvxpy_model(benchmark, record, timed, measure):
 
 
 @pytest.mark.parametrize(
-    ("parties", "purity", "tol", "sweeps"),
+    ("parties", "purity", "tol", "most"),
     [
         *((n, p, 1e-4, 1000) for n in (5, 6) for p in (0.5, 0.9, 0.95, "thermal")),
         (7, 0.9, 1e-2, 300),
     ],
 )
-def test_the_negativity(benchmark, record, sweep, parties, purity, tol, sweeps):
+def test_the_negativity(benchmark, record, one_round, parties, purity, tol, most):
     if purity == "thermal":
         state = bb.State(thermal(parties, SEED))
     else:
         state = bb.problem("random", dims=[2] * parties, purity=purity, seed=SEED)
-    before = sweep(state)
+    before = one_round(state)
     bounds = benchmark.pedantic(bb.negativity, [state], {"tol": tol}, rounds=1)
     assert bounds.status == "converged"
-    record("sweeps", benchmark.stats["min"] / min(before, sweep(state)), f"at most {sweeps}")
+    record("rounds", benchmark.stats["min"] / min(before, one_round(state)), f"at most {most}")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
-from bippt_bench.solving.sdpa import Program
+from bippt_bench.solving.sdpa_export import Program
 from tests.support.states import ghz, ghz_distance, locally_rotated, random_state
 
 needs_csdp = pytest.mark.skipif(not shutil.which("csdp"), reason="needs CSDP")

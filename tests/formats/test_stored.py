@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from bippt_bench.bench.jobs import plan
-from bippt_bench.bench.suite import Suite
+from bippt_bench.bench.suite_file import Suite
 
 VERSIONS = sorted(Path(__file__).parent.glob("version-*"))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
-from bippt_bench.judge.exact import prove_stakes
+from bippt_bench.judge.exact_proofs import prove_stakes
 from tests.support.experiments import GHZ, noisy
 from tests.support.states import ROOT, random_state
 
@@ -61,12 +61,11 @@ def test_stakes_hold_exactly_unless_they_are_raised(tmp_path):
     evidence.save(tmp_path / "proof.npz")
     assert bb.verify(tmp_path / "proof.npz", exact=True).verdict == "entangled"
     shuffle = evidence.ledger.shuffles[0]
-    strategy = shuffle.strategies[0]
-    bet = strategy.bets[0]
+    bet = shuffle.strategies[0].bets[0]
+    scored = shuffle.scored_by(bet)
     raised = replace(bet, stakes=replace(bet.stakes, values=bet.stakes.values + 1e-9))
-    shuffle = replace(shuffle, strategies=[replace(strategy, bets=[raised])])
     with pytest.raises(bb.Unproved):
-        prove_stakes(replace(evidence.ledger, shuffles=[shuffle]))
+        prove_stakes(raised.stakes, scored.effects, scored.sizes)
 
 
 def test_the_limit_on_size_is_named(bippt):

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bippt_bench as bb
-from bippt_backends.peers import SCS
-from bippt_bench.judge.ruling import Judge
+from bippt_backends.outside import SCS
+from bippt_bench.judge.verdict import Judge
 from tests.support.states import (
     assert_proved,
     bell_beside,

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from bippt_bench.bench.jobs import plan
-from bippt_bench.bench.suite import Suite
+from bippt_bench.bench.suite_file import Suite
 from bippt_bench.plugins.registry import installed
 from tests.support import models
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bippt_bench.errors import InputError
-from bippt_bench.reading import load
+from bippt_bench.user_files import load
 
 
 def random_state(size, seed):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from bippt_bench.reading import load
+from bippt_bench.user_files import load
 from tests.support.states import outside
 
 

@@ -8,7 +8,7 @@ import unicodedata
 import pytest
 
 from bippt_bench.report.document import Table
-from bippt_bench.report.exports import export_table
+from bippt_bench.report.export_files import export_table
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("pdflatex") and shutil.which("pdftotext")),

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from bippt_bench.bench.results import Results
-from bippt_bench.report import build, laws, theory
-from bippt_bench.report.rate import Decay
-from bippt_bench.report.study import Study
+from bippt_bench.report import build, guarantees, rate_tables
+from bippt_bench.report.rate_fit import Decay
+from bippt_bench.report.report_data import ReportData
 from bippt_bench.text import interval
 from tests.support.suites import run
 
@@ -76,7 +76,7 @@ def reported(factory, suite):
     folder = factory.mktemp("report") / "out"
     (folder.parent / "plugin.py").write_text(PLUGIN)
     run(suite, folder, folder.parent / "plugin.py")
-    build.write(Study(Results.read(folder)))
+    build.write(ReportData(Results.read(folder)))
     return folder
 
 
@@ -132,7 +132,7 @@ def test_a_plugins_guarantee_brings_the_theory_section(hostile):
     checked = table(hostile, "theory")[0]
     rates = table(hostile, "rates")[0]
     assert (rates["linear"], rates["power law"], rates["power law: p in 1/ε^p"]) == ("0", "4", "1")
-    assert (checked["overdue"], checked["descent"]) == ("0", "not checked")
+    assert (checked["late"], checked["descent"]) == ("0", "not checked")
     passages = {row["ε"]: row for row in table(hostile, "theory-passages")}
     assert (passages["0.1"]["median iterations"], passages["0.1"]["median T(ε)"]) == ("10", "1000")
     assert passages["1e-5"]["median iterations"] == "not reached"
@@ -140,10 +140,10 @@ def test_a_plugins_guarantee_brings_the_theory_section(hostile):
 
 def test_a_broken_guarantee_is_called_broken(tmp_path_factory):
     suite = 'problems = [{ name = "=1+1" }]\nbackends = [{ name = "=1+1", constant = 0.1 }]'
-    ((name, runs),) = theory.passages(
-        Study(Results.read(reported(tmp_path_factory, suite)))
+    ((name, runs),) = guarantees.passages(
+        ReportData(Results.read(reported(tmp_path_factory, suite)))
     ).items()
-    assert "FAILED in 1 of 1 run" in theory.finding(name, runs)
+    assert "FAILED in 1 of 1 run" in guarantees.finding(name, runs)
 
 
 @given(st.floats(10, 1e4), st.floats(0.3, 2), st.integers(0, 3))
@@ -178,8 +178,8 @@ def test_lpadmm_gains_a_decade_every_1850_iterations(tmp_path_factory):
     assert float(row["least residual"]) < 1e-12
     assert (folder / "figures/1-experiment-1-rates.png").exists()
     assert "exponent" not in (folder / "report.md").read_text()
-    short = theory.passages(Study(Results.read(folder)))["short"]
-    assert "stop too soon to tell" in laws.finding("lpadmm", short)
+    short = guarantees.passages(ReportData(Results.read(folder)))["short"]
+    assert "stop too soon to tell" in rate_tables.finding("lpadmm", short)
 
 
 def test_published_values_stand_beside_the_optimum_with_mismatches_marked(paper):

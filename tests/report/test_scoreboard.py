@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from bippt_bench.bench.results import Results
-from bippt_bench.report import accuracy, records, scoreboard, tables
+from bippt_bench.report import challenge, convergence_claims, result_tables, scoreboard
 from bippt_bench.report.findings import findings
-from bippt_bench.report.race import races
-from bippt_bench.report.study import Study
+from bippt_bench.report.ranking import rankings
+from bippt_bench.report.report_data import ReportData
 from tests.support.suites import run
 
 BOASTER = """
@@ -74,7 +74,7 @@ def by_first_cell(table):
 
 
 def board(*folders):
-    return by_first_cell(next(scoreboard.scores(Study(*folders))))
+    return by_first_cell(next(scoreboard.scores(ReportData(*folders))))
 
 
 def test_a_stranger_joins_the_scoreboard_and_no_input_changes(bippt, ours):
@@ -122,27 +122,27 @@ def test_means_are_taken_over_like_sets(ours):
 
 @pytest.mark.parametrize("elsewhere", [{"machine": "another"}, {"threads": 64}])
 def test_times_from_two_machines_never_meet(ours, elsewhere):
-    study = Study(
+    data = ReportData(
         changed(ours, "a", **lasting(1.0)), changed(ours, "b", **lasting(8.0), **elsewhere)
     )
-    lines = by_first_cell(next(scoreboard.scores(study)))
+    lines = by_first_cell(next(scoreboard.scores(data)))
     assert [lines[f"auto on machine {k}"]["distance (s)"] for k in (1, 2)] == ["1", "8"]
     times = (
-        {seconds for entrant in race.entrants for seconds in entrant.reached("gap")}
-        for race in races(study, study.parts[:1])
+        {seconds for timings in ranking.backends for seconds in timings.reached("gap")}
+        for ranking in rankings(data, data.parts[:1])
     )
     assert list(times) == [{1}, {8}]
     for table, column in (
-        (tables.summary(study, study.parts[0]), "seconds"),
-        (list(accuracy.blocks(study))[1], "median seconds of a run"),
+        (result_tables.summary(data, data.parts[0]), "seconds"),
+        (list(convergence_claims.blocks(data))[1], "median seconds of a run"),
     ):
         assert {row[table.header.index(column)] for row in table.rows} == {"1", "8"}
 
 
 def test_a_repeat_adds_trials_a_copy_nothing_and_other_code_a_name(ours):
-    assert len(Study(ours, changed(ours, "copy")).rows) == len(ours.rows)
-    twice = Study(ours, changed(ours, "again", **lasting(1.0)))
-    assert {row[-1] for row in tables.summary(twice, twice.parts[0]).rows} == {"2 converged"}
+    assert len(ReportData(ours, changed(ours, "copy")).rows) == len(ours.rows)
+    twice = ReportData(ours, changed(ours, "again", **lasting(1.0)))
+    assert {row[-1] for row in result_tables.summary(twice, twice.parts[0]).rows} == {"2 converged"}
     assert "auto (new)" in board(ours, changed(ours, "new", key="other code"))
 
 
@@ -161,7 +161,7 @@ def test_a_challenge_ranks_by_the_gap_left_and_names_a_new_record(bippt):
     news = "NEW RECORD: auto certifies a better bound than the record for open (distance)."
     assert news in done.stdout
     assert news in Path("results/open/report.md").read_text().split("## ")[1]
-    first, second = next(records.scores(Study(Results.read(Path("results/open"))))).rows
+    first, second = next(challenge.scores(ReportData(Results.read(Path("results/open"))))).rows
     assert first[:5] == ("1", "auto", "1e-6", "2 of 2", "1")
     assert second[:2] + second[3:5] == ("2", "boaster", "0 of 2", "0")
     assert float(second[2]) == pytest.approx(math.sqrt(7 / 8 * 0.1), abs=0.01)
@@ -169,23 +169,23 @@ def test_a_challenge_ranks_by_the_gap_left_and_names_a_new_record(bippt):
 
 def test_a_wrong_optimum_is_flagged(ours):
     known = ours.rows[0].known.model_copy(update={"optimum": 0.6})
-    study = Study(
+    data = ReportData(
         changed(ours, "a", lambda row: row.instance == ours.rows[0].instance, known=known)
     )
-    assert next(findings(study, {})).startswith("CONTRADICTION: the certified interval of 2 runs")
-    assert len(next(scoreboard.contradictions(study)).rows) == 2
-    assert "OUTSIDE" in next(scoreboard.optima(study)).rows[0]
+    assert next(findings(data, {})).startswith("CONTRADICTION: the certified interval of 2 runs")
+    assert len(next(scoreboard.contradictions(data)).rows) == 2
+    assert "OUTSIDE" in next(scoreboard.optima(data)).rows[0]
 
 
 def test_measures_and_namesakes_keep_their_own_optima(ours):
-    study = Study(ours)
-    pure = {row.measure: study.optimum(row).upper for row in ours.rows if row.case == "GHZ at 0"}
+    data = ReportData(ours)
+    pure = {row.measure: data.optimum(row).upper for row in ours.rows if row.case == "GHZ at 0"}
     assert pure == pytest.approx({"distance": math.sqrt(2 / 7), "threshold": 4 / 7}, abs=1e-6)
     first = changed(ours, "a", lambda row: row is ours.rows[0], known=None)
-    study = Study(
+    data = ReportData(
         first, changed(first, "b", lower=0.0, upper=0.0001, verdict="undecided", seconds=1)
     )
-    assert [study.optimum(row).verdict for row in study.rows] == ["entangled", "undecided"]
+    assert [data.optimum(row).verdict for row in data.rows] == ["entangled", "undecided"]
 
 
 def test_rows_of_format_1_meet_their_state_in_format_2(tmp_path):
@@ -196,11 +196,11 @@ def test_rows_of_format_1_meet_their_state_in_format_2(tmp_path):
         f'backends = [{{ name = "splitting" }}]\n[[problems]]\nname = "{row["problem"]}"\n{fields}'
     )
     run(suite, tmp_path / "new")
-    study = Study(Results.read(tmp_path / "old"), Results.read(tmp_path / "new"))
-    assert [len(part.cases) for part in study.parts] == [1]
+    data = ReportData(Results.read(tmp_path / "old"), Results.read(tmp_path / "new"))
+    assert [len(part.cases) for part in data.parts] == [1]
 
 
 def test_two_parties_are_never_called_genuinely_multipartite(ours):
-    text = " ".join(findings(Study(changed(ours, "pairs", dims=(2, 4))), {}))
+    text = " ".join(findings(ReportData(changed(ours, "pairs", dims=(2, 4))), {}))
     assert "Of 3 two-party states, the judge certifies 2 as entangled" in text
     assert "multipartite" not in text

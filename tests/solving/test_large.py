@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import bippt_bench as bb
 from bippt_bench import machine
-from bippt_bench.judge.ruling import Judge
+from bippt_bench.judge.verdict import Judge
 from tests.support import models
 from tests.support.states import (
     assert_proved,

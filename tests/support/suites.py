@@ -8,8 +8,8 @@ import time
 from pathlib import Path
 
 from bippt_bench.bench.jobs import plan
-from bippt_bench.bench.running import carry_out
-from bippt_bench.bench.suite import Suite
+from bippt_bench.bench.run_suite import carry_out
+from bippt_bench.bench.suite_file import Suite
 from bippt_bench.plugins.registry import PluginFile
 
 COMMAND = [sys.executable, "-m", "bippt_bench"]

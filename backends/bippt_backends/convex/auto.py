@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import bippt_bench as bb
-from bippt_backends.convex import costs
+from bippt_backends.convex import cost_model
 from bippt_backends.convex.interior_point import InteriorPoint, iterate
 from bippt_backends.convex.splitting import LIMIT, Splitter, Splitting
 
@@ -13,6 +13,8 @@ STEPS_PER_DECADE = 0.6  # Newton steps that shrink the gap tenfold, from splitti
 COLD_STEPS = 25  # a negativity takes a dozen from scratch, each at twice the cost
 EASY_SPLITTING = 250  # iterations of splitting for each decade of a negativity's gap
 CHEAP_NEWTON = 15  # iterations that a Newton step costs on three dense qubits
+QUICK_NEWTON = 40  # iterations that a Newton step may cost, for the gap to be watched closely
+TRIAL, TRIAL_SHARE = 20, 0.7  # splitting is tried for these iterations, and Newton steps' worth
 FAR = 1e-3  # a first gap beyond this shows a small state that splitting will not finish sooner
 
 
@@ -41,10 +43,14 @@ class Auto(bb.Backend):
         warm = not any(program.capped)  # whether splitting's iterate can be handed over
         newton = math.inf  # the cost of a Newton step, in iterations of splitting
         if InteriorPoint().memory(task) <= task.memory_limit:
-            newton = costs.newton_step(program.layout)
+            newton = cost_model.newton_step(program.layout)
 
         # A linear program, on which splitting crawls.
-        if costs.has_stabilisers(program.layout) and not program.quadratic and newton < math.inf:
+        if (
+            cost_model.has_stabilisers(program.layout)
+            and not program.quadratic
+            and newton < math.inf
+        ):
             done = yield from iterate(program, task)
             yield from (replace(a, iterations=done + a.iterations) for a in splitter.iterate(LIMIT))
             return
@@ -52,7 +58,7 @@ class Auto(bb.Backend):
         gaps: dict[int, float] = {}
         is_small = newton < CHEAP_NEWTON and program.layout.size == program.layout.d**2
         if warm or COLD_STEPS * newton > -EASY_SPLITTING * math.log10(task.tol):
-            for answer in splitter.iterate(LIMIT, patience=15 if newton < 40 else 30):
+            for answer in splitter.iterate(LIMIT, patience=15 if newton < QUICK_NEWTON else 30):
                 yield answer
                 done = answer.iterations
                 gaps[done] = task.gap
@@ -62,7 +68,7 @@ class Auto(bb.Backend):
                 slow = decades > price * _decades_per_iteration(gaps)
                 # Under a time limit, a method that cannot finish is no better choice.
                 too_late = price * (allowed - task.remaining()) / done > task.remaining()
-                is_due = done > 20 + 0.7 * newton or (is_small and task.gap > FAR)
+                is_due = done > TRIAL + TRIAL_SHARE * newton or (is_small and task.gap > FAR)
                 if is_due and slow and not too_late:
                     break
             else:

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.convex.basis import Basis, basis_of
+from bippt_backends.convex.newton_basis import Basis, basis_of
 from bippt_backends.convex.program import Iterate, Program
 
 

@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.convex import costs
+from bippt_backends.convex import cost_model
 from bippt_backends.convex.cones import Cones, Scaling
 from bippt_backends.convex.program import Iterate, Program
 
@@ -25,7 +25,7 @@ class InteriorPoint(bb.Backend):
     requires = ("bippt_backends.convex.newton",)
 
     def memory(self, task: bb.Task) -> float:
-        return costs.interior_memory(task)
+        return cost_model.interior_memory(task)
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         return iterate(Program.of(task), task)
@@ -74,7 +74,7 @@ def _step(cones: Cones, point: Iterate) -> tuple[Iterate, float]:
 
     aim, room, refine = scaling.corrector(predicted, centre) - z, 0.0, int(gap < REFINE_BELOW)
     for _ in range(
-        1 + RECENTRINGS * (cones.shared.size > COSTLY or costs.has_stabilisers(cones.layout))
+        1 + RECENTRINGS * (cones.shared.size > COSTLY or cost_model.has_stabilisers(cones.layout))
     ):
         trial = newton.solve(aim, refine)
         scaled = scaling.scale(trial.s, trial.z)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 import bippt_bench as bb
-from bippt_backends.convex.basis import Basis, Cosets
 from bippt_backends.convex.cholesky import Batch, Cholesky, factorised
 from bippt_backends.convex.cones import Cones, Scaling
+from bippt_backends.convex.newton_basis import Basis, Cosets
 from bippt_backends.convex.program import Iterate
 
 

@@ -15,6 +15,8 @@ import numpy as np
 
 import bippt_bench as bb
 
+RANK_CUTOFF = 1e-14  # an eigenvalue below this is a rounded zero
+
 
 class Iterate(NamedTuple):
     """A point of the interior-point method, or a step between two."""

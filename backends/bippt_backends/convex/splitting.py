@@ -16,26 +16,27 @@ import numpy as np
 from pydantic import Field
 
 import bippt_bench as bb
-from bippt_backends.convex import costs
+from bippt_backends.convex import cost_model
 from bippt_backends.convex.anderson import Anderson
-from bippt_backends.convex.basis import Basis
-from bippt_backends.convex.likelihood import Likelihood
-from bippt_backends.convex.metric import Metric
-from bippt_backends.convex.parting import OutOfTime, Parting
+from bippt_backends.convex.divergence import Likelihood
+from bippt_backends.convex.negative_part import NegativePart, OutOfTime
+from bippt_backends.convex.negativity_metric import Metric
+from bippt_backends.convex.newton_basis import Basis
 from bippt_backends.convex.program import Iterate, Program
-from bippt_backends.convex.working import Cut, Extension, first_count, first_cuts, leading_ket
+from bippt_backends.convex.working_set import Cut, Extension, first_count, first_cuts, leading_ket
 
 LIMIT = 100_000
+BALANCE_EVERY = 20  # iterations between changes of the penalty, each of which costs the history
+AFRESH_EVERY, FIRST = 10, 5  # iterations between true decompositions, once the first are past
+FIRST_ANSWER, MOST_UNJUDGED = 15, 150  # iterations before a judgement, which costs several
+# These took the fewest iterations on random dense states.
 RELAXATION = 1.8
-BALANCE_EVERY = 20
-AFRESH_EVERY = 10  # iterations from one true decomposition to the next, once the first are past
-FIRST = 5
+PENALTY = 0.7  # the first r, over the number m of cuts
+BALANCE, BALANCE_OF_ALL = 4.5, 40.0  # r over ‖multipliers‖/‖components‖; m times that, at most
+ROUNDING, ROUNDING_POWER = 5.0, 0.39  # how far inside the cone Newton's steps take over
+METRIC_RELAXATION, STIFFNESS = 1.5, 0.5  # for the negativity: the relaxation, and r over m√d
+MISFIT = 2.0  # the factor by which a cut's scale must be off to be worth the history
 REACH = 1000.0  # a pure state's negativity is a linear program, on which the iterate drifts
-# For the negativity, fitted to dense states of five and six qubits: the penalty over m√d, the
-# relaxation, and the factor by which a cut's scale must be off to be worth the history.
-STIFFNESS, METRIC_RELAXATION, MISFIT = 0.5, 1.5, 2.0
-FIRST_ANSWER = 15
-PIECE = 2**15  # stored entries that one thread takes at a time
 GRACE = 0.7  # seconds by which a last iteration and its judgement may pass the time limit
 PROOF = 0.25  # what proving an idle cut costs the solver and the judge, in decompositions
 
@@ -52,10 +53,10 @@ class Splitting(bb.Backend):
     max_iterations: Annotated[int, Field(ge=1)] = LIMIT
 
     def leading_ket(self, task: bb.Task) -> bb.Array | None:
-        return leading_ket(task.state.rho) if costs.is_long(task) else None
+        return leading_ket(task.state.rho) if cost_model.is_long(task) else None
 
     def memory(self, task: bb.Task) -> float:
-        return costs.splitting_memory(task, self.history, first_count(task, self.history))
+        return cost_model.splitting_memory(task, self.history, first_count(task, self.history))
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         return Splitter(task, self.history).iterate(self.max_iterations)
@@ -91,7 +92,7 @@ class Splitter:
             s = start.components - np.array([w - q, q]) / self.r
         else:
             cuts = tuple(first_cuts(task, history))
-            self.r, w, total = 0.7 * len(cuts), 0 * program.rho, program.rho
+            self.r, w, total = PENALTY * len(cuts), 0 * program.rho, program.rho
             s = np.tile(program.rho / len(cuts), (2, len(cuts), 1))
             if self._metric:
                 self.r = STIFFNESS * len(cuts) * math.sqrt(program.layout.d)
@@ -105,10 +106,11 @@ class Splitter:
         self.layout = layout if tuple(cuts) == layout.cuts else layout.keeping(cuts)
         self._x = np.concatenate([s.ravel(), own])
         self._s, self._own = self._x[: s.size].reshape(s.shape), self._x[s.size :]
-        count = max(1, PIECE // layout.size)
-        self._pieces = [slice(first, first + count) for first in range(0, len(cuts), count)]
-        self._parting = Parting(self.layout.both, np.repeat(self.program.caps, len(cuts)))
-        history = costs.history(self._x.size, self.history, self.task.measure)
+        self._pieces = cost_model.cuts_for_threads(len(cuts), layout.size)
+        self._negative_part = NegativePart(
+            self.layout.both, np.repeat(self.program.caps, len(cuts))
+        )
+        history = cost_model.history(self._x.size, self.history, self.task.measure)
         self._anderson = Anderson(self._x.size, history, REACH if self._metric else np.inf)
 
     def iterate(self, limit: int, patience: int = 30) -> Iterator[bb.Answer]:
@@ -116,7 +118,7 @@ class Splitter:
         task, judged, renewed = self.task, 0, -AFRESH_EVERY
         for iteration in range(1, limit + 1):
             is_last = iteration == limit or task.remaining() <= 2 * self._sweep
-            is_exact = self._parting.is_exact or is_last or iteration <= FIRST
+            is_exact = self._negative_part.is_exact or is_last or iteration <= FIRST
             is_exact |= iteration % AFRESH_EVERY == 0 or renewed == iteration - 1
             if (step := self._step_in_time(is_exact)) is None:
                 task.deadline = -math.inf  # which tells the driver why the answers end
@@ -124,7 +126,9 @@ class Splitter:
 
             # Judging costs several iterations, so ask for it when the residual promises success.
             hopeful = iteration >= judged + 5 and task.gap * step.norm < task.tol * self._residual
-            due = judged + min(max(patience, judged // 3), 150) if judged else FIRST_ANSWER
+            due = (
+                judged + min(max(patience, judged // 3), MOST_UNJUDGED) if judged else FIRST_ANSWER
+            )
             if is_last or (is_exact and (hopeful or iteration >= due)):
                 judged, self._residual = iteration, step.norm
                 answer, failed = self._answer(step, iteration)
@@ -152,7 +156,7 @@ class Splitter:
 
     def _step(self, is_exact: bool) -> Step:
         program, layout, s = self.program, self.layout, self._s
-        a = self._parting(s, -1 / self.r, is_exact, lambda: not self._has_time(self._sweep))
+        a = self._negative_part(s, -1 / self.r, is_exact, lambda: not self._has_time(self._sweep))
         if self._metric:
             copies = s - a
             nearest = self._metric.nearest(copies - a, is_exact)
@@ -212,7 +216,7 @@ class Splitter:
 
     def _widen(self, wanted: Sequence[Cut]) -> bool:
         """Let extended cuts join, with no weight yet, as far as there is memory for them."""
-        room = costs.cuts_within(self.task.memory_limit, self.task, self.history)
+        room = cost_model.cuts_within(self.task.memory_limit, self.task, self.history)
         if not (cuts := wanted[: max(0, room - len(self.layout.cuts))]):
             return False
         q = np.array([self._extension.multipliers.pop(cut) for cut in cuts])
@@ -221,13 +225,13 @@ class Splitter:
         return True
 
     def _balance(self, a: bb.Array) -> bool:
-        """Let r follow a fitted multiple of ‖multipliers‖/‖components‖. Says if it changed."""
+        """Let r follow a multiple of ‖multipliers‖/‖components‖. Says if it changed."""
         if self._metric:
             return self._rescale(a, self._metric)
         m, u = len(self.layout.cuts), self._s - a
         # After `norm` on a long vector, BLAS threads spin on the cores that ours need.
         ratio = np.sqrt(np.square(a).sum() / np.square(u).sum())
-        factor = np.clip(min(4.5, 40 / m) * ratio, 0.1, 10)
+        factor = np.clip(min(BALANCE, BALANCE_OF_ALL / m) * ratio, 0.1, 10)
         if 0.5 < factor < 2 or not 1e-3 < factor * self.r / m < 1e6:
             return False
         self._s[:] = u + a / factor
@@ -244,7 +248,9 @@ class Splitter:
             return False
         self._s[:] = z * (new / old) + a * (old / new)
         metric.scales = new
-        self._parting = Parting(self.layout.both, np.outer(self.program.caps, 1 / new).ravel())
+        self._negative_part = NegativePart(
+            self.layout.both, np.outer(self.program.caps, 1 / new).ravel()
+        )
         self._anderson.forget()
         return True
 
@@ -252,14 +258,14 @@ class Splitter:
         """The last answer's iterate, moved onto the central path of a program without caps.
 
         Rounding the corner of max(λ, 0) makes the two parts' product a multiple of I. The nearer
-        the end, the more the corner must be rounded beyond the residual; the factor is a fit.
+        the end, the more the corner must be rounded beyond the residual.
         """
         self._widen(list(self._extension.multipliers))
         layout, s = self.layout, self._s
         if layout.symmetric:  # which single precision has blurred
             for i, basis in enumerate(Basis(layout, cut) for cut in layout.cuts):
                 s[:, i] = [basis.project(side) for side in s[:, i]]
-        radius = 5 * min(max(self.task.gap, 1e-7), 1.0) ** -0.39 * self._residual
+        radius = ROUNDING * min(max(self.task.gap, 1e-7), 1.0) ** -ROUNDING_POWER * self._residual
         corner = 4 * radius**2 / (s[..., 0].size * layout.d)
         z = layout.both.map(s, lambda v: (v + np.sqrt(v * v + corner)) / 2)
         slacks = self.r * (z - s)

@@ -14,7 +14,7 @@ class LPADMM(Options):
     """The paper's algorithm, with the paper's parameters."""
 
     name = "lpadmm"
-    requires = ("bippt_backends.lpadmm.iteration",)
+    requires = ("bippt_backends.lpadmm.compiled_steps",)
 
     def memory(self, task: bb.Task) -> float:
         layout, rho = self.layout(task), task.state.rho
@@ -22,12 +22,12 @@ class LPADMM(Options):
         return 34.0 * m * layout.size * rho.itemsize + 32 * m * m + 4 * rho.nbytes
 
     def compile(self, task: bb.Task) -> None:
-        from bippt_backends.lpadmm.iteration import warm_up
+        from bippt_backends.lpadmm.compiled_steps import warm_up
 
         warm_up(real=not np.iscomplexobj(task.state.rho))
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
-        from bippt_backends.lpadmm.iteration import CompiledLoop
+        from bippt_backends.lpadmm.compiled_steps import CompiledLoop
 
         layout = self.layout(task)
         start = self.first_point(layout, task.seed)

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from bippt_bench.errors import InputError
-from bippt_bench.reading import dims
-from bippt_bench.reading.decoding import without_lookalikes
-from bippt_bench.reading.entries import (
+from bippt_bench.reading import stated_dims
+from bippt_bench.reading.formats.numpy_files import read_array
+from bippt_bench.reading.formats.table_cells import join_pairs
+from bippt_bench.reading.found_arrays import (
     NO_NUMBERS,
     Entry,
     Found,
@@ -23,36 +24,49 @@ from bippt_bench.reading.entries import (
     resembles_state,
     spell,
 )
-from bippt_bench.reading.formats.cells import join_pairs
-from bippt_bench.reading.formats.numpy_files import read_array
 from bippt_bench.reading.literals import number
+from bippt_bench.reading.text_decoding import without_lookalikes
 
 MAX_INFLATED = 2**28 + 2**10  # the largest state, and its header
 QISKIT_STATES = ("DensityMatrix", "Statevector")
+COMMENT = re.compile(r"(?m)^[ \t]*(?://|#).*")
 DEEPEST = 32  # axes of an array
 
 
-def read_json(text: str) -> list[Found] | None:
-    """The arrays in one JSON value or several in a row, or None if the text is not JSON."""
+class BrokenJson(InputError):
+    """The text does not parse."""
+
+
+def parse_json(text: str, **hooks: Any) -> Any:
+    """One JSON value, or a list of several in a row, for states and counts alike."""
     if "#" in text or "/" in text:
-        text = re.sub(r"(?m)^ *(?://|#).*", "", text)
-    if not re.match(r"\s*[\[{]", text):
-        return None
-    decoder = json.JSONDecoder(object_pairs_hook=_without_repeats, parse_int=float)
-    documents, end = [], 0
+        text = COMMENT.sub("", text)
+    decoder, documents, end = json.JSONDecoder(**hooks), [], 0
     try:
         while start := re.compile(r"\S").search(text, end):
             document, end = decoder.raw_decode(text, start.start())
             documents.append(document)
-        return list(_walk(documents[0] if len(documents) == 1 else documents, ()))
+    except json.JSONDecodeError as error:
+        raise BrokenJson(
+            f"the JSON is invalid or cut short at line {error.lineno}, column {error.colno} "
+            f"({error.msg}). Correct it."
+        ) from None
+    return documents[0] if len(documents) == 1 else documents
+
+
+def read_json(text: str) -> list[Found] | None:
+    """The arrays in the text, or None if it is not JSON."""
+    if not (start := re.match(r"(?:\s*(?://|#).*)*+\s*(?=[\[{])", text)):
+        return None
+    try:
+        return list(
+            _walk(parse_json(text, object_pairs_hook=_without_repeats, parse_int=float), ())
+        )
     except RecursionError:
         raise InputError("it is damaged or nested too deeply. Save a plain array.") from None
-    except json.JSONDecodeError as error:
-        if re.match(r"""[\s\[]*\{\s*(?:["'/]|\w+:)""", text):
-            raise InputError(
-                f"the JSON is invalid or cut short at line {error.lineno}, column "
-                f"{error.colno} ({error.msg}). Correct it."
-            ) from None
+    except BrokenJson:
+        if re.match(r"""[\s\[]*\{\s*(?:["'/]|\w+:)""", COMMENT.sub("", text[start.end() :])):
+            raise
         return None
 
 
@@ -65,12 +79,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _walk(value: Any, place: Place) -> Iterator[Found]:
-    if dims.speaks_of_dims(place) and (stated := _dims(value, place)):
+    if stated_dims.speaks_of_dims(place) and (stated := _dims(value, place)):
         yield stated
     elif isinstance(value, dict):
         yield from _record(value, place)
     elif isinstance(value, str):
-        yield from dims.mentions(value, spell(place), place[:-1])
+        yield from stated_dims.mentions(value, spell(place), place[:-1])
         if len(re.findall(r"[\d.]+", value)) >= 4 and resembles_state(place, ()):
             yield Unreadable(place, NO_NUMBERS)
     elif isinstance(value, list) and value:
@@ -88,14 +102,14 @@ def _dims(value: Any, place: Place) -> Found | None:
     """Dims that are no plain list: a string, a lone number, or QuTiP's pair of lists."""
     match value:
         case str():
-            return dims.from_string(place, value)
+            return stated_dims.from_string(place, value)
         case float():
             return Entry.holding(place, np.array([value]))
         case [list(left), list(right)] if all(size == 1 for size in right):
             return next(_walk(left, place), None)
         case dict() | list() if "__type__" not in value and _array([value]) is None:
             text = json.dumps(value)  # an inner list may be a state, under a name like subsystem
-            return None if "[" in text[1:] else dims.from_string(place, text)
+            return None if "[" in text[1:] else stated_dims.from_string(place, text)
     return None
 
 
@@ -115,7 +129,7 @@ def _record(record: dict[str, Any], place: Place) -> Iterator[Found]:
         case _:
             for key, inner in record.items():
                 if key == "dims" and "__value__" in place:  # in an order that cannot be told
-                    yield dims.Mention((*place, key), f"there is {spell((*place, key))}")
+                    yield stated_dims.Mention((*place, key), f"there is {spell((*place, key))}")
                 else:
                     yield from _walk(inner, (*place, key))
 

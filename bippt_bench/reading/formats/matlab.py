@@ -15,8 +15,7 @@ from itertools import islice
 import numpy as np
 
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.dims import Mention, from_string, speaks_of_dims
-from bippt_bench.reading.entries import (
+from bippt_bench.reading.found_arrays import (
     NO_NUMBERS,
     Entry,
     Found,
@@ -27,6 +26,7 @@ from bippt_bench.reading.entries import (
     resembles_state,
     spell,
 )
+from bippt_bench.reading.stated_dims import Mention, from_string, speaks_of_dims
 
 TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 V4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")

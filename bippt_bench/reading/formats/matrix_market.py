@@ -7,8 +7,8 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.decoding import split_comment
-from bippt_bench.reading.entries import Entry
+from bippt_bench.reading.found_arrays import Entry
+from bippt_bench.reading.text_decoding import split_comment
 
 _BANNER = re.compile(
     r"[% ]*matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|complex)\s+"

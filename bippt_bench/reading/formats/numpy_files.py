@@ -13,8 +13,7 @@ from numpy.lib import format as npy
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.dims import from_string, speaks_of_dims
-from bippt_bench.reading.entries import (
+from bippt_bench.reading.found_arrays import (
     PICKLE,
     Entry,
     Found,
@@ -23,6 +22,7 @@ from bippt_bench.reading.entries import (
     check_bytes,
     typed_entry,
 )
+from bippt_bench.reading.stated_dims import from_string, speaks_of_dims
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading import dims
-from bippt_bench.reading.entries import Entry, Found, Place, Unreadable, check_bytes
+from bippt_bench.reading import stated_dims
+from bippt_bench.reading.found_arrays import Entry, Found, Place, Unreadable, check_bytes
 
 _HEADER = re.compile(r"[#%] (\w+): ?(.*)")
 _NO_STATE = re.compile(r"bool|function|permutation|null_")
@@ -65,7 +65,7 @@ def read_octave(text: str) -> Iterator[Found]:
     lines = deque(enumerate(text.split("\n"), 1))
     while not lines[0][1].startswith(("# name:", "% name:")):
         position, comment = lines.popleft()
-        yield from dims.mentions(comment, f"line {position}")
+        yield from stated_dims.mentions(comment, f"line {position}")
     while lines:
         variable = _parse(lines, 0)
         yield from _entries(variable, (variable.header["name"],))
@@ -109,8 +109,8 @@ def _entries(variable: Variable, place: Place) -> Iterator[Found]:
                 element = place if len(values) == 1 else (*place, index)
                 yield from _entries(value, (*element, member.header["name"]))
     elif "string" in kind:
-        if dims.speaks_of_dims(place):
-            yield dims.from_string(place, " ".join(variable.data))
+        if stated_dims.speaks_of_dims(place):
+            yield stated_dims.from_string(place, " ".join(variable.data))
     elif _NO_STATE.search(kind):
         return
     elif kind.endswith("range"):

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bippt_bench.reading import dims
-from bippt_bench.reading.decoding import clean, decode, split_comment, without_lookalikes
-from bippt_bench.reading.entries import Entry, Found
-from bippt_bench.reading.formats.displays import is_display, read_display
+from bippt_bench.reading import stated_dims
 from bippt_bench.reading.formats.json_files import read_json
+from bippt_bench.reading.formats.matlab_displays import is_display, read_display
 from bippt_bench.reading.formats.matrix_market import read_matrix_market
+from bippt_bench.reading.formats.number_tables import read_table
 from bippt_bench.reading.formats.octave import is_octave, read_octave
-from bippt_bench.reading.formats.tables import read_table
-from bippt_bench.reading.formats.titles import check_title
+from bippt_bench.reading.formats.table_titles import check_title
+from bippt_bench.reading.found_arrays import Entry, Found
 from bippt_bench.reading.literals import Title, read_literals
+from bippt_bench.reading.text_decoding import clean, decode, split_comment, without_lookalikes
 
 
 def read_text(content: bytes) -> Iterator[Found]:
@@ -27,10 +27,10 @@ def read_text(content: bytes) -> Iterator[Found]:
     # A long text without brackets is a table, and need not be searched.
     may_be_literal = "[" in plain or "{" in plain or len(plain) < 10**5
     if lines[0].lstrip("% ").lower().startswith("matrixmarket"):
-        yield from stated_dims(lines)
+        yield from _dims_in(lines)
         yield read_matrix_market(lines)
     elif may_be_literal and (found := read_json(text)) is not None:
-        yield from stated_dims(lines)
+        yield from _dims_in(lines)
         yield from found
     elif may_be_literal and (script := _read_script(lines)) is not None:
         yield from script
@@ -40,7 +40,7 @@ def read_text(content: bytes) -> Iterator[Found]:
 
 def _read_script(lines: list[str]) -> list[Found] | None:
     rest = list(lines)
-    found = list(stated_dims(rest, assignments=False))
+    found = list(_dims_in(rest, assignments=False))
     if (items := read_literals("\n".join(rest))) is None:
         return None
     for item in items:
@@ -53,18 +53,18 @@ def _read_script(lines: list[str]) -> list[Found] | None:
 
 def read_lines(lines: list[str]) -> Iterator[Found]:
     """The arrays in lines that hold a table, or several as MATLAB displays them."""
-    parties = next(filter(None, map(dims.from_line, lines)), None)
-    yield from stated_dims(lines)
+    parties = next(filter(None, map(stated_dims.from_line, lines)), None)
+    yield from _dims_in(lines)
     lines = [split_comment(line)[0] for line in lines]
     yield from read_display(lines) if is_display(lines) else read_table(lines, parties=parties)
 
 
-def stated_dims(lines: list[str], assignments: bool = True) -> Iterator[Found]:
+def _dims_in(lines: list[str], assignments: bool = True) -> Iterator[Found]:
     """The dims in lines of their own, which are then blanked, and any mentions in comments."""
     for index, line in enumerate(lines):
-        if parties := dims.from_line(line):
+        if parties := stated_dims.from_line(line):
             if assignments or not re.match(r"\s*dims *= *[(\[{]", line):
                 lines[index] = ""
                 yield Entry.holding(("dims",), np.array(parties, float))
         elif comment := split_comment(line)[1]:
-            yield from dims.mentions(comment, f"line {index + 1}")
+            yield from stated_dims.mentions(comment, f"line {index + 1}")

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from zipfile import ZipFile
 
 from bippt_bench.errors import InputError
-from bippt_bench.reading.decoding import without_lookalikes
-from bippt_bench.reading.entries import Found, Unreadable
-from bippt_bench.reading.formats.tables import NoTable
+from bippt_bench.reading.formats.number_tables import NoTable
 from bippt_bench.reading.formats.text_files import read_lines
+from bippt_bench.reading.found_arrays import Found, Unreadable
+from bippt_bench.reading.text_decoding import without_lookalikes
 
 INDEX = "xl/workbook.xml"
 MAX_UNPACKED = 2**28

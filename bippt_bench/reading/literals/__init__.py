@@ -5,6 +5,6 @@ at a time, `syntax` parses an expression, and `evaluation` gives its value.
 """
 
 from bippt_bench.reading.literals.numerals import number
-from bippt_bench.reading.literals.script import Title, read_literals
+from bippt_bench.reading.literals.statements import Title, read_literals
 
 __all__ = ["Title", "number", "read_literals"]

@@ -10,8 +10,8 @@ import numpy as np
 
 from bippt_bench.reading.literals import arithmetic, functions
 from bippt_bench.reading.literals.functions import CONSTANTS, FUNCTIONS, MODULES
-from bippt_bench.reading.literals.source import PLAIN, Plain
-from bippt_bench.reading.literals.syntax import parse
+from bippt_bench.reading.literals.parsing import parse
+from bippt_bench.reading.literals.preprocessing import PLAIN, Plain
 from bippt_bench.reading.literals.values import (
     Identity,
     Language,

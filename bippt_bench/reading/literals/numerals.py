@@ -5,8 +5,8 @@ import re
 from contextlib import suppress
 
 from bippt_bench.errors import InputError
-from bippt_bench.reading.decoding import without_lookalikes
 from bippt_bench.reading.literals.values import scalar_of
+from bippt_bench.reading.text_decoding import without_lookalikes
 
 _BRACKETED = re.compile(r"\([\d.,]+(?:[eE][-+]?\d+)?\)")
 _WORDS = {"i", "j", "I", "J", "im", "sqrt", "Sqrt", "e", "E", "d", "D", "f", "x", "nan", "NaN"}

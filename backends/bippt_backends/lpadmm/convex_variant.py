@@ -1,0 +1,88 @@
+"""LPADMM with two changes of this project's, which make it an ADMM for the convex problem.
+
+1. p − z gets a multiplier ν of its own, so that the penalty ξ may be small and leaves no bias.
+   After every iteration ν = −λ, so it needs no variable.
+2. The weights stay at 1/m, and only the mean of the traces is held to 1. The traces then play the
+   weights' part, and cannot get stuck on one cut.
+
+The splitting, the linearised step (3.6) and the step (3.9) are the paper's. Its theorem does not
+cover this variant.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+import bippt_bench as bb
+from bippt_backends.convex import cost_model
+from bippt_backends.convex.anderson import Anderson
+from bippt_backends.lpadmm.options import NonNegative, Positive
+from bippt_backends.lpadmm.parameters import Penalties
+from bippt_backends.lpadmm.plain import PlainLPADMM
+from bippt_backends.lpadmm.plain_variables import Iterate
+
+HISTORY = 20  # steps that Anderson acceleration extrapolates from
+
+
+class ConvexLPADMM(PlainLPADMM):
+    """LPADMM made convex, so that it reaches the optimum. Its penalties are in units of 1/m."""
+
+    name = "lpadmm-convex"
+    requires = ("scipy.linalg",)
+    stops_on_gap = True
+
+    xi: Positive = 0.5
+    eta: Positive | None = None  # xi
+    mu2: NonNegative = 1.0
+    mu3: NonNegative | None = 0.0
+    residual_tol: NonNegative = 1e-13
+    start: Literal["random", "centred"] = "centred"
+    anderson: bool = True
+
+    def penalties(self) -> Penalties:
+        return super().penalties()._replace(eta=self.eta or self.xi)
+
+    def update_y(self, v: Iterate, w: Penalties) -> bb.Array:
+        """Equal weights."""
+        return np.full(len(v.y), 1 / v.layout.multiplicities.sum())
+
+    def update_p(self, v: Iterate, w: Penalties) -> bb.Array:
+        """(3.7) with ν, and with one constraint for all the traces."""
+        first, second = (w.xi * v.z + v.multiplier + w.mu3 * v.p) / (w.xi + w.mu3)
+        lack = 1 - v.layout.multiplicities * v.y @ second @ v.layout.identity
+        second = second + lack * v.layout.identity / v.layout.d
+        return np.array([v.layout.transposed.clip(first), second])
+
+    def update_z(self, v: Iterate, w: Penalties) -> bb.Array:
+        """(3.8), in which ν cancels λ."""
+        return (w.eta * v.ax + w.xi * v.p) / (w.eta + w.xi)
+
+    def iterations(self, v: Iterate, w: Penalties) -> Iterator[tuple[Iterate, Iterate]]:
+        """Each iteration starts from a point that is extrapolated from the last few."""
+        w = Penalties(*(float(value / v.layout.multiplicities.sum()) for value in w))
+        if not self.anderson:
+            yield from super().iterations(v, w)
+        # The norm in which ADMM contracts, counting each stored cut as often as it occurs.
+        weights = [w.mu2 or w.eta, w.eta + w.xi, w.eta + w.xi, *[1 / w.eta + 1 / w.xi] * 2]
+        scale = np.sqrt(np.outer(weights, v.layout.multiplicities))[:, :, None]
+
+        def joined(v: Iterate) -> bb.Array:
+            return np.asarray(scale * np.concatenate([v.x[None], v.z, v.multiplier])).ravel()
+
+        point = joined(v)
+        anderson = Anderson(point.size, cost_model.history(point.size, HISTORY))
+        while True:
+            after = self.step(v, w)
+            yield v, after
+            change = joined(after) - point
+            anderson.advance(point, change, float(np.linalg.norm(change)))
+            stacks = point.reshape(5, *v.x.shape) / scale
+            v = replace(after, x=stacks[0], z=stacks[1:3], multiplier=stacks[3:])
+
+    def memory(self, task: bb.Task) -> float:
+        layout = self.layout(task)
+        entries = 5 * len(layout.cuts) * layout.size
+        history = cost_model.history(entries, HISTORY) * (1 if entries > cost_model.LONG else 2)
+        return super().memory(task) + 8.0 * entries * history * self.anderson

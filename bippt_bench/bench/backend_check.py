@@ -1,0 +1,116 @@
+"""Test a backend against the contract, in a worker process as a suite would run it."""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bippt_bench.bench.jobs import Case, Outcome, jobs_for
+from bippt_bench.bench.results import CRASHED, Row
+from bippt_bench.bench.suite_file import BackendEntry, Experiment
+from bippt_bench.bench.supervisor import Supervisor
+from bippt_bench.physics.states import State
+from bippt_bench.plugins.registry import PluginFile
+from bippt_bench.text import interval, number
+
+PATIENCE = 5.0  # seconds for each known answer
+SHORT_LIMIT = 0.5  # seconds for the test of the time limit
+OVERRUN = 1.0  # seconds by which a backend may pass that limit
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    fault: str  # empty where the check passed
+    is_required: bool = True  # the contract allows a backend to offer only upper bounds
+
+    @property
+    def result(self) -> str:
+        return "ok" if not self.fault else "FAILED" if self.is_required else "WARNING"
+
+
+def examine(name: str, plugins: tuple[PluginFile, ...]) -> tuple[list[Check], list[Sequence[str]]]:
+    """The checks of the contract, and a line on the accuracy for each known answer."""
+    with closing(Supervisor()) as supervisor:
+
+        def run(
+            state: State, limit: float = PATIENCE, tol: float = 1e-6, guarded: bool = True
+        ) -> Outcome:
+            entry = BackendEntry(name=name, fixed={})
+            experiment = Experiment(backends=[entry], time_limit=limit, tol=tol)
+            job = next(jobs_for(experiment, Case(state, "", {}, ""), plugins))
+            return supervisor.run(replace(job, guarded=guarded, diagnosed=True))
+
+        known = _known_answers()
+        outcomes = [run(state) for state, _ in known]
+        again = run(known[0][0])
+        hurried = run(_hard_state(), SHORT_LIMIT, tol=1e-13)
+        # NumPy has no error type for a refused write, so a failure runs again, free to write.
+        tried = zip((*outcomes, hurried), (*(s for s, _ in known), _hard_state()), strict=True)
+        failed = [state for outcome, state in tried if outcome.row.status == "failed"]
+        freed = [run(state, guarded=False) for state in failed[:1]]
+
+    rows = [outcome.row for outcome in outcomes]
+    written = (one.row.message for one in freed if one.changed_state)
+    hints = (one.hint for one, (_, true) in zip(outcomes, known, strict=True) if true and one.hint)
+    checks = [
+        *(Check(f"well-formed answers: {row.state}", _unanswered(row)) for row in rows),
+        Check("same result for the same seed", _differences(outcomes[0], again)),
+        Check("input left unchanged", next(written, "")),
+        Check("time limit kept", _overrun(hurried.row)),
+    ]
+    if all(row.answered for row in rows):
+        checks.append(Check("lower bound on entangled states", next(hints, ""), is_required=False))
+    return checks, [_accuracy(row, true) for row, (_, true) in zip(rows, known, strict=True)]
+
+
+def _known_answers() -> list[tuple[State, float]]:
+    """GHZ states of fidelity F lie at (F − ½)/√(1 − 1/d). A Bell pair is no more than bipartite."""
+    basis, scale = np.eye(8), math.sqrt(7 / 8)
+    ghz = (basis[0] + basis[7]) / math.sqrt(2)
+    noisy = 0.8 * np.outer(ghz, ghz) + 0.2 * basis / 8
+    twisted = (basis[0] + 1j * basis[7]) / math.sqrt(2)
+    pair = np.einsum("ac,b->abc", np.eye(2), [1, 0, 1]).ravel() / 2
+    return [
+        (State(noisy, (2, 2, 2), "real, dims 2,2,2"), (0.825 - 0.5) / scale),
+        (State(twisted, (2, 2, 2), "complex, dims 2,2,2"), 0.5 / scale),
+        (State(0.9 * np.outer(pair, pair) + np.eye(12) / 120, (2, 3, 2), "dims 2,3,2"), 0.0),
+    ]
+
+
+def _hard_state() -> State:
+    return State(np.random.default_rng(0).normal(size=(16, 2)) @ [1, 1j], normalize=True)
+
+
+def _unanswered(row: Row) -> str:
+    if row.status in CRASHED or row.upper is None:
+        return f"{row.status}: {row.message or 'it gave no answer.'}"
+    return ""
+
+
+def _differences(first: Outcome, second: Outcome) -> str:
+    if fault := _unanswered(first.row) or _unanswered(second.row):
+        return fault
+    errors = {point.iteration: point.error for point in first.trace}
+    for point in second.trace:
+        if errors.get(point.iteration, point.error) != point.error:
+            return f"the errors differ at iteration {point.iteration}. Draw from task.seed."
+    timed_out = "time-limit" in (first.row.status, second.row.status)
+    if not timed_out and first.row.iterations != second.row.iterations:
+        return "the iteration counts differ. Draw from task.seed."
+    return ""
+
+
+def _overrun(row: Row) -> str:
+    if row.status in (*CRASHED, "time-limit") and row.message:
+        return f"{row.status}: {row.message}"
+    if row.seconds > SHORT_LIMIT + OVERRUN:
+        return f"it took {row.seconds:.1f} s of {SHORT_LIMIT} s. Yield more often."
+    return ""
+
+
+def _accuracy(row: Row, true: float) -> Sequence[str]:
+    excess = None if row.error is None else row.error - true**2 / 2
+    return row.state, number(true, 7), interval(row.lower, row.upper), number(excess, 2), row.status

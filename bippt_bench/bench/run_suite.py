@@ -1,0 +1,122 @@
+"""From a suite's name to its stored rows: the steps that Python, the shell and pytest share."""
+
+import os
+import warnings
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, Field
+
+from bippt_bench.bench.cluster import on_cluster
+from bippt_bench.bench.jobs import Job, Outcome, Plan, plan
+from bippt_bench.bench.results import CRASHED, Results, Row
+from bippt_bench.bench.results_folder import Folder, locked
+from bippt_bench.bench.suite_file import Suite, Trials
+from bippt_bench.bench.supervisor import locally
+from bippt_bench.errors import InputError, unknown, validated
+from bippt_bench.machine import require_posix
+from bippt_bench.plugins.registry import PluginFile, installed
+from bippt_bench.text import counted, file_name
+
+PathLike = str | os.PathLike[str]
+
+
+class _Counts(BaseModel):
+    jobs: Annotated[int, Field(ge=1, le=1024)]
+    trials: Trials | None
+    threads: Annotated[int, Field(ge=1)]
+
+
+def run(
+    suite: PathLike,
+    out: PathLike | None = None,
+    jobs: int = 1,
+    *,
+    trials: int | None = None,
+    threads: int = 1,
+    cluster: str | None = None,
+    plugins: PathLike | Iterable[PathLike] = (),
+    backends: str | Iterable[str] = (),
+) -> list[Row]:
+    """Run a suite, or resume it, and return its rows as they are stored in `out`.
+
+    `suite` is a TOML file or a built-in name, and the rest are the options of `bippt run`.
+    A run that fails is a row with that status. `pandas.DataFrame(rows)` makes a table.
+    """
+    counts = validated(_Counts, {"jobs": jobs, "trials": trials, "threads": threads}, "run", "key")
+    paths = [plugins] if isinstance(plugins, str | os.PathLike) else plugins
+    files = plugin_files(map(Path, paths))
+    names = [backends] if isinstance(backends, str) else list(backends)
+    if not all(isinstance(name, str) for name in names):
+        raise InputError("backends takes names. Put your class in a file, and list it in plugins.")
+    for complaint in installed(files).complaints:
+        warnings.warn(complaint, stacklevel=2)
+    planned = prepare(os.fspath(suite), files, names, counts.trials, "bb.run")
+    for caution in (*planned.notes, *planned.warnings):
+        warnings.warn(caution, stacklevel=2)
+    folder = destination(planned, names, None if out is None else Path(out))
+    rows = carry_out(planned, folder, counts.jobs, counts.threads, cluster).rows
+    if crashed := [row for row in rows if row.status in CRASHED]:
+        first = f"{crashed[0].title}: {crashed[0].message}"
+        warnings.warn(f"{counted(len(crashed), 'run')} crashed, such as {first}", stacklevel=2)
+    return rows
+
+
+def plugin_files(paths: Iterable[Path]) -> tuple[PluginFile, ...]:
+    return tuple(dict.fromkeys(map(PluginFile.read, paths)))
+
+
+def prepare(
+    suite: str,
+    files: tuple[PluginFile, ...],
+    backends: Sequence[str],
+    trials: int | None,
+    command: str,
+) -> Plan:
+    """The plan of the suite with this path or name."""
+    built_in = installed(files).suites
+    if Path(suite).is_file():
+        path = Path(suite)
+    elif suite in built_in:
+        path = built_in[suite]
+    elif Path(suite).suffix or "/" in suite:
+        raise InputError(f"{suite}: there is no such file. Give a suite's TOML file, or its name.")
+    else:
+        raise unknown("suite", suite, built_in)
+    return plan(Suite.read(path, backends), files, trials, command)
+
+
+def destination(planned: Plan, backends: Sequence[str], out: Path | None) -> Path:
+    folder = out or Path("results", "-".join([planned.suite.path.stem, *map(file_name, backends)]))
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give --out a folder.")
+    return folder
+
+
+def carry_out(
+    planned: Plan,
+    folder: Path,
+    jobs: int,
+    threads: int,
+    cluster: str | None,
+    progress: Callable[[int], None] = lambda finished: None,
+) -> Results:
+    """Bring the folder up to date with the plan, running only what it lacks."""
+    execute: Callable[[Sequence[Job]], Generator[Outcome, None, None]]
+    execute = partial(locally, workers=jobs, threads=threads)
+    if cluster is not None:
+        execute = partial(on_cluster, address=cluster, threads=threads)
+    require_posix()
+    folder.mkdir(parents=True, exist_ok=True)
+    with locked(folder):
+        store = Folder(folder, planned)
+        pending = [job for job in planned.jobs if job.row.key not in store.rows]
+        progress(len(store.rows))
+        with closing(execute(pending)) as outcomes:
+            for outcome in outcomes:
+                store.add(outcome)
+                progress(len(store.rows))
+        return Results(folder, store.manifest, store.write_in_order())

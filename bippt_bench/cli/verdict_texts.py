@@ -1,0 +1,49 @@
+"""What each verdict means. A matrix's is about the matrix, and that of counts about a source."""
+
+import math
+
+from bippt_bench.text import in_sigmas, lower_bound, p_value
+
+ABOUT_A_FILE = (
+    "The verdict is about the matrix as given. If it was reconstructed from measurements, shot "
+    "noise alone can make it look entangled: to test the experiment, run `bippt certify` on the "
+    "counts."
+)
+
+
+def entangled(parties: int) -> str:
+    return "entangled" if parties == 2 else "genuinely multipartite entangled"
+
+
+def of_a_matrix(verdict: str, parties: int) -> str:
+    if verdict == "entangled":
+        return (
+            f"this matrix is {entangled(parties)}: a witness sets it apart from all PPT mixtures."
+        )
+    if verdict == "undecided":
+        return "neither entanglement nor a PPT mixture was shown for this matrix."
+    kind, weaker = ("", "separable") if parties == 2 else ("genuine multipartite ", "biseparable")
+    return (
+        f"this matrix is a PPT mixture, to within the tolerance. The test finds no {kind}"
+        f"entanglement, which does not prove that the state is {weaker}."
+    )
+
+
+def of_counts(verdict: str, parties: int, alpha: float) -> str:
+    if verdict == "entangled":
+        return f"the counts show that the source is {entangled(parties)}, at alpha = {alpha:g}."
+    return f"the counts do not rule out a PPT mixture at alpha = {alpha:g}, nor do they show one."
+
+
+def sigmas(log10_p: float) -> str:
+    return f"{math.floor(10 * in_sigmas(log10_p)) / 10:.1f}"
+
+
+def figures_of_counts(
+    verdict: str, parties: int, log10_p: float, lower: float, alpha: float
+) -> list[str]:
+    return [
+        f"  verdict   {verdict}: {of_counts(verdict, parties, alpha)}",
+        f"  p-value   {p_value(log10_p)} against a PPT mixture, the equal of {sigmas(log10_p)} σ",
+        f"  distance  at least {lower_bound(lower, 4)}, at confidence 1 − {alpha:g}",
+    ]

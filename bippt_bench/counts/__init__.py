@@ -1,0 +1,1 @@
+"""Experiments: measurement counts, their files, the test for entanglement, and its certificates."""

@@ -1,0 +1,1 @@
+"""Counts in files. Each format's reader lists the sets of counts, and `find_counts` builds them."""

@@ -1,0 +1,61 @@
+"""What to say of a file in which no set of counts was recognised."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from bippt_bench.errors import InputError
+from bippt_bench.reading.found_arrays import Place, spell
+
+_OUTCOME = re.compile(r"[01][01 ]*[01]|0x[\da-f]+")
+_ROW = re.compile(r"""(?m)(?:^|[,;\t| ])["']?([01]{2,})["']?[,;\t| ]+\d+[,;\t| ]*$""")
+_HEADING = re.compile(r"(?i)(?=.*\b(?:outcome|bitstring)s?\b).*\bcounts?\b")
+_ARRAY = re.compile(r"(?i)(?:\w*_)?(?:counts|outcomes|bitstrings)|measurement_results")
+
+
+def check_document(document: Any, file: str) -> None:
+    """Refuse JSON that has a number for each of several outcomes."""
+    for place, outcome in _histograms(document, ()):
+        steps = "".join(f"[{json.dumps(step)}]" for step in place)
+        word = "ZZZ" if "x" in outcome else "Z" * len(outcome.replace(" ", ""))
+        raise _unlabelled(
+            place,
+            f"import json; data = json.load(open({json.dumps(file)})); "
+            f'bb.certify(bb.Counts({{"{word:.60}": data{steps}, ...}}))',
+        )
+
+
+def check_table(text: str) -> None:
+    """Refuse a table that is headed as counts, or most of whose lines end with one."""
+    lines = text.strip().split("\n", 100)[:100]
+    outcomes = [row[1] for row in map(_ROW.search, lines) if row]
+    is_list = 2 * len(outcomes) > len(lines) and len({*outcomes}) > 1 == len({*map(len, outcomes)})
+    if is_list or any(map(_HEADING.match, lines[:-1])):
+        raise _unlabelled((), 'bb.certify(bb.Counts({"ZZZ": {"000": 57, "111": 43}, ...}))')
+
+
+def check_arrays(places: Iterable[Place]) -> None:
+    """Refuse an array that is named as counts are."""
+    for place in places:
+        if place and _ARRAY.fullmatch(str(place[-1])):
+            raise _unlabelled(place, 'bb.certify(bb.Counts({"ZZZ": table[0], "XXX": table[1]}))')
+
+
+def _unlabelled(place: Place, code: str) -> InputError:
+    where = f", as in {spell(place)!r:.80}," if place else ","
+    return InputError(
+        f"it holds counts{where} but their settings cannot be told. Put each under its own Pauli "
+        f"word, in the file or in Python: import bippt_bench as bb; {code}. For Qiskit's counts "
+        'add bit_order="right". Other bases than X, Y and Z go to bb.Counts.of(bases, table).'
+    )
+
+
+def _histograms(node: Any, place: Place) -> Iterator[tuple[Place, str]]:
+    """Where counts lie, and one of their outcomes."""
+    if isinstance(node, dict) and len(node) > 1 and all(map(_OUTCOME.fullmatch, node)):
+        if all(str(count).isdecimal() for count in node.values()):
+            yield place, next(iter(node))
+    elif isinstance(node, dict | list):
+        for step, inner in node.items() if isinstance(node, dict) else enumerate(node):
+            yield from _histograms(inner, (*place, step))

@@ -1,0 +1,125 @@
+"""Turn what a backend says into arrays that are safe to reason about."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bippt_bench.errors import BackendError
+from bippt_bench.judge.answer import Answer
+from bippt_bench.layouts.layout import Layout
+from bippt_bench.layouts.stabilisers import Stabilisers
+from bippt_bench.physics.cuts import Array, partial_transpose
+from bippt_bench.physics.effects import Effects
+from bippt_bench.physics.hermitian import adjoint
+from bippt_bench.physics.states import State
+
+LARGEST = 1e60  # products and squares of entries below this cannot overflow
+
+
+@dataclass(frozen=True)
+class StoredState:
+    """A state as seen from a layout."""
+
+    layout: Layout
+    rho: Array
+    outside: float  # the norm of the part that the layout cannot hold
+
+    @classmethod
+    def of(cls, state: State, layout: Layout) -> "StoredState":
+        rho = layout.pack(state.rho)
+        return cls(layout, rho, float(np.linalg.norm(state.rho - layout.unpack(rho))))
+
+
+@dataclass(frozen=True)
+class CheckedAnswer:
+    """Private copies of an answer's arrays: finite, Hermitian and compact."""
+
+    state: StoredState
+    sigma: Array  # the weighted components yᵢxᵢ
+    weights: Array  # on the simplex
+    witness: Array | None  # unchanged by the layout's swaps
+    q: Array | None
+    stakes: Array | None
+    effects: Effects | None  # these two are the task's
+    hedge: float
+
+
+class AnswerChecker:
+    """Checks answers about one state."""
+
+    def __init__(self, state: State, effects: Effects | None, hedge: float) -> None:
+        self._state, self._effects, self._hedge = state, effects, hedge
+        self._dense = {real: Layout.dense(state.dims, real) for real in (True, False)}
+        self._stored: StoredState | None = None
+
+    def check(self, answer: Answer) -> CheckedAnswer:
+        if not isinstance(answer, Answer):
+            raise BackendError(f"the backend yielded a {type(answer).__name__}, not an Answer.")
+        layout = self._layout(answer)
+        if self._stored is None or self._stored.layout is not layout:
+            self._stored = StoredState.of(self._state, layout)
+
+        def stored(name: str, value: Array, *stack: int) -> Array:
+            if answer.layout is None:
+                matrices = _numbers(name, value, (*stack, layout.d, layout.d), "iufc")
+                return layout.pack((matrices + adjoint(matrices)) / 2)
+            numbers = _numbers(name, value, (*stack, layout.size), "iuf")
+            return layout.entries(numbers) if layout.real else numbers
+
+        count = len(layout.cuts)
+        whole = (count, layout.d, layout.d)
+        sigma = stored("components", answer.components, count)
+        if answer.weights is None:
+            weights = sigma @ layout.identity
+        else:
+            weights = _numbers("weights", answer.weights, (count,), "iuf")
+            sigma = weights[:, None] * sigma
+        weights = weights.clip(0) if weights.max() > 0 else np.ones(count)
+        w, q = answer.witness, answer.multipliers
+        if q is not None and answer.layout is None:  # the compact form holds each ΓᵢQᵢ
+            pairs = zip(_numbers("multipliers", q, whole, "iufc"), layout.cuts, strict=True)
+            q = np.array([partial_transpose(one, layout.dims, cut) for one, cut in pairs])
+        stakes = None
+        if self._effects is not None and answer.stakes is not None:
+            stakes = _numbers("stakes", answer.stakes, self._effects.shape, "iuf")
+        return CheckedAnswer(
+            self._stored,
+            sigma,
+            weights / weights.sum(),
+            None if w is None else layout.average(stored("witness", w)),
+            None if q is None else stored("multipliers", q, count),
+            stakes,
+            self._effects,
+            self._hedge,
+        )
+
+    def check_ket(self, ket: Array) -> Array:
+        return _numbers("amplitudes", ket, (len(self._state.rho),), "iufc")
+
+    def _layout(self, answer: Answer) -> Layout:
+        if answer.layout is None:
+            arrays = (self._state.rho, answer.components, answer.multipliers, answer.witness)
+            real = not any(np.iscomplexobj(a) for a in arrays if a is not None)
+            return self._dense[real and self._effects is None]
+        if (
+            type(answer.layout) not in (Layout, Stabilisers)
+            or answer.layout.dims != self._state.dims
+        ):
+            raise BackendError("the answer's layout does not belong to this state.")
+        layout = answer.layout
+        if self._effects and (layout.real or layout.symmetric or layout.size < layout.d**2):
+            raise BackendError("a task with effects needs an answer in the task's own layout.")
+        return layout
+
+
+def _numbers(name: str, value: Array, shape: tuple[int, ...], kinds: str) -> Array:
+    array = np.asarray(value)
+    if array.dtype.kind not in kinds or array.shape != shape:
+        raise BackendError(
+            f"the answer's {name} must be {'' if 'c' in kinds else 'real '}numbers of shape "
+            f"{shape}, not {array.dtype} of shape {array.shape}."
+        )
+    array = array.astype(complex if array.dtype.kind == "c" else float)
+    if not np.abs(array).max() < LARGEST:
+        raise BackendError(f"the answer's {name} hold NaN, infinite or overflowing numbers.")
+    return array

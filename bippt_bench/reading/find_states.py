@@ -1,0 +1,305 @@
+"""From the arrays in a file to the states that the user asked for."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from bippt_bench.errors import InputError
+from bippt_bench.physics.cuts import Array, Dims
+from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_SIZE, State, check_size
+from bippt_bench.reading.array_forms import SMALLEST, Ambiguous, Arrangement, Form, choose
+from bippt_bench.reading.formats import contents
+from bippt_bench.reading.found_arrays import (
+    STATE_NAME,
+    Entry,
+    Found,
+    Place,
+    Unreadable,
+    check_bytes,
+    reporting_damage,
+    spell,
+    unknown_selection,
+)
+from bippt_bench.reading.no_state_found import other_forms, shapeless
+from bippt_bench.reading.real_and_imaginary import has_entries, join_files, join_parts, paired_files
+from bippt_bench.reading.stated_dims import StoredDims, is_about_dims
+
+
+def find_states(
+    path: Path, imaginary: str | os.PathLike[str] | None, request: "Request"
+) -> list[State]:
+    pair = paired_files(path)
+    if imaginary is not None:
+        if pair and pair[0].resolve() == Path(imaginary).resolve():
+            raise InputError(f"{request.file}: its name says imaginary part. Swap the two files.")
+        return _load(path, Path(imaginary), request)
+    try:
+        states = _load(path, None, request)
+    except InputError as error:
+        if not pair:
+            raise
+        raise type(error)(f"{error} Also, {_other_half(path, pair, request)}") from error.__cause__
+    if pair and not any(np.iscomplexobj(state.rho) for state in states):
+        note = _other_half(path, pair, request)
+        for state in states:
+            state.notes += (note,)
+    return states
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `bb.load`."""
+
+    file: str
+    select: str
+    dims: Sequence[int] | None
+    normalize: bool
+    form: Form | None
+
+    def name(self, place: Place) -> str:
+        return self.file + (":" if place and isinstance(place[0], str) else "") + spell(place)
+
+    def covers(self, place: Place) -> bool:
+        return _within(spell(place), self.select)
+
+    def reaches_into(self, place: Place) -> bool:
+        """Whether the selection is this array, or a part of its stack."""
+        name = spell(place)
+        return bool(self.select) and (self.select == name or self.select.startswith(name + "["))
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """An array that has been read, and the arrangement in which it may hold states."""
+
+    place: Place
+    array: Array
+    arrangement: Arrangement
+    notes: tuple[str, ...]
+
+
+def _load(path: Path, imaginary: Path | None, request: Request) -> list[State]:
+    # Damaged numbers overflow on their way to being refused, and the refusal says it better.
+    with ExitStack() as files, np.errstate(all="ignore"):
+        with _blaming(request.file), reporting_damage():
+            found = join_parts(_distinct(contents(path, files)))
+        if imaginary is not None:
+            with _blaming(imaginary.name or str(imaginary)), reporting_damage():
+                others = _distinct(contents(imaginary, files))
+            with _blaming(request.file):
+                found = join_files(found, others, imaginary.name)
+        return _gather(found, request)
+
+
+def _other_half(path: Path, pair: tuple[Path, Path], request: Request) -> str:
+    real, imaginary = pair
+    other, part = (imaginary, "imaginary") if path == real else (real, "real")
+    try:
+        _load(real, imaginary, request)
+    except InputError:
+        return f"{other.name} may hold the {part} part, but the two give no state together."
+    command = f"{real.name} --imaginary {imaginary.name}"
+    return f"{other.name} may hold the {part} part. If so, give {command}."
+
+
+def _within(name: str, group: str) -> bool:
+    return not group or name == group or name.startswith((group + "/", group + "["))
+
+
+def _distinct(found: Iterable[Found]) -> list[Found]:
+    """Number the repeats of a name, which zip archives and keys with slashes allow."""
+    seen: Counter[str] = Counter()
+    distinct = []
+    for item in found:
+        seen[name := spell(item.place)] += not is_about_dims(item)
+        distinct.append(replace(item, place=(f"{name}#{seen[name]}",)) if seen[name] > 1 else item)
+    return distinct
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{name}: {error}") from error.__cause__
+
+
+def _gather(found: Sequence[Found], request: Request) -> list[State]:
+    stored = StoredDims(found)
+    arrays = [item for item in found if not is_about_dims(item) and has_entries(item)]
+    wanted = [a for a in arrays if request.covers(a.place) or request.reaches_into(a.place)]
+    if request.select and not wanted:
+        with _blaming(request.file):
+            raise unknown_selection(request.select, [item.place for item in arrays])
+
+    candidates, faults = _candidates(wanted, stored, request)
+    states: list[State] = []
+    for candidate in candidates:
+        before, chosen = len(states), candidate.arrangement
+        try:
+            for state in _states(candidate, stored, request):
+                states.append(state)
+        except InputError as fault:
+            if len(states) > before or (chosen.stack and chosen.fit()):
+                raise  # a stack with a gap would misalign whatever is plotted against it
+            faults.insert(0, fault)
+    if not states:
+        raise faults[0] if faults else _nothing_found(found, wanted, request)
+    states[0].notes += tuple(f"passed over {fault}" for fault in faults)
+    return states
+
+
+def _nothing_found(found: Sequence[Found], wanted: Sequence[Found], request: Request) -> InputError:
+    names = [name for item in wanted[:5] if (name := spell(item.place))]
+    remedy = "Save a square matrix or a unit ket in it"
+    for name in names if len(wanted) > 1 and not request.select else ():
+        with suppress(InputError):
+            _gather(found, replace(request, select=name))
+            remedy = f"If {name} is one, give --select {name}"
+            break
+    among = f" among its arrays ({', '.join(names)})" if names else ""
+    return InputError(f"{request.file}: no state was found{among}. {remedy}.")
+
+
+def _candidates(
+    wanted: Sequence[Found], stored: StoredDims, request: Request
+) -> tuple[list[Candidate], list[InputError]]:
+    """The arrays that look like states, and the faults of those that cannot be laid out as such."""
+    alone = len(wanted) == 1
+    readable, faults = [], []
+    for item in wanted:
+        try:
+            with _blaming(request.name(item.place)):
+                if isinstance(item, Unreadable):
+                    raise InputError(item.reason)
+                if alone or _may_hold_states(item):
+                    check_size(_least_size(item.shape))
+                    readable.append(item)
+        except InputError as fault:
+            faults.append(fault)
+    with _blaming(request.file):
+        check_bytes(sum(entry.nbytes for entry in readable))
+
+    candidates = []
+    for entry in readable:
+        name = request.name(entry.place)
+        with _blaming(name):
+            with reporting_damage():
+                array = entry.read()
+            dims = _likely_dims(entry.place, stored, request)
+            size = math.prod(dims) if dims else None
+            label = spell(entry.place) or request.file
+            chosen = choose(array, request.form, request.normalize, label, size)
+        expected = alone or entry.is_complex or STATE_NAME.search(spell(entry.place[-1:]))
+        if chosen and (expected or chosen.rank == 2 or (chosen.fit() and not chosen.dims)):
+            candidates.append(Candidate(entry.place, array, chosen, entry.notes))
+        elif expected:
+            cause = shapeless(array, request.form, dims, request.normalize)
+            faults.append(InputError(f"{name}: {cause}"))
+    with _blaming(request.file):
+        _check_unjoined_parts(candidates)
+        check_bytes(sum(_expanded_bytes(candidate, request) for candidate in candidates))
+    return candidates, faults
+
+
+def _likely_dims(place: Place, stored: StoredDims, request: Request) -> Dims | None:
+    """The dims before the states are known. What is wrong with them is told later."""
+    with suppress(InputError), reporting_damage():
+        lists = stored.nearest(place) if request.dims is None else [request.dims]
+        return next((tuple(map(int, sizes)) for sizes in lists), None)
+    return None
+
+
+def _least_size(shape: Sequence[int]) -> int:
+    """A lower bound on the size of a ket or matrix in an array of this shape."""
+    axes = sorted(length for length in shape if length > 2)
+    if len(axes) == 1 and any(k * math.isqrt(axes[0] // k) ** 2 == axes[0] for k in (1, 2)):
+        return math.isqrt(axes[0] // 2)  # a flattened matrix, perhaps in two parts
+    return axes[-2:][0] if axes else 0
+
+
+def _may_hold_states(entry: Entry) -> bool:
+    is_long_list = sum(length > 2 for length in entry.shape) == 1 and max(entry.shape) > MAX_SIZE
+    named = STATE_NAME.search(spell(entry.place[-1:]))
+    is_tensor = sum(length > 1 for length in entry.shape) > 2
+    return (max(entry.shape) >= SMALLEST or is_tensor) and bool(named or not is_long_list)
+
+
+def _expanded_bytes(candidate: Candidate, request: Request) -> int:
+    """The size of the selected states as matrices, which for kets is far more than the file's."""
+    arrangement = candidate.arrangement
+    fixed = request.select.removeprefix(spell(candidate.place)).count("[")
+    count = math.prod(arrangement.stack[fixed if request.reaches_into(candidate.place) else 0 :])
+    is_complex = arrangement.imaginary is not None or np.iscomplexobj(arrangement.values)
+    return count * min(arrangement.size, MAX_SIZE) ** 2 * (16 if is_complex else 8)
+
+
+def _check_unjoined_parts(candidates: Sequence[Candidate]) -> None:
+    """The real part of a state is a state, so an imaginary part must not be left beside it."""
+    real = [c for c in candidates if c.arrangement.rank == 2 and c.arrangement.imaginary is None]
+    real = [c for c in real if np.isrealobj(c.arrangement.values)]
+    shapes = Counter(c.arrangement.values.shape for c in real)
+    for candidate in real:
+        arrangement = candidate.arrangement
+        first = arrangement.member(next(arrangement.indices()))
+        antisymmetric = np.abs(first + first.T).max() < MAX_ASYMMETRY * np.abs(first).max()
+        if antisymmetric and shapes[arrangement.values.shape] > 1:
+            raise Ambiguous(
+                f"{spell(candidate.place)} may be the imaginary part of another array. "
+                "Name the two parts real and imag, or choose one array with --select."
+            )
+
+
+def _states(candidate: Candidate, stored: StoredDims, request: Request) -> Iterator[State]:
+    place, chosen = candidate.place, candidate.arrangement
+    with _blaming(request.name(place)), reporting_damage():
+        dims = _dims(candidate, stored) if request.dims is None else request.dims
+        indices = (index for index in chosen.indices() if request.covers(place + index))
+        if (first := next(indices, None)) is None:
+            last = spell(place + tuple(length - 1 for length in chosen.stack))
+            remedy = f"The last is {last!r}" if chosen.stack else "It is one state: omit the index"
+            raise InputError(f"unknown selection {request.select!r}. {remedy}.")
+    for index in chain([first], indices):
+        name, member = request.name(place + index), chosen.member(index)
+        try:
+            state = State(member, dims, name, normalize=request.normalize)
+        except InputError as error:
+            raise _refusal(error, candidate, index, dims, request) from None
+        state.notes += candidate.notes + (() if request.form else chosen.notes())
+        yield state
+
+
+def _dims(candidate: Candidate, stored: StoredDims) -> Dims | None:
+    axes = candidate.arrangement.dims
+    stated = stored.of(candidate.place, candidate.arrangement.size)
+    if axes and stated and axes != stated:
+        raise InputError("the stored dims differ from the tensor's axes. Give --dims.")
+    return stated or axes
+
+
+def _refusal(
+    error: InputError,
+    candidate: Candidate,
+    index: tuple[int, ...],
+    dims: Sequence[int] | None,
+    request: Request,
+) -> InputError:
+    """Why a member is no state, with only the options that would make it one."""
+    chosen = candidate.arrangement
+    if not request.normalize:
+        try:
+            State(chosen.member(index), dims, request.name(candidate.place + index), normalize=True)
+            return error
+        except InputError as deeper:  # which rescaling would not mend
+            error = deeper
+    read_as = f" It was read as {chosen.description()}." if chosen.notes() else ""
+    tried = request.form or chosen.form
+    advice = "" if chosen.fit() else other_forms(candidate.array, tried, dims, request.normalize)
+    return InputError(f"{error}{read_as}{advice}")

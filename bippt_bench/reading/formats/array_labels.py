@@ -1,0 +1,99 @@
+"""What a file of arrays holds beside them: lists of text, attributes and the shapes of cells."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile, is_zipfile
+
+import numpy as np
+from numpy.lib import format as npy
+
+from bippt_bench.physics.cuts import Array
+from bippt_bench.reading.formats.hdf5 import CheckedFile
+from bippt_bench.reading.found_arrays import Place
+
+MAX_BYTES = 2**26  # anything larger is no label
+
+
+@dataclass(frozen=True)
+class Label:
+    """Text or a few numbers. An attribute's place is one step below its owner's."""
+
+    place: Place
+    shape: tuple[int, ...]
+    is_text: bool
+    read: Callable[[], Array]
+
+
+def read_labels(path: Path, files: ExitStack) -> list[Label]:
+    if (file := _hdf5(path, files)) is not None:
+        nodes = [file]
+        file.visititems(lambda _, node: nodes.append(node))
+        return [label for node in nodes for label in _hdf5_labels(node)]
+    return list(_npz_labels(files.enter_context(ZipFile(path)))) if is_zipfile(path) else []
+
+
+def cell_shape(path: Path, files: ExitStack, place: Place) -> tuple[int, ...]:
+    """The shape of a MATLAB cell array, or () where it lies too deep to tell."""
+    if (file := _hdf5(path, files)) is not None:
+        return tuple(getattr(file.get("/".join(map(str, place))), "shape", ())[::-1])
+    from scipy.io import whosmat
+
+    return next((tuple(shape) for name, shape, _ in whosmat(path) if (name,) == place), ())
+
+
+def _hdf5(path: Path, files: ExitStack) -> Any:
+    with path.open("rb") as stream:
+        if stream.read(6).startswith((b"\x93NUMPY", b"PK")):
+            return None
+    import h5py
+
+    if not h5py.is_hdf5(path):
+        return None
+    return files.enter_context(h5py.File(files.enter_context(CheckedFile(path))))
+
+
+def _hdf5_labels(node: Any) -> Iterator[Label]:
+    place = tuple(filter(None, node.name.split("/")))
+    for name in node.attrs:
+        if not name.startswith(("MATLAB_", "H5PATH")):
+            stored = node.attrs.get_id(name)
+            yield from _label((*place, name), stored, partial(node.attrs.get, name))
+    is_local = hasattr(node, "dtype") and not (node.is_virtual or node.external)
+    if is_local and (node.dtype.kind in "OS" or not node.shape):
+        yield from _label(place, node, lambda: node[()])
+
+
+def _npz_labels(archive: ZipFile) -> Iterator[Label]:
+    def read(name: str) -> Array:
+        with archive.open(name) as file:
+            return npy.read_array(file, allow_pickle=False)
+
+    for member in archive.infolist():
+        with archive.open(member) as file:
+            if file.read(8) != npy.magic(1, 0):
+                continue
+            shape, _, dtype = npy.read_array_header_1_0(file)
+        if dtype.kind in "SU":
+            place = tuple(member.filename.removesuffix(".npy").split("/"))
+            stored = np.broadcast_to(np.zeros((), dtype.kind + "1"), shape)
+            if member.file_size <= MAX_BYTES:
+                yield from _label(place, stored, partial(read, member.filename))
+
+
+def _label(place: Place, stored: Any, read: Callable[[], Any]) -> Iterator[Label]:
+    def tidy() -> Array:
+        if not is_text:
+            return np.asarray(read())
+        texts = [
+            x.decode(errors="replace") if isinstance(x, bytes) else x for x in np.ravel(read())
+        ]
+        return np.array([str(text).strip() for text in texts]).reshape(shape)
+
+    shape, is_text = tuple(stored.shape or ()), stored.dtype.kind in "OSU"
+    if math.prod(shape) * stored.dtype.itemsize <= MAX_BYTES:
+        yield Label(place, shape, is_text, cache(tidy))

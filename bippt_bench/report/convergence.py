@@ -1,0 +1,204 @@
+"""An experiment's figures: how runs converge, and how variants change the result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bippt_bench.bench.results import UNANSWERED, Row
+from bippt_bench.physics.cuts import cut_name, cuts
+from bippt_bench.plotting import (
+    DASHES,
+    REFERENCE,
+    floored,
+    label,
+    literal,
+    panels,
+    sample,
+    with_legend,
+)
+from bippt_bench.report.document import Block, Chart, Table
+from bippt_bench.report.report_data import (
+    OPTIMAL,
+    ExperimentRows,
+    Optimum,
+    ReportData,
+    answered,
+    certified,
+    grouped,
+    median_trial,
+    pen,
+)
+from bippt_bench.report.result_tables import Entry
+from bippt_bench.report.time_to_accuracy import Criterion, distances
+from bippt_bench.text import number
+
+MOST_LINES = 10
+
+
+def representatives(rows: list[Row]) -> list[Row]:
+    """The median trial of each backend entry."""
+    return [median_trial(own) for own in grouped(rows, lambda row: row.label).values()][:MOST_LINES]
+
+
+def beside_published(data: ReportData, part: ExperimentRows, found: list[Entry]) -> Chart:
+    """The published errors, the measured ones and the optimum, state by state."""
+    figure, (axes,) = panels([part.heading.title])
+    places, floor = range(len(found)), 1e-12
+    published = [max(float(entry.published.error), floor) for entry in found]
+    axes.plot(places, published, "o", color="#555555", mfc="none", ms=10, label="published")
+    shown = [
+        (i, row)
+        for i, e in enumerate(found)
+        for row in representatives(answered(e.trials + e.others))
+    ]
+    for own in grouped(shown, lambda pair: pair[1].label).values():
+        at, rows = zip(*own, strict=True)
+        if not all(map(certified, rows)):
+            style = pen(data, rows[0], [row for _, row in shown], linestyle="none")
+            axes.plot(at, [max(row.error or 0, floor) for row in rows], **style)
+    least = [max(entry.optimum.upper**2 / 2, floor) for entry in found]
+    axes.plot(places, least, "_", color="black", ms=18, label="certified optimum")
+    axes.set_xticks(places, [literal(entry.case, 24) for entry in found], rotation=30, ha="right")
+    label(axes, "state", "error", "y")
+    caption = "Published and measured errors. Smaller ones, zero among them, are drawn at 1e-12."
+    return Chart(f"{part.stem}-published", caption, with_legend(figure))
+
+
+def convergence(data: ReportData, part: ExperimentRows, rows: list[Row]) -> Iterator[Chart]:
+    """Each criterion against seconds. The upper bound says more only where a gap stays open."""
+    for machine, own in grouped(rows, data.machine).items():
+        cases = grouped(own, lambda row: row.instance)
+        every = [(name, cases.get(rows[0].instance, [])) for name, rows in part.cases.items()]
+        if not any(map(data.trace, own)):
+            continue
+        shown, omission = sample([(name, representatives(rows)) for name, rows in every if rows])
+        stem = part.stem_on(machine)
+        yield _against_seconds(data, shown, "gap", f"{stem}-convergence", omission)
+        if not all(certified(row) for _, rows in shown for row in rows):
+            yield _against_seconds(data, shown, "upper", f"{stem}-upper", omission)
+
+
+def _against_seconds(
+    data: ReportData,
+    shown: list[tuple[str, list[Row]]],
+    criterion: Criterion,
+    name: str,
+    omission: str,
+) -> Chart:
+    figure, grid = panels([data.timed(case, rows[0]) for case, rows in shown])
+    what = "certified gap" if criterion == "gap" else "upper bound less the optimum"
+    for axes, (_, rows) in zip(grid, shown, strict=True):
+        for row in rows:
+            points, style = list(distances(data, row, criterion)), pen(data, row, rows)
+            if row.status in UNANSWERED or not points:
+                style |= {"mfc": "none", "linestyle": "none", "label": None, "clip_on": False}
+                place = 1 - 0.05 * rows.index(row), 1
+                axes.plot(*place, transform=axes.transAxes, **style)
+                axes.plot([], [], **pen(data, row, rows))
+                continue
+            xs = [max(point.seconds, 1e-6) for point, _ in points]
+            axes.plot(xs, [max(y, row.tol / 100) for _, y in points], markevery=[-1], **style)
+        axes.axhline(rows[0].tol, label="tolerance", **REFERENCE)
+        label(axes, "seconds", what)
+    caption = (
+        f"The {what} against seconds of set-up and solving, for the median trial at the best "
+        "setting. A mark ends each run, and an open one at the top right is a run that was "
+        "refused, crashed or gave no answer. Values below a hundredth of the tolerance are drawn "
+        "there."
+    )
+    return Chart(name, caption + omission, with_legend(figure))
+
+
+def errors(data: ReportData, part: ExperimentRows, found: list[Entry]) -> Iterator[Chart]:
+    """The error against iterations, as publications draw it."""
+    traced = [(e.case, representatives(e.trials + e.others)) for e in found]
+    if not any(data.trace(row) for _, rows in traced for row in rows):
+        return
+    traced, omission = sample(traced)
+    figure, grid = panels([case for case, _ in traced])
+    for axes, (_, rows) in zip(grid, traced, strict=True):
+        for row in rows:
+            points = data.trace(row)
+            xs, ys = [max(p.iteration, 1) for p in points], [floored(p.error) for p in points]
+            axes.plot(xs, ys, markevery=[-1] if points else None, **pen(data, row, rows))
+        if (optimum := data.optimum(rows[0])).lower > 0.99 * optimum.upper:
+            axes.axhline(optimum.error, label="certified optimum", **REFERENCE)
+        label(axes, "iteration", "error")
+    caption = (
+        "The median trial's error against iterations, whose cost differs between backends. An "
+        "error below the optimum belongs to an iterate that is not yet feasible. Smaller errors "
+        "are drawn at 1e-18."
+    )
+    yield Chart(f"{part.stem}-errors", caption + omission, with_legend(figure))
+
+
+def weights(data: ReportData, part: ExperimentRows, runs: list[Row]) -> Iterator[Chart]:
+    """The weights against iteration, if some run puts them all on one cut."""
+
+    def traced(row: Row) -> bool:
+        return len(points := data.trace(row)) > 1 and len(points[0].weights) > 1
+
+    keys = {row.key for row in answered(runs)}
+    for case, rows in part.cases.items():
+        shown = list(filter(traced, representatives([row for row in rows if row.key in keys])))
+        if any(row.cuts_used == 1 and len(data.trace(row)) > 15 for row in shown):
+            figure, grid = panels([f"{row.variant} on {case}" for row in shown])
+            for axes, row in zip(grid, shown, strict=True):
+                points, n = data.trace(row), len(row.dims)
+                series = np.transpose([point.weights for point in points])
+                for place, (cut, ys) in enumerate(zip(cuts(n), series, strict=True)):
+                    colour, dash = pen(data, row)["color"], DASHES[place % len(DASHES)]
+                    xs = [max(point.iteration, 1) for point in points]
+                    axes.plot(xs, ys, color=colour, linestyle=dash, label=cut_name(cut, n))
+                if n == 3:
+                    axes.legend(loc="best", fontsize=8)
+                axes.set_ylim(-0.04, 1.04)
+                label(axes, "iteration", "weight on each cut", "x")
+            caption = (
+                "The weight on each cut against iteration, one line for each cut. A run that ends "
+                "on one cut can at best find the nearest state that is PPT across that cut."
+            )
+            yield Chart(f"{part.stem}-weights", caption, figure)
+            return
+
+
+def variants(data: ReportData, part: ExperimentRows) -> Iterator[Block]:
+    """Where one backend runs in several configurations, how near each comes to the optimum."""
+    entries = grouped(answered(part.rows), lambda row: row.label)
+    if len(entries) == len({rows[0].backend for rows in entries.values()}):
+        return
+    shown, omission = sample(list(part.cases.items()))
+    figure, grid = panels([case for case, _ in shown], inset=0.8)
+    others = [rows[0] for rows in entries.values()]
+    distance = part.measure == "distance"
+
+    def value(of: Row | Optimum) -> str:
+        return number(of.error, 3) if distance else number(of.upper, 7)
+
+    lines = []
+    for case, rows in part.cases.items():
+        own = grouped(answered(rows), lambda row: row.label)
+        medians = [median_trial(own[name]) if name in own else None for name in entries]
+        cells = (f"{value(row)} ({row.iterations})" if row else "" for row in medians)
+        lines.append((case, value(data.optimum(rows[0])), *cells))
+    for axes, (_, rows) in zip(grid, shown, strict=True):
+        for row in answered(rows):
+            excess = max((row.upper or 1) - data.optimum(row).lower, 1e-9)
+            style = pen(data, row, others, linestyle="none", label=None)
+            axes.plot(excess, list(entries).index(row.label), **style)
+        axes.set_yticks(range(len(entries)), [literal(name, 20) for name in entries])
+        axes.set(ylim=(len(entries) - 0.5, -0.5), xlim=(3e-10, 1))
+        label(axes, "upper bound less the optimum", "variant", "x")
+    reached = (
+        f"{sum(data.reached(row) is True for row in rows)} of {len(rows)}"
+        for rows in entries.values()
+    )
+    caption = f"How far each trial's certified upper bound lies beyond the optimum.{omission}"
+    yield Chart(f"{part.stem}-variants", caption, figure)
+    yield Table(
+        f"{part.stem}-variants",
+        f"{'Error' if distance else 'Upper bound'} of each variant, with iterations in brackets",
+        ("state", "optimum", *entries),
+        [*lines, ("runs that reached the optimum", "", *reached)],
+        note=f"Each entry is the median trial. {OPTIMAL}",
+    )

@@ -1,0 +1,189 @@
+"""Rate guarantees against what happened."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import median, median_low
+
+import numpy as np
+
+from bippt_bench.bench.results import Row
+from bippt_bench.judge.answer import Guarantee
+from bippt_bench.plotting import MOST_PANELS, label, panels, with_legend
+from bippt_bench.report.document import Block, Chart, Table, Text
+from bippt_bench.report.rate_fit import Decay
+from bippt_bench.report.report_data import ReportData, answered, grouped, pen
+from bippt_bench.text import counted, number
+
+EPSILONS = [10 ** (-half / 2) for half in range(2, 27)]
+ALWAYS_SHOWN = 15  # of them; the smaller ones appear once some run reaches them
+NEVER = "not reached"
+
+
+@dataclass(frozen=True)
+class Passage:
+    """The first iteration at which one run's residual was at most each ε, or infinity."""
+
+    row: Row
+    guarantee: Guarantee
+    seen: list[tuple[int, float]]  # iterations since the last change of parameters, and residuals
+    iterations: list[float]
+
+    @classmethod
+    def of(cls, data: ReportData, row: Row, guarantee: Guarantee) -> "Passage":
+        seen = [
+            (point.iteration - guarantee.since, residual)
+            for point in data.trace(row)
+            if point.iteration > guarantee.since
+            and (residual := point.series.get("residual")) is not None
+        ]
+        firsts = [next((k for k, r in seen if r <= e), math.inf) for e in EPSILONS]
+        return cls(row, guarantee, seen, firsts)
+
+    @property
+    def bounds(self) -> list[float]:
+        """T(ε)."""
+        constant, power = self.guarantee.constant, self.guarantee.power
+        return [max(1.0, float(np.ceil(constant / e**power))) for e in EPSILONS]
+
+    @property
+    def length(self) -> int:
+        return self.row.iterations - self.guarantee.since
+
+    @cached_property
+    def decay(self) -> Decay:
+        return Decay.of(self.seen)
+
+    @property
+    def looseness(self) -> list[float]:
+        """T(ε) over the iterations taken, for each ε that took more than a step."""
+        return [
+            t / k for t, k in zip(self.bounds, self.iterations, strict=True) if 1 < k < math.inf
+        ]
+
+    @property
+    def late(self) -> bool:
+        """Whether some ε was still unreached after its T(ε) iterations."""
+        pairs = zip(self.bounds, self.iterations, strict=True)
+        return any(min(k, self.length + 1) > t for t, k in pairs)
+
+
+def passages(data: ReportData) -> dict[str, list[Passage]]:
+    """By backend entry, for every run that declared a guarantee."""
+    promised = grouped((r for r in answered(data.rows) if r.guarantee), lambda row: row.label)
+    found = {
+        name: [Passage.of(data, r, r.guarantee) for r in rows if r.guarantee and data.trace(r)]
+        for name, rows in promised.items()
+    }
+    return {name: runs for name, runs in found.items() if runs}
+
+
+def finding(name: str, runs: list[Passage]) -> str:
+    text = f"The bound T(ε) of {name} "
+    if late := sum(run.late for run in runs):
+        text += f"FAILED in {late} of {counted(len(runs), 'run')}."
+    elif ratios := [ratio for run in runs for ratio in run.looseness]:
+        text += (
+            f"held in {counted(len(runs), 'run')} of {len(runs):,}, and allowed at least "
+            f"{number(min(ratios), 2)} times the iterations needed "
+            f"(median {number(median(ratios), 2)})."
+        )
+    else:
+        text += "was not tested, because no ε took more than a step to reach."
+    return text
+
+
+def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]:
+    yield Text(
+        "A backend with a rate guarantee promises that its residual, the largest of those that "
+        "define stationarity, falls to ε within T(ε) iterations. T comes from each run's own "
+        "constants, and a run that changes its parameters is counted from the last change. The "
+        "promise is of a stationary point, and stationary does not mean optimal: the next section "
+        "counts how often the two coincide."
+    )
+    yield Table(
+        "theory",
+        "The guarantee and its proof, checked",
+        ("backend", "runs", "least T(ε) / iterations", "late", "descent"),
+        [(name, *_verdicts(runs)) for name, runs in found.items()],
+        note="The descent is the proof's inequality that the objective falls by a fixed multiple "
+        "of the squared step, which the backend checks at every iteration up to rounding.",
+    )
+    yield _chart(data, dict(list(found.items())[:MOST_PANELS]))
+    yield Table(
+        "theory-passages",
+        "Iterations to reach ε, beside the bound T(ε)",
+        ("backend", "ε", "runs that reached it", "median iterations", "median T(ε)"),
+        [
+            (
+                name,
+                number(EPSILONS[at]),
+                f"{sum(run.iterations[at] < math.inf for run in runs)} of {len(runs)}",
+                str(k)
+                if (k := median_low(run.iterations[at] for run in runs)) < math.inf
+                else NEVER,
+                number(median(run.bounds[at] for run in runs), 2),
+            )
+            for name, runs in found.items()
+            for at in range(0, _depth(runs), 2)
+        ],
+        note="A backend's stopping rule may watch other, smaller quantities than this residual, so "
+        "a run can end as converged with the smaller ε unreached.",
+    )
+    by_state: dict[tuple[str, str], list[Passage]] = {}
+    for name, runs in found.items():
+        for run in runs:
+            by_state.setdefault((name, run.row.case), []).append(run)
+    yield Table(
+        "theory-by-state",
+        "The same checks for each state",
+        ("backend", "state", "runs", "least T(ε) / iterations", "late", "descent"),
+        [(*names, *_verdicts(runs)) for names, runs in by_state.items()],
+        folded=True,
+    )
+
+
+def _depth(runs: list[Passage]) -> int:
+    """How many of the ε to show."""
+    return max(ALWAYS_SHOWN, *(sum(map(math.isfinite, run.iterations)) for run in runs))
+
+
+def _verdicts(runs: list[Passage]) -> tuple[str, ...]:
+    checked = [run for run in runs if run.guarantee.descent_failures is not None]
+    failures = sum(run.guarantee.descent_failures or 0 for run in checked)
+    total = counted(sum(run.row.iterations for run in checked), "iteration")
+    descent = f"FAILED at {failures:,} of {total}" if failures else f"held at all {total}"
+    return (
+        str(len(runs)),
+        number(min((ratio for run in runs for ratio in run.looseness), default=None), 2),
+        str(sum(run.late for run in runs)),
+        descent if checked else "not checked",
+    )
+
+
+def _chart(data: ReportData, found: dict[str, list[Passage]]) -> Chart:
+    figure, grid = panels(list(found))
+    for axes, every in zip(grid, found.values(), strict=True):
+        runs = [run for run in every if len(run.looseness) >= 3] or every
+        xs = 1 / np.array(EPSILONS[: _depth(runs)])
+        colour = pen(data, runs[0].row)["color"]
+        bounds = np.array([run.bounds[: len(xs)] for run in runs])
+        taken = np.sort([run.iterations[: len(xs)] for run in runs], axis=0)
+        middle = taken[(len(runs) - 1) // 2]
+        slowest = np.where(np.isfinite(taken), taken, 0).max(axis=0)
+        axes.fill_between(xs, taken[0], slowest, slowest > 0, color=colour, alpha=0.25, linewidth=0)
+        axes.plot(xs, middle, "o-", color=colour)
+        axes.plot(xs, np.median(bounds, axis=0), "--", color="k", label="bound T(ε)")
+        axes.fill_between(xs, bounds.min(axis=0), bounds.max(axis=0), color="k", alpha=0.08, lw=0)
+        missed = xs[np.isinf(middle)]
+        longest = median(run.length for run in runs)
+        label_text = "not reached by the median run, drawn at its length"
+        axes.plot(missed, np.full(len(missed), longest), "x", color="#555555", label=label_text)
+        label(axes, "1/ε", "iterations")
+    caption = (
+        "The first iteration at which the residual is at most ε: the median run as dots and the "
+        "range over runs shaded, beside the median bound and its range. Runs that pass fewer than "
+        "three values of ε are left out."
+    )
+    return Chart("theory", caption, with_legend(figure))

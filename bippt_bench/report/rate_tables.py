@@ -1,0 +1,181 @@
+"""Tables, figures and findings on the law by which residuals fell."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import product
+from statistics import median, median_low
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bippt_bench.bench.results import describe
+from bippt_bench.plotting import DASHES, MARKERS, MOST_PANELS, label, literal, panels, with_legend
+from bippt_bench.report.document import Block, Chart, Table
+from bippt_bench.report.guarantees import Passage
+from bippt_bench.report.rate_fit import FEWEST_DECADES, MISFIT, NEITHER, SHORT
+from bippt_bench.report.report_data import ExperimentRows, ReportData, grouped, pen
+from bippt_bench.text import MISSING, counted, number
+
+VERDICTS = ("linear", "power law", NEITHER, SHORT)
+RULE = (
+    f"A law holds if it keeps within {MISFIT} decades of the residual over the last "
+    f"{FEWEST_DECADES} decades or more, short of the rounding floor, and the other law does not. "
+    "Iterations count from a run's last change of parameters."
+)
+
+
+def finding(name: str, runs: list[Passage]) -> str:
+    """The runs that reach the floor speak for a backend, if there are any."""
+    deep = [run for run in runs if run.decay.at_floor]
+    heard = grouped(deep or runs, lambda run: run.decay.verdict)
+    bound = f"its bound of O(1/ε^{number(runs[0].guarantee.power)})".replace("^2)", "²)")
+    if list(heard) == [SHORT]:
+        return f"The runs of {name} stop too soon to tell how its rate compares with {bound}."
+    told = {
+        "linear": "falls linearly in {count}, at {rates} iterations a decade{onset}",
+        "power law": "follows the power law 1/ε^p in {count}, with p = {rates}{onset}",
+        NEITHER: "follows neither a linear rate nor a power law in {count}",
+        SHORT: "stops too soon to tell in {count}",
+    }
+    clauses = (
+        told[verdict].format(
+            count=f"{len(own):,} of {counted(len(deep or runs), 'run')}",
+            rates=_rates(own),
+            onset=f", from iteration {median_low(run.decay.stretch[0] for run in own):,} on"
+            + " in the median run" * (len(own) > 1),
+        )
+        for verdict in VERDICTS
+        if (own := heard.get(verdict))
+    )
+    short = sum(run.decay.verdict == SHORT and not run.decay.at_floor for run in runs)
+    least = number(min(run.decay.least for run in runs), 1)
+    return (
+        f"Followed as far as {least}, the residual of {name} {'; it '.join(clauses)}."
+        + f" A linear rate needs only O(log 1/ε) iterations, against {bound}." * ("linear" in heard)
+        + f" Of its other runs, {short:,} stop too soon to tell." * bool(deep and short)
+    )
+
+
+def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]:
+    """How the runs of each backend entry divide, and the deepest run beside both fits."""
+    lines = []
+    for name, runs in found.items():
+        counts = Counter(run.decay.verdict for run in runs)
+        rates = (_rates([r for r in runs if r.decay.verdict == law]) for law in VERDICTS[:2])
+        lines.append((name, *(str(counts[verdict]) for verdict in VERDICTS), *rates))
+    yield Table(
+        "rates",
+        "The law that each run's residual followed",
+        ("backend", *VERDICTS, "linear: iterations a decade", "power law: p in 1/ε^p"),
+        lines,
+        note=RULE,
+    )
+    fitted = (run for runs in found.values() for run in runs if run.decay.fits)
+    backends = list(grouped(fitted, lambda run: run.row.backend).values())[:MOST_PANELS]
+    if deepest := [max(runs, key=lambda run: run.decay.decades) for runs in backends]:
+        figure, grid = panels([f"{run.row.variant} on {run.row.case}" for run in deepest])
+        for axes, run in zip(grid, deepest, strict=True):
+            _draw_fits(data, axes, run)
+        caption = (
+            "The run of each backend that kept to a law for longest, with both laws fitted to "
+            "that stretch. On these axes a linear rate is a straight line. The bound is the "
+            "residual that T(ε) promises by each iteration."
+        )
+        yield Chart("rates", caption, with_legend(figure))
+
+
+def at_the_floor(
+    data: ReportData, part: ExperimentRows, found: dict[str, list[Passage]]
+) -> Iterator[Block]:
+    """The rates of an experiment whose runs mostly near the rounding floor, against its sweeps."""
+    names = {row.key: case for case, rows in part.cases.items() for row in rows}
+    runs = [run for own in found.values() for run in own if run.row.key in names]
+    if 2 * sum(run.decay.at_floor for run in runs) <= len(runs):
+        return
+    lines = []
+    for run in runs:
+        decay, misfits = run.decay, {fit.law: number(fit.misfit, 2) for fit in run.decay.fits}
+        bound = run.guarantee.constant / max(decay.least, 1e-15) ** run.guarantee.power
+        stretch = (_rates([run]), str(decay.stretch[0]), number(decay.decades, 2))
+        lines.append(
+            (
+                *(names[run.row.key], run.row.variant, decay.verdict),
+                *(stretch if decay.fits else [MISSING] * 3),
+                *(misfits.get(law, MISSING) for law in ("linear", "power law")),
+                *(number(decay.least, 2), str(run.length), number(bound, 2)),
+            )
+        )
+    linear = [run for run in runs if run.decay.verdict == "linear"]
+    cases = list(grouped(linear, lambda run: names[run.row.key]).items())[: MOST_PANELS // 3]
+    options = list(dict.fromkeys(o for run in linear for o in run.row.sweep if _numeric(run, o)))
+    if options:
+        figure, grid = panels([case for case, _ in cases for _ in options], len(options))
+        for axes, ((_, own), option) in zip(grid, product(cases, options), strict=True):
+            _draw_sweep(data, axes, [run for run in own if _numeric(run, option)], option)
+        caption = (
+            f"Iterations for each decade of the residual against {' and '.join(options)}, as the "
+            "median of the trials that converged linearly."
+        )
+        figure.set_size_inches(figure.get_size_inches() * (1.25, 1.1))  # room for the legends
+        yield Chart(f"{part.stem}-rates", caption, figure)
+    yield Table(
+        f"{part.stem}-rates",
+        "The rate of each run, followed towards the rounding floor",
+        (
+            *("state", "backend", "law", "iterations a decade, or p", "from iteration", "decades"),
+            *("linear misfit", "power-law misfit", "least residual", "iterations", "bound T"),
+        ),
+        lines,
+        note=f"{RULE} Misfits are in decades, and T is what the bound allows for that residual.",
+    )
+
+
+def _draw_fits(data: ReportData, axes: Axes, run: Passage) -> None:
+    ks, residuals = np.transpose(run.seen)
+    colour, (first, last) = pen(data, run.row)["color"], run.decay.stretch
+    axes.plot(ks, residuals, "o", color=colour, ms=3)
+    along = np.linspace(first, last, 100)
+    for fit in run.decay.fits:
+        dash = "-" if fit.law == "linear" else ":"
+        axes.plot(along, fit.residual(along), dash, color="k", lw=1, label=f"{fit.law} fit")
+    along = np.linspace(max(1, ks[-1] / 100), ks[-1], 100)
+    promised = (run.guarantee.constant / along) ** (1 / run.guarantee.power)
+    axes.plot(along, promised, "--", color="#555555", label="bound")
+    axes.locator_params(axis="x", nbins=5)
+    label(axes, "iteration", "residual", "y")
+
+
+def _draw_sweep(data: ReportData, axes: Axes, runs: list[Passage], option: str) -> None:
+    def line(run: Passage) -> str:
+        others = {name: value for name, value in run.row.sweep.items() if name != option}
+        return describe(others) or run.row.label
+
+    lines = list(grouped(runs, lambda run: (run.row.label, line(run))).values())[: len(MARKERS)]
+    for place, own in enumerate(lines):
+        points = dict(sorted(grouped(own, lambda run: run.row.sweep[option]).items()))
+        rates = [median(run.decay.fits[0].rate for run in at) for at in points.values()]
+        style = pen(data, own[0].row, label=literal(line(own[0]), 16))
+        style |= {"marker": MARKERS[place], "linestyle": DASHES[place % len(DASHES)]}
+        axes.plot(list(points), rates, **style)
+    if lines:
+        values = [run.row.sweep[option] for run in runs]
+        label(axes, option, "iterations a decade", "xy" if min(values) > 0 else "y")
+        if min(values) == 0 < max(values):  # 0 sits one step below the least positive power of ten
+            least = min(value for value in values if value)
+            axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)))
+            axes.set_xlim(-least / 3, 1.5 * max(values))
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
+
+
+def _numeric(run: Passage, option: str) -> bool:
+    return type(run.row.sweep.get(option)) in (int, float)
+
+
+def _rates(runs: list[Passage]) -> str:
+    return _span([run.decay.fits[0].rate for run in runs if run.decay.fits])
+
+
+def _span(values: list[float]) -> str:
+    ends = (min(values), max(values)) if values else (None,)
+    return " to ".join(dict.fromkeys(number(end, 3) for end in ends))

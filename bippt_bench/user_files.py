@@ -1,0 +1,71 @@
+"""`bb.load` and `bb.verify`, which must first tell whether a file is about a matrix or counts."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+
+from bippt_bench.errors import BackendError, InputError, summary, unknown
+from bippt_bench.judge import certificate_file
+from bippt_bench.judge.certificate_file import Unproved
+from bippt_bench.judge.state_certificates import Claim, check_claim
+from bippt_bench.physics.states import State
+from bippt_bench.reading.array_forms import Form
+from bippt_bench.reading.find_states import Request, find_states
+from bippt_bench.reading.found_arrays import selection
+
+if TYPE_CHECKING:
+    from bippt_bench.counts.counts_certificates import Finding
+
+LARGEST_EXACT = 256
+
+
+def load(
+    path: str | os.PathLike[str],
+    select: str | None = None,
+    dims: Sequence[int] | None = None,
+    normalize: bool = False,
+    form: Form | None = None,
+    imaginary: str | os.PathLike[str] | None = None,
+) -> list[State]:
+    """Every state in a NumPy, HDF5, MATLAB, JSON, Excel or text file, named by where it lay.
+
+    `select` narrows them to one group, array or member of a stack, such as `"runs/rho[3]"`.
+    `dims` overrides any stored dims, `normalize` rescales to trace 1, and `form` says how the
+    numbers are laid out where they can be read in two ways. `imaginary` is a second file, with the
+    imaginary parts. Any fault raises `InputError`.
+    """
+    from bippt_bench.counts.files.find_counts import holds_counts
+
+    path = Path(path)
+    request = Request(path.name or str(path), selection(select, path.name), dims, normalize, form)
+    if form not in (None, *get_args(Form)):
+        raise InputError(f"{request.file}: {unknown('form', str(form), get_args(Form))}")
+    if not request.select and holds_counts(path):
+        raise InputError(
+            f"{request.file}: this holds measurement counts, not a matrix. "
+            "Use bippt certify, or in Python bb.load_counts and bb.certify."
+        )
+    return find_states(path, imaginary, request)
+
+
+def verify(path: str | os.PathLike[str], exact: bool = False) -> "Claim | Finding":
+    """What a certificate states. Raises `Unproved` unless its arrays prove that, with no solver.
+
+    With `exact`, its inequalities must also hold in ball arithmetic, with no room for rounding.
+    """
+    from bippt_bench.counts.counts_certificates import check_ledger
+
+    arrays = certificate_file.read(Path(path))
+    if exact and np.size(arrays.get("rho", 0)) > LARGEST_EXACT**2:
+        raise InputError(
+            f"{path}: exact proofs are limited to size {LARGEST_EXACT}. Verify it plainly."
+        )
+    try:
+        return (check_ledger if arrays.get("kind") == "counts" else check_claim)(arrays, exact)
+    except KeyError:
+        raise certificate_file.incomplete(Path(path)) from None
+    except (ValueError, TypeError, IndexError, BackendError) as error:
+        raise Unproved(f"its arrays do not fit together. {summary(error)}") from None

@@ -1,0 +1,174 @@
+"""Time to each accuracy, on runs whose traces are written here."""
+
+import csv
+import math
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bippt_bench.bench.results import Heading, Manifest, Results, Row, Trace
+from bippt_bench.report import build, scaling, sweeps, time_to_accuracy, who_wins
+from bippt_bench.report.document import Chart, Table
+from bippt_bench.report.ranking import rankings
+from bippt_bench.report.report_data import ReportData
+from bippt_bench.solving.driver import Point
+from tests.support.suites import run
+
+OPTIMUM = 0.5
+
+
+def made(label, parties, answers, **fields):
+    """A run whose answers are (seconds, upper's excess, lower's shortfall)."""
+    points = [
+        Point(10 * k, t, 0.1, 0.0, OPTIMUM - below, OPTIMUM + above, [], {})
+        for k, (t, above, below) in enumerate(answers, 1)
+    ]
+    if points:
+        last = points[-1]
+        fields = {"lower": last.lower, "upper": last.upper, "seconds": last.seconds} | fields
+    names = {"experiment": "", "problem": "w", "state": "w", "backend": label, "label": label}
+    terms = {"trial": 0, "seed": 0, "tol": 1e-3, "time_limit": 100.0, "structure": True}
+    fields = names | terms | {"status": "converged", "sweep": {}, "options": {}} | fields
+    key, dims = f"{label}{parties}{fields['sweep']}", fields.pop("dims", (2,) * parties)
+    row = Row(
+        **fields,
+        **{"key": f"{key}{dims}", "dims": dims, "instance": str(dims), "iterations": len(points)},
+        parameters={"dims": list(dims)},
+    )
+    return row, Trace(key=row.key, points=points)
+
+
+def study_of(folder, runs, **versus):
+    (folder / "traces.jsonl").write_text("".join(f"{t.model_dump_json()}\n" for _, t in runs))
+    manifest = Manifest(
+        **dict.fromkeys(("suite", "title", "description", "command", "machine"), ""),
+        experiments=[Heading(title="", description="", published=[])],
+        runs=len(runs),
+        versions={},
+        versus=versus,
+    )
+    return ReportData(Results(folder, manifest, [row for row, _ in runs]))
+
+
+def cells(table):
+    return [dict(zip(table.header, row, strict=True)) for row in table.rows]
+
+
+@pytest.fixture
+def crossing(tmp_path):
+    """`lean` takes d seconds and `exact` d²/16, up to five qubits. `near` proves nothing."""
+    runs = []
+    for n in (3, 4, 5, 6):
+        d = 2.0**n
+        runs.append(made("lean", n, [(d / 2, 0.005, 0), (d, 0, 0)], peak_memory=2**20))
+        runs.append(made("near", n, [(0.1, 0.005, OPTIMUM), (50, 0.005, OPTIMUM)]))
+        answers, status = ([(d * d / 16, 0, 0)], "converged") if n < 6 else ([], "refused")
+        runs.append(made("exact", n, answers, status=status, peak_memory=10 * 2**20))
+    return study_of(tmp_path, runs, Ours=["lean", "near"], Theirs=["exact"])
+
+
+def test_a_run_is_charged_until_it_first_gets_there(crossing):
+    lines = cells(time_to_accuracy.table(crossing))
+    assert len(lines) == 12 * 2 * 3
+    near = {
+        (line["criterion"], line["accuracy"]): (line["seconds"], line["iterations"])
+        for line in lines
+        if line["label"] == "near"
+    }
+    assert near["upper", "0.01"] == ("0.1", "10")
+    assert near["upper", "0.001"] == near["gap", "0.1"] == ("", "")
+
+
+def test_the_opening_says_who_wins_where_and_by_how_much(crossing):
+    overall, time, memory = who_wins.sentences(crossing)
+    assert "Of 12 targets" in overall
+    assert "lean 100%, exact 75% and near 0%" in overall
+    ahead, behind = time.split("behind")
+    assert "Ours is ahead of Theirs on 2 of 4 states" in ahead
+    assert all(words in ahead for words in ("lean", "w on 5 to 6 qubits", "2 times as fast"))
+    assert all(words in behind for words in ("on 1", "w on 3 qubits", "2 times as slow"))
+    assert "less memory on 4 states" in memory
+
+
+def test_growth_and_the_largest_size(crossing):
+    (part,) = crossing.parts
+    _, growth, winners = scaling.blocks(crossing, part, *rankings(crossing, [part]))
+    lean, exact, near = cells(growth)
+    assert (lean["largest d: gap"], lean["power: gap"], lean["power: memory"]) == (
+        "64",
+        "1.0",
+        "0.0",
+    )
+    assert (exact["largest d: gap"], exact["power: gap"]) == ("32", "2.0")
+    assert (exact["at the next size"], near["at the next size"]) == ("refused", "stopped short")
+    assert (near["largest d: gap"], near["largest d: upper bound"]) == ("none", "64")
+    assert [line["first to the gap"] for line in cells(winners)][::2] == ["exact", "lean"]
+
+
+def test_qubits_and_qutrits_are_two_families(tmp_path):
+    sizes = [(levels,) * n for levels in (2, 3) for n in (3, 4, 5)]
+    data = study_of(tmp_path, [made("a", 0, [(1, 0, 0)], dims=dims) for dims in sizes])
+    found = scaling.families(*rankings(data, data.parts))
+    assert {family.name: list(family.sizes) for family in found} == {
+        "w on qubits": [8, 16, 32],
+        "w on qutrits": [27, 81, 243],
+    }
+
+
+def test_a_sweep_names_the_best_setting_and_labels_its_lines(tmp_path):
+    grid = [{"xi": xi, "mu": mu} for xi in (1, 10, 100) for mu in (0, 2)]
+    runs = [
+        made("a", 3, [(1 + s["mu"] + abs(math.log10(s["xi"]) - 1), 0, 0)], sweep=s) for s in grid
+    ]
+    data = study_of(tmp_path, runs)
+    text, against_xi, _, table = sweeps.blocks(data, *data.parts)
+    assert "The best setting of a is xi=10 mu=0" in text.text
+    assert table.rows[0][1] == "xi=10 mu=0"
+    assert [axes.get_ylabel() for axes in against_xi.figure.axes][:2] == ["seconds", "iterations"]
+    assert [t.get_text() for t in against_xi.figure.legends[0].texts][:2] == ["a mu=0", "a mu=2"]
+
+
+@given(st.floats(1e-15, 10))
+def test_accuracies_fall_by_decades_to_the_tolerance(tol):
+    *decades, last = time_to_accuracy.accuracies(tol)
+    assert last == tol
+    assert decades == pytest.approx([0.1**k for k in range(1, 17) if float(f"1e-{k}") > tol])
+
+
+def test_a_backend_that_misses_the_gap_is_in_every_comparison(tmp_path):
+    names = {"lpadmm", "lpadmm-tuned", "sdp"}
+    suite = """
+        tol = 1e-4
+        problems = [{ name = "ghz", white_noise = 0.2, sweep.parties = [2, 3, 4] }]
+        backends = [
+         { name = "lpadmm", label = "lpadmm", xi = 10 }, { name = "lpadmm-tuned" }, { name = "sdp" }
+        ]
+    """
+    rows = run(suite, tmp_path / "out")
+    data = ReportData(Results.read(tmp_path / "out"))
+    (part,) = data.parts
+    blocks = [*who_wins.blocks(data), *build._experiment(data, part, {})]
+    for block in blocks:
+        if isinstance(block, Chart) and block.figure.legends:
+            assert {text.get_text() for text in block.figure.legends[0].texts} >= names, block.name
+        elif isinstance(block, Table) and "backend" in block.header:
+            assert {line["backend"] for line in cells(block)} == names, block.name
+    assert {"1-speed", "1-profile", "1-scaling", "1-convergence"} <= {
+        block.name for block in blocks if isinstance(block, Chart | Table)
+    }
+    tuned = next(row for row in rows if (row.label, len(row.dims)) == ("lpadmm-tuned", 3))
+    assert (
+        time_to_accuracy.first_answer(data, data.rows[4], "gap", 0.01).iteration
+        < tuned.iterations / 3
+    )
+
+
+def test_every_report_writes_the_times(bippt):
+    old = Path(__file__).parents[1] / "formats/version-2"
+    assert bippt("report", old, "--out", "report").returncode == 0
+    with Path("report/tables/times.csv").open() as file:
+        lines = list(csv.DictReader(file))
+    assert {line["criterion"] for line in lines} == {"gap", "upper"}
+    assert [line["seconds"] for line in lines] == [""] * 12  # its one run ends after 20 iterations
