@@ -28,6 +28,7 @@ AIM = 3.5  # the standard deviations at which bets on the distance aim
 RUNGS = 7  # the amounts of noise with which a target is tried
 NEARER = 0.38  # the share of the way to its threshold that each further one goes
 SHUFFLES, CHEAP = 3, 9  # up to this size, the evidence is the mean over so many shuffles
+PLENTY = 10**5  # shots from which one shuffle is much like another
 DECIDED = 230.0  # nats, or 100 digits, beyond which another shuffle is not worth its time
 
 
@@ -155,7 +156,8 @@ def place_bets(
 
     # Bets on the target come first, so that not even their share of the time depends on outcomes.
     on_target = restored(aimed(seen, target, bettor, progress)) if target else []
-    count, shuffles = SHUFFLES if math.prod(shots.effects.dims) <= CHEAP else 1, []
+    is_worth_it = math.prod(shots.effects.dims) <= CHEAP and shots.count < PLENTY
+    count, shuffles = SHUFFLES if is_worth_it else 1, []
     for number in range(count):
         stages = seen.in_stages(rng)
         bold, careful, guess = learned(stages, bettor, progress)
