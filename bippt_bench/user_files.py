@@ -13,8 +13,8 @@ from bippt_bench.judge.certificate_file import Unproved
 from bippt_bench.judge.state_certificates import Claim, check_claim
 from bippt_bench.physics.states import State
 from bippt_bench.reading.array_forms import Form
+from bippt_bench.reading.arrays import selection
 from bippt_bench.reading.find_states import Request, find_states
-from bippt_bench.reading.found_arrays import selection
 
 if TYPE_CHECKING:
     from bippt_bench.counts.counts_certificates import Finding

@@ -1,7 +1,7 @@
-"""Write a results folder so that no interruption loses or doubles a finished row."""
+"""Write a results folder or a baseline so that no interruption loses or doubles a finished row."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,12 +12,14 @@ from bippt_bench.bench.results import (
     TRACES,
     UNANSWERED,
     Record,
+    Results,
     Row,
     Stored,
     Trace,
     read_lines,
     read_manifest,
 )
+from bippt_bench.bench.run_matching import match
 from bippt_bench.errors import InputError
 
 SUITE, SUPERSEDED = "suite-as-run.toml", "superseded.jsonl"
@@ -120,3 +122,26 @@ def _append(path: Path, record: Record) -> None:
 def _drop_partial_line(path: Path) -> None:
     if path.exists():
         os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
+
+
+class Baseline:
+    """`rows` holds the stored partners by the index of their job, and `orphans` the other rows."""
+
+    def __init__(self, folder: Path, plan: Plan, renewing: bool) -> None:
+        self._folder, self._plan = folder, plan
+        if folder.is_file():
+            raise InputError(f"{folder} is a file. Give the baseline's folder.")
+        if not (renewing or (folder / MANIFEST).exists()):
+            raise InputError(f"{folder} holds no baseline. Make one with --bippt-update.")
+        stored = own_rows(folder, plan) if renewing else Results.read(folder).rows
+        partners = match(stored, [job.row for job in plan.jobs])
+        self.rows = {job: stored[index] for index, job in partners.items()}
+        self.orphans = [row for index, row in enumerate(stored) if index not in partners]
+
+    def renew(self, fresh: Mapping[int, Row]) -> None:
+        """Store these rows. Jobs without a fresh row keep their old one, and orphans go."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with locked(self._folder):
+            rows = Baseline(self._folder, self._plan, renewing=True).rows | dict(fresh)
+            store(self._folder, self._plan, [rows[index] for index in sorted(rows)])
+        (self._folder / ".lock").unlink(missing_ok=True)  # the folder is meant to be committed

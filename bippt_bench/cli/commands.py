@@ -2,11 +2,13 @@
 
 import sys
 import warnings
+from collections.abc import Callable
 
 import typer
 
-from bippt_bench.cli import benchmarks, experiments, export, matrices, verify
+from bippt_bench.cli import benchmarks, experiments, matrices, verify
 from bippt_bench.cli.console import escape_what_cannot_be_shown, note
+from bippt_bench.cli.shared_options import flattened
 from bippt_bench.errors import BackendError, InputError, summary
 
 app = typer.Typer(
@@ -16,18 +18,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(benchmarks.run)
-app.command()(benchmarks.report)
-app.command()(benchmarks.compare)
+COMMANDS: list[Callable[..., None]] = [
+    *(benchmarks.run, benchmarks.report, benchmarks.compare, benchmarks.check_backend),
+    *(matrices.solve, matrices.threshold, matrices.negativity, matrices.export),
+    *(experiments.certify, experiments.plan, verify.verify),
+]
 app.command("list")(benchmarks.list_plugins)
-app.command()(benchmarks.check_backend)
-app.command()(matrices.solve)
-app.command()(experiments.certify)
-app.command()(experiments.plan)
-app.command()(verify.verify)
-app.command()(matrices.threshold)
-app.command()(matrices.negativity)
-app.command()(export.export)
+for command in COMMANDS:
+    app.command()(flattened(command))
 
 
 def main() -> None:

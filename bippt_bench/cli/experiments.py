@@ -11,18 +11,7 @@ from typer import Argument, Option
 from bippt_bench.bench.results import in_words
 from bippt_bench.cli import shared_options, verdict_texts
 from bippt_bench.cli.console import note, say, table
-from bippt_bench.cli.shared_options import (
-    DimsText,
-    File,
-    FormChoice,
-    Imaginary,
-    Json,
-    Normalize,
-    Proof,
-    Select,
-    TimeLimit,
-    Words,
-)
+from bippt_bench.cli.shared_options import Json, Proof, Select, StateFile, TimeLimit, Words
 from bippt_bench.errors import InputError, validated
 from bippt_bench.physics.cuts import Dims
 from bippt_bench.physics.states import State
@@ -108,14 +97,9 @@ def certify(
 
 
 def plan(
-    file: File,
+    source: StateFile,
     settings: Words = None,
     alpha: Alpha = 1e-3,
-    dims: DimsText = None,
-    select: Select = None,
-    normalize: Normalize = False,
-    form: FormChoice = None,
-    imaginary: Imaginary = None,
 ) -> None:
     """Say how much noise some Pauli settings tolerate, and how many shots they need."""
     from bippt_bench.counts import planning
@@ -123,7 +107,7 @@ def plan(
 
     validated(Settings, {"alpha": alpha}, "plan", "setting")
     words, show = shared_options.pauli_words(settings), _progress()
-    for state in shared_options.read_states(file, dims, select, normalize, form, imaginary):
+    for state in source.read():
         budgets = [planning.budget(state, words, alpha, n, show(state.name)) for n in (True, False)]
         noise = threshold(state, tol=1e-4, settings=words)
         count = len(words) if words else 3 ** len(state.dims)
@@ -178,23 +162,19 @@ def _explain(found: list["Evidence"]) -> None:
     first = found[0]
     if len(found) == 1:
         say(f"{first.name} (dims {in_words(first.dims)}, {counted(first.shots, 'shot')})")
-        figures = first.verdict, len(first.dims), first.log10_p, first.lower, first.alpha
-        for line in verdict_texts.figures_of_counts(*figures):
-            say(line)
+        verdict_texts.say_figures(first)
         if first.warnings:
             say("  WARNING   see the warning above before you quote these figures.")
     else:
-        rows = [
-            (
-                *(one.name, f"{one.shots:,}", one.verdict + " (WARNING)" * bool(one.warnings)),
-                *(
-                    p_value(one.log10_p),
-                    verdict_texts.sigmas(one.log10_p),
-                    lower_bound(one.lower, 4),
-                ),
+        rows = []
+        for one in found:
+            verdict = one.verdict + " (WARNING)" * bool(one.warnings)
+            cells = (
+                p_value(one.log10_p),
+                verdict_texts.sigmas(one.log10_p),
+                lower_bound(one.lower, 4),
             )
-            for one in found
-        ]
+            rows.append((one.name, f"{one.shots:,}", verdict, *cells))
         table(("counts", "shots", "verdict", "p-value", "σ", "distance at least"), rows)
         say()
         for verdict, parties in sorted({(one.verdict, min(len(one.dims), 3)) for one in found}):

@@ -1,4 +1,4 @@
-"""Commands that certify the states in a file."""
+"""Commands about the states in a file: bounds on their measures, and their programs."""
 
 import json
 from collections.abc import Iterator
@@ -6,28 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from bippt_bench.bench.results import in_words
 from bippt_bench.cli import verdict_texts
 from bippt_bench.cli.console import Plugins, note, say, table
-from bippt_bench.cli.shared_options import (
-    DimsText,
-    File,
-    FormChoice,
-    Imaginary,
-    Json,
-    Normalize,
-    Proof,
-    Select,
-    Threads,
-    TimeLimit,
-    Words,
-    outputs,
-    pauli_words,
-    read_states,
-)
-from bippt_bench.cli.solve_many import Solver, solve_each
+from bippt_bench.cli.shared_options import Json, Proof, StateFile, Words, outputs, pauli_words
+from bippt_bench.cli.solve_many import Solver
+from bippt_bench.judge.answer import Measure
 from bippt_bench.physics.cuts import cut_name
 from bippt_bench.physics.pauli import require_qubits
 from bippt_bench.physics.states import State
@@ -35,32 +21,16 @@ from bippt_bench.solving import bounds as measures
 from bippt_bench.solving.bounds import Bounds, Result
 from bippt_bench.text import interval, lower_bound, upper_bound
 
-BackendName = Annotated[str, Option(metavar="NAME", help="A backend from `bippt list`.")]
-Tol = Annotated[
-    float, Option(metavar="T", help="The wanted gap, and how near counts as a PPT mixture.")
-]
-
-Jobs = Annotated[int, Option(min=1, max=1024, metavar="N", help="States at a time.")]
-
 MOST_CUTS = 15
 FINEST = 1e-7  # the smallest gap that auto reaches on every state
 
 
 def solve(
-    file: File,
-    dims: DimsText = None,
-    select: Select = None,
-    normalize: Normalize = False,
-    form: FormChoice = None,
-    imaginary: Imaginary = None,
-    backend: BackendName = "auto",
+    source: StateFile,
+    solver: Solver,
     option: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="A backend option. May be repeated.")
     ] = None,
-    tol: Tol = 1e-6,
-    time_limit: TimeLimit = None,
-    threads: Threads = None,
-    jobs: Jobs = 1,
     seed: Annotated[int, Option(help="For backends that start at random.")] = 0,
     proof: Proof = None,
     pauli: Annotated[
@@ -70,18 +40,16 @@ def solve(
     plugin: Plugins = None,
 ) -> None:
     """Bound each state's distance from the PPT mixtures, and say what that proves."""
-    solver = Solver.of(backend, option, plugin)
-    states = read_states(file, dims, select, normalize, form, imaginary)
-    proofs = outputs(proof, len(states), file, imaginary, pauli)
-    tables = outputs(pauli, len(states), file, imaginary)
+    solve_each = solver.ready(partial(measures.solve, seed=seed), option, plugin)
+    states = source.read()
+    proofs = outputs(proof, len(states), source.file, source.imaginary, pauli)
+    tables = outputs(pauli, len(states), source.file, source.imaginary)
     if pauli:
         for state in states:
             require_qubits(state.dims)
 
     rows, verdicts = [], set()
-    run = partial(measures.solve, tol=tol, time_limit=time_limit, threads=threads, seed=seed)
-    solved = solve_each(states, solver, run, jobs)
-    for index, (state, result) in enumerate(solved):
+    for index, (state, result) in enumerate(solve_each(states)):
         if result.verdict == "entangled" and result.lower <= state.rounding:
             note(
                 f"warning: {state.name}: the verdict takes its few digits as exact. If they were "
@@ -115,49 +83,26 @@ def solve(
 
 
 def threshold(
-    file: File,
-    dims: DimsText = None,
-    select: Select = None,
-    normalize: Normalize = False,
-    form: FormChoice = None,
-    imaginary: Imaginary = None,
-    backend: BackendName = "auto",
-    tol: Tol = 1e-6,
-    time_limit: TimeLimit = None,
-    threads: Threads = None,
-    jobs: Jobs = 1,
+    source: StateFile,
+    solver: Solver,
     settings: Words = None,
     as_json: Json = False,
 ) -> None:
     """Bound the white noise that each state tolerates before it becomes a PPT mixture."""
-    solver = Solver.of(backend)
-    states = read_states(file, dims, select, normalize, form, imaginary)
-    run = partial(measures.threshold, tol=tol, time_limit=time_limit, threads=threads)
-    bounded = solve_each(states, solver, partial(run, settings=pauli_words(settings)), jobs)
-    _print_bounds("white-noise threshold", bounded, as_json)
+    solve_each = solver.ready(partial(measures.threshold, settings=pauli_words(settings)))
+    _print_bounds("white-noise threshold", solve_each(source.read()), as_json)
 
 
 def negativity(
-    file: File,
-    dims: DimsText = None,
-    select: Select = None,
-    normalize: Normalize = False,
-    form: FormChoice = None,
-    imaginary: Imaginary = None,
-    backend: BackendName = "auto",
-    tol: Tol = 1e-6,
-    time_limit: TimeLimit = None,
-    threads: Threads = None,
-    jobs: Jobs = 1,
+    source: StateFile,
+    solver: Solver,
     original: Annotated[bool, Option("--original", help="The 2011 definition.")] = False,
     as_json: Json = False,
 ) -> None:
     """Bound each state's genuine multipartite negativity, renormalised by default."""
-    solver = Solver.of(backend)
-    states = read_states(file, dims, select, normalize, form, imaginary)
-    run = partial(measures.negativity, tol=tol, time_limit=time_limit, threads=threads)
-    bounded = solve_each(states, solver, partial(run, original=original), jobs)
-    _print_bounds(f"{'original' if original else 'renormalised'} negativity", bounded, as_json)
+    solve_each = solver.ready(partial(measures.negativity, original=original))
+    name = f"{'original' if original else 'renormalised'} negativity"
+    _print_bounds(name, solve_each(source.read()), as_json)
 
 
 def _explain(result: Result, weights: dict[str, float]) -> None:
@@ -214,15 +159,28 @@ def _print_bounds(measure: str, bounded: Iterator[tuple[State, Bounds]], as_json
 
 def _print_json(state: State, bounds: Bounds, **more: object) -> None:
     figures = {name: getattr(bounds, name) for name in Bounds.__dataclass_fields__}
-    say(
-        json.dumps(
-            {
-                "name": state.name,
-                "dims": state.dims,
-                **figures,
-                "moved": state.moved,
-                "allowance": state.allowance,
-                **more,
-            }
-        )
-    )
+    repair = {"moved": state.moved, "allowance": state.allowance}
+    say(json.dumps({"name": state.name, "dims": state.dims, **figures, **repair, **more}))
+
+
+def export(
+    source: StateFile,
+    out: Annotated[Path, Argument(metavar="OUT.dat-s", help="Numbered, for several states.")],
+    measure: Annotated[Measure, Option(help="What the program computes.")] = "distance",
+) -> None:
+    """Write each state's program in SDPA's sparse format. Its optimum is minus the measure."""
+    from bippt_bench.solving.sdpa_export import Program
+
+    states = source.read()
+    paths = outputs(out, len(states), source.file, source.imaginary)
+    programs = [Program(state, measure) for state in states]
+    for state, program, path in zip(states, programs, paths, strict=True):
+        stream = path.open("w", encoding="ascii")
+        try:
+            with stream:
+                program.write(stream)
+        except BaseException:
+            if path.is_file() and not path.is_symlink():
+                path.unlink()  # the format has no end mark, so a part would pass for the whole
+            raise
+        note(f"Wrote {path}: {state.name}, in {program.variables:,} variables.")

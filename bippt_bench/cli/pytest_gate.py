@@ -13,7 +13,6 @@ from typing import Any
 
 import pytest
 
-from bippt_bench.bench.baseline import Baseline
 from bippt_bench.bench.regression_gate import (
     FEWEST_TRIALS,
     MISSING,
@@ -24,7 +23,7 @@ from bippt_bench.bench.regression_gate import (
     slowdown,
 )
 from bippt_bench.bench.results import CRASHED, Row
-from bippt_bench.bench.results_folder import storable
+from bippt_bench.bench.results_folder import Baseline, storable
 from bippt_bench.bench.run_suite import plugin_files, prepare
 from bippt_bench.bench.supervisor import Supervisor
 from bippt_bench.errors import InputError

@@ -1,8 +1,12 @@
 """Options that several commands share, and what they are turned into."""
 
+import functools
+import inspect
 import re
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,37 +16,55 @@ from bippt_bench.physics.states import State, gathered_notes
 from bippt_bench.reading.array_forms import Form
 from bippt_bench.user_files import load
 
-File = Annotated[Path, Argument(metavar="FILE", help="A file of kets or density matrices.")]
-DimsText = Annotated[str | None, Option("--dims", metavar="2,2,2", help="The size of each party.")]
 Select = Annotated[str | None, Option(metavar="NAME", help="Only what has this name in the file.")]
-Normalize = Annotated[bool, Option("--normalize", help="Divide each matrix by its trace.")]
-FormChoice = Annotated[Form | None, Option(help="Which reading, where a file has several.")]
-Imaginary = Annotated[
-    Path | None, Option(metavar="FILE", help="A second file, which holds the imaginary part.")
-]
 Words = Annotated[
     str | None,
     Option("--settings", metavar="XXX,ZZZ", help="Only these Pauli settings are measured."),
 ]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Seconds for each state.")]
-Threads = Annotated[int | None, Option(metavar="N", help="Share the cuts among N cores.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object for each state.")]
 Proof = Annotated[Path | None, Option("--certificate", metavar="OUT.npz", help="Store the proofs.")]
 
 
-def read_states(
-    file: Path,
-    dims: str | None,
-    select: str | None,
-    normalize: bool,
-    form: Form | None,
-    imaginary: Path | None,
-) -> list[State]:
-    sizes = None if dims is None else whole_numbers(dims, "--dims", "the parties' sizes", "2,2,2")
-    states = load(file, select, sizes, normalize, form, imaginary)
-    for text in gathered_notes(states):
-        note(f"note: {text}")
-    return states
+@dataclass(frozen=True)
+class StateFile:
+    """A file of states, and how to read it."""
+
+    file: Annotated[Path, Argument(metavar="FILE", help="A file of kets or density matrices.")]
+    dims: Annotated[str | None, Option(metavar="2,2,2", help="The size of each party.")] = None
+    select: Select = None
+    normalize: Annotated[bool, Option("--normalize", help="Divide each by its trace.")] = False
+    form: Annotated[Form | None, Option(help="Which reading, where a file has several.")] = None
+    imaginary: Annotated[
+        Path | None, Option(metavar="FILE", help="A second file, which holds the imaginary part.")
+    ] = None
+
+    def read(self) -> list[State]:
+        sizes = None
+        if self.dims is not None:
+            sizes = whole_numbers(self.dims, "--dims", "the parties' sizes", "2,2,2")
+        states = load(self.file, self.select, sizes, self.normalize, self.form, self.imaginary)
+        for text in gathered_notes(states):
+            note(f"note: {text}")
+        return states
+
+
+def flattened(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer reads flat signatures, so let a parameter that is a dataclass stand for its fields."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {k: p.annotation for k, p in own.items() if is_dataclass(p.annotation)}
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+        command(**given)
+
+    parts = (inspect.signature(groups[k]).parameters if k in groups else {k: own[k]} for k in own)
+    flat = [p.replace(kind=p.KEYWORD_ONLY) for part in parts for p in part.values()]
+    vars(run)["__signature__"] = inspect.Signature(flat)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
 
 
 def whole_numbers(text: str, flag: str, meaning: str, example: str) -> list[int]:

@@ -13,10 +13,13 @@ from contextlib import closing, redirect_stdout
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing import get_context
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
+
+from typer import Option
 
 from bippt_bench import machine
 from bippt_bench.cli.console import Plugins, load_plugins, note, progress
+from bippt_bench.cli.shared_options import TimeLimit
 from bippt_bench.errors import BackendError, InputError
 from bippt_bench.physics.states import State
 from bippt_bench.plugins.contract import Backend
@@ -30,37 +33,50 @@ MOST_AT_ONCE = 8  # states that a process is handed together, where there are ma
 
 @dataclass(frozen=True)
 class Solver:
-    """A backend by its name, so that another process can build it, plugins and all."""
+    """The options of every command that solves."""
 
-    name: str
-    options: dict[str, Any]
-    plugins: tuple[PluginFile, ...]
+    backend: Annotated[str, Option(metavar="NAME", help="A backend from `bippt list`.")] = "auto"
+    tol: Annotated[
+        float, Option(metavar="T", help="The wanted gap, and how near counts as a PPT mixture.")
+    ] = 1e-6
+    time_limit: TimeLimit = None
+    threads: Annotated[int | None, Option(metavar="N", help="Share the cuts among N cores.")] = None
+    jobs: Annotated[int, Option(min=1, max=1024, metavar="N", help="States at a time.")] = 1
 
-    @classmethod
-    def of(cls, name: str, options: list[str] | None = None, plugins: Plugins = None) -> "Solver":
-        values: dict[str, Any] = {}
-        for text in options or ():
-            key, equals, value = (part.strip() for part in text.partition("="))
-            if not equals:
-                raise InputError(f"--option {text}: write it as KEY=VALUE, for example xi=100.")
-            try:
-                values[key] = tomllib.loads(f"value = {value}")["value"]
-            except tomllib.TOMLDecodeError:
-                values[key] = value
-        solver = cls(name, values, load_plugins(plugins))
-        solver.backend()  # so that a mistake shows before any file is read
-        return solver
-
-    def backend(self) -> Backend:
-        return installed(self.plugins).backend(self.name, self.options)
+    def ready(
+        self,
+        measure: Callable[..., Outcome],
+        options: list[str] | None = None,
+        plugins: Plugins = None,
+    ) -> Callable[[list[State]], Iterator[tuple[State, Outcome]]]:
+        """What solves a list of states. A mistake in the backend shows now, before any is read."""
+        build = partial(
+            _backend, self.backend, dict(map(_option, options or ())), load_plugins(plugins)
+        )
+        build()
+        measure = partial(measure, tol=self.tol, time_limit=self.time_limit, threads=self.threads)
+        return partial(_each, partial(_solve, measure, build), self.jobs)
 
 
-def solve_each(
-    states: list[State], solver: Solver, measure: Callable[..., Outcome], jobs: int
+def _option(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise InputError(f"--option {text}: write it as KEY=VALUE, for example xi=100.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def _backend(name: str, options: dict[str, Any], plugins: tuple[PluginFile, ...]) -> Backend:
+    """Built by its name, since another process cannot import a class from a plugin's file."""
+    return installed(plugins).backend(name, options)
+
+
+def _each(
+    work: Callable[[State], Outcome], jobs: int, states: list[State]
 ) -> Iterator[tuple[State, Outcome]]:
-    """`measure` takes a state and a backend."""
     refused, jobs = False, min(jobs, len(states))
-    work = partial(_solve, measure, solver)
     solved = _in_processes(work, states, jobs) if jobs > 1 else (work(s) for s in states)
     with progress("states", len(states)) as update, closing(solved):
         for finished, (state, outcome) in enumerate(zip(states, solved, strict=True), 1):
@@ -73,9 +89,9 @@ def solve_each(
         note("A refused state gets only the bounds that need no solver.")
 
 
-def _solve(measure: Callable[..., Outcome], solver: Solver, state: State) -> Outcome:
+def _solve(measure: Callable[..., Outcome], build: Callable[[], Backend], state: State) -> Outcome:
     with redirect_stdout(sys.stderr):  # a backend that prints must not spoil the results
-        return measure(state, backend=solver.backend())
+        return measure(state, backend=build())
 
 
 def _in_processes(

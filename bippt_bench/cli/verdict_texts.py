@@ -1,8 +1,14 @@
 """What each verdict means. A matrix's is about the matrix, and that of counts about a source."""
 
 import math
+from typing import TYPE_CHECKING
 
+from bippt_bench.cli.console import say
 from bippt_bench.text import in_sigmas, lower_bound, p_value
+
+if TYPE_CHECKING:
+    from bippt_bench.counts.certifying import Evidence
+    from bippt_bench.counts.counts_certificates import Finding
 
 ABOUT_A_FILE = (
     "The verdict is about the matrix as given. If it was reconstructed from measurements, shot "
@@ -39,11 +45,8 @@ def sigmas(log10_p: float) -> str:
     return f"{math.floor(10 * in_sigmas(log10_p)) / 10:.1f}"
 
 
-def figures_of_counts(
-    verdict: str, parties: int, log10_p: float, lower: float, alpha: float
-) -> list[str]:
-    return [
-        f"  verdict   {verdict}: {of_counts(verdict, parties, alpha)}",
-        f"  p-value   {p_value(log10_p)} against a PPT mixture, the equal of {sigmas(log10_p)} σ",
-        f"  distance  at least {lower_bound(lower, 4)}, at confidence 1 − {alpha:g}",
-    ]
+def say_figures(found: "Evidence | Finding") -> None:
+    verdict, log10_p, alpha = found.verdict, found.log10_p, found.alpha
+    say(f"  verdict   {verdict}: {of_counts(verdict, len(found.dims), alpha)}")
+    say(f"  p-value   {p_value(log10_p)} against a PPT mixture, the equal of {sigmas(log10_p)} σ")
+    say(f"  distance  at least {lower_bound(found.lower, 4)}, at confidence 1 − {alpha:g}")

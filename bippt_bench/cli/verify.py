@@ -43,9 +43,7 @@ def verify(
 
 def _explain(file: Path, found: "Finding") -> None:
     say(f"{file}: valid, for the {counted(found.shots, 'shot')} of {found.name}")
-    figures = found.verdict, len(found.dims), found.log10_p, found.lower, found.alpha
-    for line in verdict_texts.figures_of_counts(*figures):
-        say(line)
+    verdict_texts.say_figures(found)
     say(f"  It allows for systematic errors of {found.systematic:g}, and carries these notes:")
     for text in found.notes:
         say(f"  - {text}")

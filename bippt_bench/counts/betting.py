@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -34,14 +34,14 @@ DECIDED = 230.0  # nats, or 100 digits, beyond which another shuffle is not wort
 
 @dataclass
 class Bettor:
-    """Solves for stakes, each time from where its last solution ended."""
+    """Solves for stakes. Each `line` of bets goes on from where its last solution ended."""
 
     deadline: float = math.inf
-    start: Answer | None = None
-    interruptions: list[float] = field(default_factory=list)  # when time cut a solve short
+    starts: dict[str, Answer | None] = field(default_factory=dict)
+    was_cut_short: bool = False
 
     def stakes(
-        self, shots: Shots, guess: Array, hedge: float = 0.0, share: float = 1.0
+        self, shots: Shots, guess: Array, line: str = "", share: float = 1.0, hedge: float = 0.0
     ) -> tuple[Stakes, float] | None:
         """The best stakes if the state is `guess`, and the evidence that they expect of a shot.
 
@@ -49,18 +49,16 @@ class Bettor:
         """
         effects, left = shots.effects, self.deadline - time.perf_counter()
         if left <= 0:
-            self.interruptions.append(time.perf_counter())
             return None
         backend = installed().backend("splitting", {"max_iterations": MOST_ITERATIONS})
         task = Task(State(guess, effects.dims), NEGLIGIBLE / shots.count, measure="divergence")
-        task.effects, task.hedge, task.start = effects, hedge, self.start
+        task.effects, task.hedge, task.start = effects, hedge, self.starts.get(line)
         run = Run(backend, task, None if left == math.inf else share * left, within=WITHIN)
         run.execute()
         if run.status == "refused":
             raise InputError(f"{run.message.partition('. ')[0]}. Keep fewer parties.")
-        if run.status == "time-limit":
-            self.interruptions.append(time.perf_counter())
-        self.start = run.answer or self.start
+        self.was_cut_short |= run.status == "time-limit"
+        self.starts[line] = run.answer or task.start
         if run.judgement is None or (stakes := run.judgement.stakes) is None:
             return None
         chances = effects.weights * effects.chances(encode(guess).ravel())
@@ -80,15 +78,14 @@ def learned(
     """Bets for the p-value, bets for the distance, and the last guess of the state."""
     d, total = math.prod(stages[0].effects.dims), sum(stage.count for stage in stages)
     guesser, seen, guess = Guesser(d), stages[0], np.eye(d) / d
-    bold, careful = replace(bettor, start=None), replace(bettor, start=None)
+    bettor.starts.clear()  # a start must owe nothing to the shots that are yet to be scored
     bold_bets, careful_bets = [], []
     for index, stage in enumerate(stages[1:], 1):
         if time.perf_counter() > bettor.deadline:
-            bettor.interruptions.append(time.perf_counter())
             break
         progress(f"stage {index} of {len(stages) - 1}")
         guess, share = guesser.guess(seen), 0.5 / (len(stages) - index)
-        if found := bold.stakes(stage, guess, share=share):
+        if found := bettor.stakes(stage, guess, "bold", share):
             stakes, growth = found
             bold_bets.append(Bet(index, stakes))
             # The best stakes against distance 0 can reject only half of the true distance. Smaller
@@ -96,7 +93,7 @@ def learned(
             surplus = math.sqrt(2 * growth * total) / AIM - 1
             if surplus > 1:
                 hedge = surplus * 2 * growth / stakes.spread**2
-                found = careful.stakes(stage, guess, hedge, share) or found
+                found = bettor.stakes(stage, guess, "careful", share, hedge) or found
             careful_bets.append(Bet(index, found[0]))
         seen = seen.holding(seen.table + stage.table)
     return bold_bets, careful_bets, guess

@@ -5,7 +5,7 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -71,24 +71,17 @@ class Evidence:
         return (*self.warnings, *self.assumptions)
 
     @property
+    def systematic(self) -> float:
+        return self.ledger.shots.systematic
+
+    @property
     def sigmas(self) -> float:
         """How far out a normal variable has the same one-sided p-value. It only restates p."""
         return in_sigmas(self.log10_p)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a certificate, from which `bb.verify` recomputes the figures with no solver."""
-        finding = Finding(
-            self.name,
-            self.verdict,
-            self.log10_p,
-            self.lower,
-            self.alpha,
-            self.seed,
-            self.dims,
-            self.shots,
-            self.ledger.shots.systematic,
-            self.notes,
-        )
+        finding = Finding(**{one.name: getattr(self, one.name) for one in fields(Finding)})
         save_ledger(finding, self.ledger, Path(path))
 
 
@@ -163,7 +156,7 @@ def examine(
     late = time.perf_counter() > deadline
     troubles = [checks_of_fit.REVERSED] * (checks_of_fit.REVERSED in counts.notes)
     troubles += _troubles(tally, shots, guess, aim, late)
-    troubles += [LATE] * (late or bool(bettor.interruptions))
+    troubles += [LATE] * (late or bettor.was_cut_short)
     return Evidence(
         counts.name,
         counts.dims,
@@ -244,8 +237,8 @@ def _target(target: Any, counts: Counts) -> State:
 def _troubles(
     tally: Tally, shots: Shots, guess: Array, target: State | None, late: bool
 ) -> Iterator[str]:
-    tail, party = checks_of_fit.signalling(tally, shots.systematic)
-    if tail < checks_of_fit.RARE:
+    tail, party = checks_of_fit.signalling(tally)
+    if tail < checks_of_fit.RARE and not shots.systematic:  # the next check allows for errors
         yield (
             f"the counts fit no single state: party {party}'s own statistics depend on the others' "
             f"settings. {MISFIT}"

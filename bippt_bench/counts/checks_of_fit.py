@@ -33,7 +33,7 @@ def log_tail(observed: float, freedom: int) -> float:
     return freedom - observed + freedom * math.log(observed / freedom)
 
 
-def signalling(tally: Tally, systematic: float = 0.0) -> tuple[float, int]:
+def signalling(tally: Tally) -> tuple[float, int]:
     """The log p-value against "no party's statistics depend on the others' settings".
 
     The party that speaks most against it comes second.
@@ -48,31 +48,8 @@ def signalling(tally: Tally, systematic: float = 0.0) -> tuple[float, int]:
         shared = (np.bincount(choice) > 1)[choice]  # a measurement made once cannot disagree
         free = (effects.any(axis=(2, 3)).sum(axis=1) - 1)[choice][shared].sum()
         shares = pooled / pooled.sum(axis=1, keepdims=True).clip(1)
-        observed = deviance(own[shared], shares[choice][shared])
-        if systematic and log_tail(observed, int(free)) < 0:
-            observed = sum(_beyond(own[choice == k], systematic) for k in np.unique(choice[shared]))
-        tails.append(log_tail(observed, int(free)))
+        tails.append(log_tail(deviance(own[shared], shares[choice][shared]), int(free)))
     return min(0.0, min(tails) + math.log(len(tails))), int(np.argmin(tails))
-
-
-def _beyond(table: Array, error: float) -> float:
-    """A lower bound on the deviance, if the rows' true probabilities are within `error` of one set.
-
-    It takes the worst single outcome against the others, and the best common chance for that.
-    """
-    from scipy.optimize import minimize_scalar
-
-    def least(hits: Array) -> float:
-        pairs = np.c_[hits, table.sum(axis=1) - hits]
-        shares = hits / table.sum(axis=1)
-
-        def at(common: float) -> float:
-            nearest = shares.clip(common - error, common + error)
-            return deviance(pairs, np.c_[nearest, 1 - nearest])
-
-        return float(minimize_scalar(at, bounds=(0, 1), options={"xatol": 1e-10}).fun)
-
-    return max(map(least, table.T))
 
 
 def can_mirror(tally: Tally) -> bool:

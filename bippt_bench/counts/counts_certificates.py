@@ -102,19 +102,9 @@ def check_ledger(arrays: Mapping[str, Array], exact: bool) -> Finding:
             for bet in (bet for strategy in shuffle.strategies for bet in strategy.bets):
                 scored = shuffle.scored_by(bet)
                 prove_stakes(bet.stakes, scored.effects, scored.sizes)
-    notes = tuple(map(str, arrays["notes"]))
-    return Finding(
-        str(name),
-        verdict,
-        log10_p,
-        lower,
-        alpha,
-        int(seed),
-        ledger.shots.effects.dims,
-        ledger.shots.count,
-        ledger.shots.systematic,
-        notes,
-    )
+    shots, notes = ledger.shots, tuple(map(str, arrays["notes"]))
+    run = shots.effects.dims, shots.count, shots.systematic
+    return Finding(str(name), verdict, log10_p, lower, alpha, int(seed), *run, notes)
 
 
 def _ledger(arrays: Mapping[str, Array]) -> Ledger:

@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 
 from bippt_bench.counts.lab_objects import Run
-from bippt_bench.counts.tally import (
-    MAX_SHOTS,
-    whole,
-)
+from bippt_bench.counts.tally import MAX_SHOTS, whole
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 

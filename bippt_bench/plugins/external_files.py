@@ -12,8 +12,8 @@ from bippt_bench.errors import BackendError, InputError
 from bippt_bench.judge.answer import Answer
 from bippt_bench.physics.cuts import Array, as_mask
 from bippt_bench.plugins.contract import Task
+from bippt_bench.reading.arrays import Entry, check_bytes, reporting_damage
 from bippt_bench.reading.formats.matlab import read_v5
-from bippt_bench.reading.found_arrays import Entry, check_bytes, reporting_damage
 
 VARIABLES = ("rho", "dims", "cuts", "measure", "tol", "seed", "time_limit")
 V5_SIGNATURES = (b"\0\1IM", b"\1\0MI")

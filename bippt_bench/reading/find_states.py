@@ -15,8 +15,7 @@ from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_SIZE, State, check_size
 from bippt_bench.reading.array_forms import SMALLEST, Ambiguous, Arrangement, Form, choose
-from bippt_bench.reading.formats import contents
-from bippt_bench.reading.found_arrays import (
+from bippt_bench.reading.arrays import (
     STATE_NAME,
     Entry,
     Found,
@@ -27,6 +26,7 @@ from bippt_bench.reading.found_arrays import (
     spell,
     unknown_selection,
 )
+from bippt_bench.reading.formats.detection import contents
 from bippt_bench.reading.no_state_found import other_forms, shapeless
 from bippt_bench.reading.real_and_imaginary import has_entries, join_files, join_parts, paired_files
 from bippt_bench.reading.stated_dims import StoredDims, is_about_dims

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bippt_bench.errors import InputError
-from bippt_bench.reading.found_arrays import IMAGINARY, REAL, Entry, Found, Place, Unreadable, spell
+from bippt_bench.reading.arrays import IMAGINARY, REAL, Entry, Found, Place, Unreadable, spell
 from bippt_bench.reading.stated_dims import is_about_dims
 
 _SPELLINGS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"))

@@ -10,7 +10,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Dims
-from bippt_bench.reading.found_arrays import Entry, Found, Place, Unreadable, spell
+from bippt_bench.reading.arrays import Entry, Found, Place, Unreadable, spell
 
 _WORD = r"dims?|dimensions?|subsystems?|levels|part(?:y|ies)[ _]sizes|(?-i:d_?[A-E])"
 _KEYWORD = re.compile(rf"(?:(?<![a-z])|(?-i:(?=D)))(?:{_WORD})(?-i:(?![a-z]))", re.IGNORECASE)

@@ -32,7 +32,7 @@ from bippt_bench.report.export_files import export_chart, export_csv, export_tab
 from bippt_bench.report.findings import findings
 from bippt_bench.report.markdown import as_markdown
 from bippt_bench.report.ranking import rankings
-from bippt_bench.report.report_data import ExperimentRows, ReportData, grouped
+from bippt_bench.report.report_data import Experiment, ReportData, grouped
 from bippt_bench.text import counted, number
 
 GLOSSARY = {
@@ -127,7 +127,7 @@ def _sections(data: ReportData) -> Iterator[Section]:
 
 
 def _experiment(
-    data: ReportData, part: ExperimentRows, passages: dict[str, list[guarantees.Passage]]
+    data: ReportData, part: Experiment, passages: dict[str, list[guarantees.Passage]]
 ) -> Iterator[Block]:
     if part.heading.description:
         yield Text(part.heading.description)
@@ -188,16 +188,8 @@ def _provenance(data: ReportData) -> Iterator[Block]:
     for source in data.sources:
         entries = grouped(source.rows, lambda row: (row.experiment, row.label))
         lines += [(source.name,) * several + _settings(own) for own in entries.values()]
-    header = (
-        "experiment",
-        "entry",
-        "backend",
-        "trials",
-        "seeds",
-        "time limit",
-        "structure",
-        "options",
-    )
+    terms = ("trials", "seeds", "time limit", "structure")
+    header = ("experiment", "entry", "backend", *terms, "options")
     if lines:
         caption = "Trials, seeds and options"
         yield Table("settings", caption, ("folder",) * several + header, lines, folded=True)

@@ -44,19 +44,15 @@ def scores(data: ReportData) -> Iterator[Table]:
         beaten = len({row.instance for row in rows if beats_the_record(row)})
         means[name] = geometric_mean(gaps.values())
         lines[name] = (f"{closed} of {len(instances)}", str(beaten), *by_measure)
+    ranks = {name: str(1 + sum(m < means[name] for m in means.values())) for name in means}
     if lines:
         yield Table(
             "challenge",
             "The gap that is left at the time limit, the least first",
             ("rank", "backend", "mean gap", "closed", "records beaten", *measures),
             [
-                (
-                    str(1 + sum(m < mean for m in means.values())),
-                    name,
-                    number(mean, 2),
-                    *lines[name],
-                )
-                for name, mean in sorted(means.items(), key=lambda item: item[1])
+                (ranks[n], n, number(means[n], 2), *lines[n])
+                for n in sorted(means, key=means.__getitem__)
             ],
             note="Means are geometric, over the median trials. A gap within the tolerance counts "
             f"as the tolerance, and no answer as {WHOLE:g}. So does a measure that a backend "

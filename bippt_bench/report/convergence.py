@@ -19,7 +19,7 @@ from bippt_bench.plotting import (
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.report_data import (
     OPTIMAL,
-    ExperimentRows,
+    Experiment,
     Optimum,
     ReportData,
     answered,
@@ -40,7 +40,7 @@ def representatives(rows: list[Row]) -> list[Row]:
     return [median_trial(own) for own in grouped(rows, lambda row: row.label).values()][:MOST_LINES]
 
 
-def beside_published(data: ReportData, part: ExperimentRows, found: list[Entry]) -> Chart:
+def beside_published(data: ReportData, part: Experiment, found: list[Entry]) -> Chart:
     """The published errors, the measured ones and the optimum, state by state."""
     figure, (axes,) = panels([part.heading.title])
     places, floor = range(len(found)), 1e-12
@@ -64,7 +64,7 @@ def beside_published(data: ReportData, part: ExperimentRows, found: list[Entry])
     return Chart(f"{part.stem}-published", caption, with_legend(figure))
 
 
-def convergence(data: ReportData, part: ExperimentRows, rows: list[Row]) -> Iterator[Chart]:
+def convergence(data: ReportData, part: Experiment, rows: list[Row]) -> Iterator[Chart]:
     """Each criterion against seconds. The upper bound says more only where a gap stays open."""
     for machine, own in grouped(rows, data.machine).items():
         cases = grouped(own, lambda row: row.instance)
@@ -109,7 +109,7 @@ def _against_seconds(
     return Chart(name, caption + omission, with_legend(figure))
 
 
-def errors(data: ReportData, part: ExperimentRows, found: list[Entry]) -> Iterator[Chart]:
+def errors(data: ReportData, part: Experiment, found: list[Entry]) -> Iterator[Chart]:
     """The error against iterations, as publications draw it."""
     traced = [(e.case, representatives(e.trials + e.others)) for e in found]
     if not any(data.trace(row) for _, rows in traced for row in rows):
@@ -132,7 +132,7 @@ def errors(data: ReportData, part: ExperimentRows, found: list[Entry]) -> Iterat
     yield Chart(f"{part.stem}-errors", caption + omission, with_legend(figure))
 
 
-def weights(data: ReportData, part: ExperimentRows, runs: list[Row]) -> Iterator[Chart]:
+def weights(data: ReportData, part: Experiment, runs: list[Row]) -> Iterator[Chart]:
     """The weights against iteration, if some run puts them all on one cut."""
 
     def traced(row: Row) -> bool:
@@ -162,7 +162,7 @@ def weights(data: ReportData, part: ExperimentRows, runs: list[Row]) -> Iterator
             return
 
 
-def variants(data: ReportData, part: ExperimentRows) -> Iterator[Block]:
+def variants(data: ReportData, part: Experiment) -> Iterator[Block]:
     """Where one backend runs in several configurations, how near each comes to the optimum."""
     entries = grouped(answered(part.rows), lambda row: row.label)
     if len(entries) == len({rows[0].backend for rows in entries.values()}):

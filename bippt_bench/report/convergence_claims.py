@@ -20,17 +20,10 @@ def blocks(data: ReportData) -> Iterator[Block]:
     lines = []
     for name, rows in grouped(data.rows, lambda row: data.timed(row.label, row)).items():
         checked = claims(data, rows)
-        counts = (
-            *(
-                len(rows),
-                len(checked),
-                checked.count(True),
-                checked.count(False),
-                checked.count(None),
-            ),
-            sum(row.status.endswith("limit") for row in rows),
-            sum(row.status in UNANSWERED for row in rows),
-        )
+        limited = sum(row.status.endswith("limit") for row in rows)
+        unanswered = sum(row.status in UNANSWERED for row in rows)
+        outcomes = map(checked.count, (True, False, None))
+        counts = (len(rows), len(checked), *outcomes, limited, unanswered)
         lines.append((name, *map(str, counts), number(median(r.backend_seconds for r in rows), 2)))
     yield Table(
         "claims",

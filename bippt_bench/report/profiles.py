@@ -8,7 +8,7 @@ from statistics import geometric_mean
 from bippt_bench.plotting import draw_shares, label, panels, with_legend
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.ranking import Ranking, Timings
-from bippt_bench.report.report_data import ExperimentRows, ReportData, pen
+from bippt_bench.report.report_data import Experiment, ReportData, pen
 from bippt_bench.report.time_to_accuracy import CRITERIA, RULE, Criterion, accuracies
 from bippt_bench.text import MISSING, number
 
@@ -19,14 +19,14 @@ MISSES = (
 )
 
 
-def blocks(data: ReportData, part: ExperimentRows, ranking: Ranking) -> Iterator[Block]:
+def blocks(data: ReportData, part: Experiment, ranking: Ranking) -> Iterator[Block]:
     if len(ranking.backends) > 1:
         yield _profile(data, part, ranking)
         yield ratios(data, part, ranking)
     yield _by_accuracy(data, part, ranking)
 
 
-def ratios(data: ReportData, part: ExperimentRows, ranking: Ranking) -> Table:
+def ratios(data: ReportData, part: Experiment, ranking: Ranking) -> Table:
     lines, tol = [], ranking.leader.first.tol
     for criterion, words in CRITERIA.items():
         compared = [
@@ -47,18 +47,11 @@ def ratios(data: ReportData, part: ExperimentRows, ranking: Ranking) -> Table:
                 spread = [_figure(geometric_mean(own.values()), bool(own.keys() & missed))]
                 spread += [_figure(own[case], case in missed) for case in ends]
             causes = Counter(map(timings.failure, missed)).most_common()
-            lines.append(
-                (
-                    *(
-                        timings.name,
-                        words,
-                        f"{len(ranking.cases) - len(missed)} of {len(ranking.cases)}",
-                    ),
-                    *(_mean_seconds(ranking, timings, criterion, tol), *spread),
-                    number(max(map(timings.memory, ranking.cases)) / 2**20, 3),
-                    ", ".join(f"{count} {cause}" for cause, count in causes),
-                )
-            )
+            reached = f"{len(ranking.cases) - len(missed)} of {len(ranking.cases)}"
+            seconds = _mean_seconds(ranking, timings, criterion, tol)
+            memory = number(max(map(timings.memory, ranking.cases)) / 2**20, 3)
+            why = ", ".join(f"{count} {cause}" for cause, count in causes)
+            lines.append((timings.name, words, reached, seconds, *spread, memory, why))
     return Table(
         f"{part.stem_on(ranking.machine)}-speed",
         f"Time to an accuracy of {number(tol)}, relative to "
@@ -72,7 +65,7 @@ def ratios(data: ReportData, part: ExperimentRows, ranking: Ranking) -> Table:
     )
 
 
-def _by_accuracy(data: ReportData, part: ExperimentRows, ranking: Ranking) -> Table:
+def _by_accuracy(data: ReportData, part: Experiment, ranking: Ranking) -> Table:
     every = accuracies(ranking.leader.first.tol)
     shown = every[::-1][:: -(-len(every) // MOST_ACCURACIES)][::-1]
     return Table(
@@ -100,7 +93,7 @@ def _figure(value: float, is_least: bool) -> str:
     return "> " * is_least + number(value, 3)
 
 
-def _profile(data: ReportData, part: ExperimentRows, ranking: Ranking) -> Chart:
+def _profile(data: ReportData, part: Experiment, ranking: Ranking) -> Chart:
     figure, grid = panels(
         [data.timed(f"By the {w}", ranking.leader.first) for w in CRITERIA.values()]
     )

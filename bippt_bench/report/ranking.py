@@ -8,7 +8,7 @@ from functools import cached_property
 from statistics import geometric_mean, median_low
 
 from bippt_bench.bench.results import Row
-from bippt_bench.report.report_data import ExperimentRows, ReportData, grouped
+from bippt_bench.report.report_data import Experiment, ReportData, grouped
 from bippt_bench.report.time_to_accuracy import CRITERIA, Criterion, accuracies, seconds_to
 
 Case = tuple[str, str]  # an experiment's stem, and an instance
@@ -24,9 +24,7 @@ class Timings:
     data: ReportData = field(repr=False)
 
     @classmethod
-    def settings(
-        cls, data: ReportData, part: ExperimentRows, rows: Sequence[Row]
-    ) -> list["Timings"]:
+    def settings(cls, data: ReportData, part: Experiment, rows: Sequence[Row]) -> list["Timings"]:
         """Each setting among the rows, the best first."""
         found = [
             cls(name, grouped(own, lambda row: (part.stem, row.instance)), data)
@@ -84,9 +82,7 @@ class Ranking:
     left_out: tuple[int, int]  # states that not all ran, and backends that ran too few
 
     @classmethod
-    def of(
-        cls, data: ReportData, parts: Sequence[ExperimentRows], machine: str
-    ) -> "Ranking | None":
+    def of(cls, data: ReportData, parts: Sequence[Experiment], machine: str) -> "Ranking | None":
         best = [
             Timings.settings(data, part, own)[0]
             for part in parts
@@ -153,7 +149,7 @@ class Ranking:
                 yield f"{sentence} {', '.join(names)}, so every accuracy is charged the whole run."
 
 
-def rankings(data: ReportData, parts: Sequence[ExperimentRows]) -> list[Ranking]:
+def rankings(data: ReportData, parts: Sequence[Experiment]) -> list[Ranking]:
     """One for each machine, since no comparison of times may span two."""
     machines = dict.fromkeys(data.machine(row) for part in parts for row in part.rows)
     return [ranking for machine in machines if (ranking := Ranking.of(data, parts, machine))]

@@ -1,6 +1,5 @@
 """Tables, figures and findings on the law by which residuals fell."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from itertools import product
@@ -9,12 +8,13 @@ from statistics import median, median_low
 import numpy as np
 from matplotlib.axes import Axes
 
-from bippt_bench.bench.results import describe
-from bippt_bench.plotting import DASHES, MARKERS, MOST_PANELS, label, literal, panels, with_legend
+from bippt_bench.bench.results import Row
+from bippt_bench.plotting import MOST_PANELS, label, panels, with_legend
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.guarantees import Passage
 from bippt_bench.report.rate_fit import FEWEST_DECADES, MISFIT, NEITHER, SHORT
-from bippt_bench.report.report_data import ExperimentRows, ReportData, grouped, pen
+from bippt_bench.report.report_data import Experiment, ReportData, grouped, pen
+from bippt_bench.report.sweeps import draw_sweep
 from bippt_bench.text import MISSING, counted, number
 
 VERDICTS = ("linear", "power law", NEITHER, SHORT)
@@ -86,7 +86,7 @@ def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]
 
 
 def at_the_floor(
-    data: ReportData, part: ExperimentRows, found: dict[str, list[Passage]]
+    data: ReportData, part: Experiment, found: dict[str, list[Passage]]
 ) -> Iterator[Block]:
     """The rates of an experiment whose runs mostly near the rounding floor, against its sweeps."""
     names = {row.key: case for case, rows in part.cases.items() for row in rows}
@@ -109,16 +109,21 @@ def at_the_floor(
     linear = [run for run in runs if run.decay.verdict == "linear"]
     cases = list(grouped(linear, lambda run: names[run.row.key]).items())[: MOST_PANELS // 3]
     options = list(dict.fromkeys(o for run in linear for o in run.row.sweep if _numeric(run, o)))
+    rates = {run.row.key: run.decay.fits[0].rate for run in linear}
+
+    def rate(trials: list[Row]) -> float:
+        return median(rates[row.key] for row in trials)
+
     if options:
         figure, grid = panels([case for case, _ in cases for _ in options], len(options))
         for axes, ((_, own), option) in zip(grid, product(cases, options), strict=True):
-            _draw_sweep(data, axes, [run for run in own if _numeric(run, option)], option)
+            rows = [run.row for run in own if _numeric(run, option)]
+            draw_sweep(data, axes, rows, option, "iterations a decade", rate)
         caption = (
             f"Iterations for each decade of the residual against {' and '.join(options)}, as the "
             "median of the trials that converged linearly."
         )
-        figure.set_size_inches(figure.get_size_inches() * (1.25, 1.1))  # room for the legends
-        yield Chart(f"{part.stem}-rates", caption, figure)
+        yield Chart(f"{part.stem}-rates", caption, with_legend(figure))
     yield Table(
         f"{part.stem}-rates",
         "The rate of each run, followed towards the rounding floor",
@@ -144,28 +149,6 @@ def _draw_fits(data: ReportData, axes: Axes, run: Passage) -> None:
     axes.plot(along, promised, "--", color="#555555", label="bound")
     axes.locator_params(axis="x", nbins=5)
     label(axes, "iteration", "residual", "y")
-
-
-def _draw_sweep(data: ReportData, axes: Axes, runs: list[Passage], option: str) -> None:
-    def line(run: Passage) -> str:
-        others = {name: value for name, value in run.row.sweep.items() if name != option}
-        return describe(others) or run.row.label
-
-    lines = list(grouped(runs, lambda run: (run.row.label, line(run))).values())[: len(MARKERS)]
-    for place, own in enumerate(lines):
-        points = dict(sorted(grouped(own, lambda run: run.row.sweep[option]).items()))
-        rates = [median(run.decay.fits[0].rate for run in at) for at in points.values()]
-        style = pen(data, own[0].row, label=literal(line(own[0]), 16))
-        style |= {"marker": MARKERS[place], "linestyle": DASHES[place % len(DASHES)]}
-        axes.plot(list(points), rates, **style)
-    if lines:
-        values = [run.row.sweep[option] for run in runs]
-        label(axes, option, "iterations a decade", "xy" if min(values) > 0 else "y")
-        if min(values) == 0 < max(values):  # 0 sits one step below the least positive power of ten
-            least = min(value for value in values if value)
-            axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)))
-            axes.set_xlim(-least / 3, 1.5 * max(values))
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
 
 
 def _numeric(run: Passage, option: str) -> bool:

@@ -90,7 +90,7 @@ class Optimum:
 
 
 @dataclass(frozen=True)
-class ExperimentRows:
+class Experiment:
     """One experiment."""
 
     heading: Heading
@@ -191,7 +191,7 @@ def _part_namesakes(sources: list[Source]) -> None:
                 row.instance, row.state = source.key(row.instance), source.key(row.state)
 
 
-def _parts(sources: list[Source]) -> list[ExperimentRows]:
+def _parts(sources: list[Source]) -> list[Experiment]:
     """Experiments merge if title and settings agree, and they share their suite or a state."""
     found: list[tuple[Heading, list[Row], Source]] = []
     for source in sources:
@@ -213,7 +213,7 @@ def _parts(sources: list[Source]) -> list[ExperimentRows]:
         if titles[heading.title] > 1 or (len(titles) > 1 and not heading.title):
             heading.title = f"{heading.title or source.results.manifest.title} ({source.name})"
         if attempted := [row for row in rows if row.status != "unsupported"]:
-            parts.append(ExperimentRows(heading, attempted, file_name(f"{number} {heading.title}")))
+            parts.append(Experiment(heading, attempted, file_name(f"{number} {heading.title}")))
     return parts
 
 

@@ -9,7 +9,7 @@ from statistics import median
 from bippt_bench.bench.results import Published, Row
 from bippt_bench.report.document import Table
 from bippt_bench.report.report_data import (
-    ExperimentRows,
+    Experiment,
     Optimum,
     ReportData,
     answered,
@@ -23,7 +23,7 @@ MISMATCH = "no"
 OF_THE_DISTANCE = ("error", "violation", "verdict")  # figures that no other measure has
 
 
-def summary(data: ReportData, part: ExperimentRows) -> Table:
+def summary(data: ReportData, part: Experiment) -> Table:
     """One line for each state and backend."""
     lines = []
     for case, rows in part.cases.items():
@@ -94,7 +94,7 @@ def agrees(measured: float | None, printed: str, tolerance: float) -> bool:
     return measured is not None and abs(measured - float(printed)) <= allowed
 
 
-def entries(data: ReportData, part: ExperimentRows) -> Iterator[Entry]:
+def entries(data: ReportData, part: Experiment) -> Iterator[Entry]:
     for published in part.heading.published:
         for case, rows in part.cases.items():
             own = [row for row in rows if row.backend == published.backend]
@@ -104,9 +104,7 @@ def entries(data: ReportData, part: ExperimentRows) -> Iterator[Entry]:
                 yield Entry(case, published, trials, others, data.optimum(own[0]))
 
 
-def against_published(
-    data: ReportData, part: ExperimentRows, found: list[Entry]
-) -> Iterator[Table]:
+def against_published(data: ReportData, part: Experiment, found: list[Entry]) -> Iterator[Table]:
     """The errors, and the violations where any were published."""
     name = ", ".join(dict.fromkeys(entry.trials[0].variant for entry in found))
     others = grouped((row for entry in found for row in entry.others), lambda row: row.variant)

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from bippt_bench.plotting import label, mark_misses, panels, with_legend
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.ranking import Case, Ranking, Timings
-from bippt_bench.report.report_data import ExperimentRows, ReportData, grouped, pen
+from bippt_bench.report.report_data import Experiment, ReportData, grouped, pen
 from bippt_bench.text import MISSING, kind_of_parties, number
 
 FEWEST_SIZES = 3
@@ -50,7 +50,7 @@ def families(ranking: Ranking) -> list[Family]:
     return found
 
 
-def blocks(data: ReportData, part: ExperimentRows, ranking: Ranking) -> Iterator[Block]:
+def blocks(data: ReportData, part: Experiment, ranking: Ranking) -> Iterator[Block]:
     if not (every := families(ranking)):
         return
     tol, stem = ranking.leader.first.tol, part.stem_on(ranking.machine)
@@ -148,9 +148,7 @@ def _power(costs: dict[int, float]) -> str:
     return f"{linear_regression(sizes, values).slope:.1f}"
 
 
-def _winners(
-    data: ReportData, part: ExperimentRows, ranking: Ranking, costs: dict[str, Cost]
-) -> Table:
+def _winners(data: ReportData, part: Experiment, ranking: Ranking, costs: dict[str, Cost]) -> Table:
     names = {rows[0].instance: name for name, rows in part.cases.items()}
     certified, near = costs.values()
 

@@ -23,7 +23,7 @@ from bippt_bench.plotting import (
 )
 from bippt_bench.report.document import Block, Chart, Table, Text
 from bippt_bench.report.ranking import Timings
-from bippt_bench.report.report_data import ExperimentRows, ReportData, grouped, median_trial, pen
+from bippt_bench.report.report_data import Experiment, ReportData, grouped, median_trial, pen
 from bippt_bench.report.time_to_accuracy import CRITERIA, Criterion, accuracies, first_answer
 from bippt_bench.text import number
 
@@ -33,7 +33,7 @@ Goal = tuple[Criterion, float]
 Reader = Callable[[list[Row]], float | None]
 
 
-def blocks(data: ReportData, part: ExperimentRows) -> Iterator[Block]:
+def blocks(data: ReportData, part: Experiment) -> Iterator[Block]:
     swept = [row for row in part.rows if row.sweep]
     entries = grouped(swept, lambda row: data.timed(row.label, row))
     ranked = {name: Timings.settings(data, part, rows) for name, rows in entries.items()}
@@ -67,7 +67,7 @@ def blocks(data: ReportData, part: ExperimentRows) -> Iterator[Block]:
     )
 
 
-def best_settings(data: ReportData, part: ExperimentRows, rows: list[Row]) -> list[Row]:
+def best_settings(data: ReportData, part: Experiment, rows: list[Row]) -> list[Row]:
     """The rows, with each swept backend at its best setting alone."""
     entries = grouped(rows, lambda row: row.label).values()
     best = {
@@ -103,9 +103,7 @@ def _goal(data: ReportData, rows: list[Row]) -> Goal | None:
     return next(enough, None)
 
 
-def _chart(
-    data: ReportData, part: ExperimentRows, swept: list[Row], option: str, name: str
-) -> Chart:
+def _chart(data: ReportData, part: Experiment, swept: list[Row], option: str, name: str) -> Chart:
     keys = {row.key for row in swept if option in row.sweep}
     cases = [(case, [row for row in rows if row.key in keys]) for case, rows in part.cases.items()]
     shown, omission = sample([(case, rows) for case, rows in cases if rows], MOST_STATES)
@@ -133,7 +131,7 @@ def _chart(
         [case for case, _ in shown for _ in readers], len(readers), size=(2.7, 2.4)
     )
     for axes, ((_, rows), read) in zip(grid, product(shown, readers), strict=True):
-        _draw(data, axes, rows, option, read, readers[read])
+        draw_sweep(data, axes, rows, option, read, readers[read])
     until = f"an accuracy of {number(goal[1])} by the {CRITERIA[goal[0]]}" if goal else "the end"
     caption = (
         f"The median trial against {option}. Seconds and iterations are counted to {until}, and an "
@@ -143,7 +141,7 @@ def _chart(
     return Chart(name, caption, with_legend(figure))
 
 
-def _draw(
+def draw_sweep(
     data: ReportData, axes: Axes, rows: list[Row], option: str, name: str, read: Reader
 ) -> None:
     def line(row: Row) -> str:
@@ -168,9 +166,12 @@ def _draw(
         drawn += [y for y in ys.values() if y < math.inf]
     if name == "error" and (optimum := data.optimum(rows[0])).lower > 0.99 * optimum.upper:
         axes.axhline(optimum.error, label="certified optimum", **REFERENCE)
-    wide = is_numeric and max(values) > 30 * min(values) > 0
+    least = min(filter(None, values), default=0) if is_numeric and values else 0
+    wide = least > 0 and max(values) > 30 * least
     tall = bool(drawn) and (max(drawn) > 10 * min(drawn) or max(drawn) < 1e-3)
-    label(axes, option, name, "x" * wide + "y" * tall)
+    label(axes, option, name, "x" * (wide and 0 not in values) + "y" * tall)
+    if wide and 0 in values:  # 0 sits one step below the least positive power of ten
+        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)))
     mark_misses(axes, misses)
 
 

@@ -8,7 +8,7 @@ from bippt_bench.bench.jobs import plan
 from bippt_bench.bench.results import Results
 from bippt_bench.bench.suite_file import Suite
 from bippt_bench.report import build
-from bippt_bench.report.report_data import Study
+from bippt_bench.report.report_data import ReportData
 from tests.support import known
 from tests.support.states import ghz, outside
 from tests.support.suites import GHZ, lines, run
@@ -108,7 +108,7 @@ def test_a_row_keeps_a_first_bound(tmp_path):
     ]:
         (row,) = run(f'{limit}\n{problem}backends = [{{ name = "auto" }}]', tmp_path / status)
         assert (row.status, row.verdict, row.error) == (status, "entangled", None)
-        assert "entangled" in build.write(Study(Results.read(tmp_path / status))).read_text()
+        assert "entangled" in build.write(ReportData(Results.read(tmp_path / status))).read_text()
 
 
 def test_another_measure_has_bounds_alone_and_lacking_it_is_no_failure(bippt):

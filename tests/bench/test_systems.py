@@ -172,7 +172,7 @@ def nowhere_to_cache(tmp_path, monkeypatch):
 
 
 def test_lpadmm_loads_with_no_cache_folder(nowhere_to_cache):
-    code = "from bippt_backends.lpadmm import iteration; print(iteration.__file__)"
+    code = "from bippt_backends.lpadmm import compiled_steps as m; print(m.__file__)"
     assert "/site/bippt_" in subprocess.check_output([sys.executable, "-c", code], text=True)
 
 

@@ -90,7 +90,7 @@ def test_the_checks_of_fit_allow_for_the_errors_and_no_more(rng):
 
     assert "fit no single state" in unheeded(counts(0.02)).warnings[0]
     assert not bb.certify(counts(0.02), systematic=0.02).warnings
-    assert "own statistics" in unheeded(counts(0.5), systematic=0.02).warnings[0]
+    assert "even the likeliest" in unheeded(counts(0.5), systematic=0.02).warnings[0]
     agreeing = {word: {"00": 2500, "11": 2500} for word in ("XX", "YY", "ZZ")}  # XX·YY·ZZ = −1
     assert "even the likeliest" in unheeded(agreeing, systematic=0.02).warnings[0]
     assert not bb.certify(agreeing, systematic=0.34).warnings  # each may be 2/3

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.lpadmm.options import NonNegative, Options
+from bippt_backends.lpadmm.parameters import NonNegative, Options
 from bippt_backends.lpadmm.schedule import run
 
 

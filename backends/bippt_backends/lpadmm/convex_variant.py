@@ -18,8 +18,7 @@ import numpy as np
 import bippt_bench as bb
 from bippt_backends.convex import cost_model
 from bippt_backends.convex.anderson import Anderson
-from bippt_backends.lpadmm.options import NonNegative, Positive
-from bippt_backends.lpadmm.parameters import Penalties
+from bippt_backends.lpadmm.parameters import NonNegative, Penalties, Positive
 from bippt_backends.lpadmm.plain import PlainLPADMM
 from bippt_backends.lpadmm.plain_variables import Iterate
 

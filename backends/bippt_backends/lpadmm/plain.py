@@ -15,8 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.lpadmm.options import Options
-from bippt_backends.lpadmm.parameters import Penalties
+from bippt_backends.lpadmm.parameters import Options, Penalties
 from bippt_backends.lpadmm.plain_loop import PlainLoop
 from bippt_backends.lpadmm.plain_variables import Iterate
 from bippt_backends.lpadmm.schedule import run

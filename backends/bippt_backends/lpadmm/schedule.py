@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.lpadmm.options import Options
 from bippt_backends.lpadmm.parameters import (
+    Options,
     Penalties,
     Progress,
     complexity,

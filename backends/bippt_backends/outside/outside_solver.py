@@ -25,6 +25,59 @@ class OutsideSolver(bb.Backend):
     requires: ClassVar[tuple[str, ...]] = ("bippt_backends.outside.conic_form",)
     revision = 1
 
+    def cones(self, task: bb.Task) -> int:
+        """How many matrices the program keeps positive."""
+        sides = 2 + task.measure.endswith("negativity") + (task.measure == "original-negativity")
+        return sides * len(task.smallest_layout.cuts)
+
+    def stored_bytes(self, task: bb.Task, copies: float) -> float:
+        """So many copies of a matrix for every two cones, with the constraints that are dense."""
+        layout, rho = task.smallest_layout, task.state.rho
+        dense = 0.0
+        if cost_model.has_stabilisers(layout):
+            dense = layout.d * float(cost_model.coset_sizes(layout).sum())
+        if task.measure == "negativity":
+            ranks = (np.linalg.matrix_rank(b) for b in layout.single.split(layout.pack(rho)))
+            pairs = list(
+                zip(ranks, (group.shape[1] for group in layout.single.groups), strict=True)
+            )
+            if any((rank < width).any() for rank, width in pairs):
+                dense += len(layout.cuts) * sum(
+                    np.square(1.0 * r * width).sum() for r, width in pairs
+                )
+        matrix = layout.size * (8 if layout.real else 16)
+        return copies * self.cones(task) / 2 * matrix + 100 * dense + 4 * rho.nbytes
+
+    def tighten(
+        self,
+        task: bb.Task,
+        attempt: Callable[[float], bb.Answer | None],
+        warm: bool,
+        ladder: bool = False,
+    ) -> Iterator[bb.Answer]:
+        """Lower a solver's own tolerance, which is not the judged gap, until that gap is met.
+
+        A `warm` solver goes on from its last point, so on a `ladder` it can answer once for each
+        decade of the gap. One that starts afresh is asked for the task's tolerance at once.
+        """
+        finest, ladder = 1e-14 if warm else 1e-11, warm and ladder
+        accuracy = max(task.tol, FIRST_RUNG if ladder else 100 * finest)
+        iterations, answered = 0, False
+        while accuracy > finest and task.remaining() > 0:
+            if answer := attempt(accuracy):
+                iterations, answered = iterations + answer.iterations, True
+                yield replace(answer, iterations=iterations)
+                aim = max(task.tol, 10 ** np.ceil(np.log10(task.gap) - 1) if ladder else 0)
+                accuracy *= np.clip(aim / task.gap / 2, 0.03, 0.4)
+            elif answered or accuracy >= LOOSEST:
+                return
+            else:  # some solvers hand back nothing when asked for too much
+                accuracy *= 30
+
+    def seconds_left(self, task: bb.Task) -> float:
+        """SCS reads a limit of 0 as none, and refuses infinity."""
+        return float(np.clip(task.remaining(), 1e-3, 1e9))
+
 
 class Entries(NamedTuple):
     """How a solver lists a block with the stored numbers R: as `direct`·R + `mirrored`·Rᵀ."""
@@ -38,52 +91,3 @@ class Entries(NamedTuple):
 def listed(rows: bb.Array, columns: bb.Array, is_imaginary: bb.Array, scale: bb.Array) -> Entries:
     """The real or imaginary parts of these entries, each times its scale."""
     return Entries(rows, columns, scale / 2, np.where(is_imaginary, -scale, scale) / 2)
-
-
-def cones(task: bb.Task) -> int:
-    """How many matrices the program keeps positive."""
-    sides = 2 + task.measure.endswith("negativity") + (task.measure == "original-negativity")
-    return sides * len(task.smallest_layout.cuts)
-
-
-def stored_bytes(task: bb.Task, copies: float) -> float:
-    """So many copies of a matrix for every two cones, with the constraints that are dense."""
-    layout, rho = task.smallest_layout, task.state.rho
-    dense = 0.0
-    if cost_model.has_stabilisers(layout):
-        dense = layout.d * float(cost_model.coset_sizes(layout).sum())
-    if task.measure == "negativity":
-        ranks = (np.linalg.matrix_rank(b) for b in layout.single.split(layout.pack(rho)))
-        pairs = list(zip(ranks, (group.shape[1] for group in layout.single.groups), strict=True))
-        if any((rank < width).any() for rank, width in pairs):
-            dense += len(layout.cuts) * sum(np.square(1.0 * r * width).sum() for r, width in pairs)
-    matrix = layout.size * (8 if layout.real else 16)
-    return copies * cones(task) / 2 * matrix + 100 * dense + 4 * rho.nbytes
-
-
-def tighten(
-    task: bb.Task, attempt: Callable[[float], bb.Answer | None], warm: bool, ladder: bool = False
-) -> Iterator[bb.Answer]:
-    """Lower a solver's own tolerance, which is not the judged gap, until that gap is met.
-
-    A `warm` solver goes on from its last point, so on a `ladder` it can answer once for each decade
-    of the gap. One that starts afresh is asked for the task's tolerance at once.
-    """
-    finest, ladder = 1e-14 if warm else 1e-11, warm and ladder
-    accuracy = max(task.tol, FIRST_RUNG if ladder else 100 * finest)
-    iterations, answered = 0, False
-    while accuracy > finest and task.remaining() > 0:
-        if answer := attempt(accuracy):
-            iterations, answered = iterations + answer.iterations, True
-            yield replace(answer, iterations=iterations)
-            aim = max(task.tol, 10 ** np.ceil(np.log10(task.gap) - 1) if ladder else 0)
-            accuracy *= np.clip(aim / task.gap / 2, 0.03, 0.4)
-        elif answered or accuracy >= LOOSEST:
-            return
-        else:  # some solvers hand back nothing when asked for too much
-            accuracy *= 30
-
-
-def seconds_left(task: bb.Task) -> float:
-    """SCS reads a limit of 0 as none, and refuses infinity."""
-    return float(np.clip(task.remaining(), 1e-3, 1e9))

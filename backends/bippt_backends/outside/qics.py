@@ -8,14 +8,7 @@ import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.convex import cost_model
-from bippt_backends.outside.outside_solver import (
-    Entries,
-    OutsideSolver,
-    listed,
-    seconds_left,
-    stored_bytes,
-    tighten,
-)
+from bippt_backends.outside.outside_solver import Entries, OutsideSolver, listed
 
 INSTALLED = find_spec("qics") is not None
 
@@ -35,7 +28,7 @@ class QICS(OutsideSolver):
     def memory(self, task: bb.Task) -> float:
         unknowns = cost_model.unknowns(task.smallest_layout)
         newton = 40.0 * (unknowns.sum() + unknowns.min()) ** 2  # a dense system, in several copies
-        return float(2**25 + newton + stored_bytes(task, 100.0))
+        return float(2**25 + newton + self.stored_bytes(task, 100.0))
 
     def compile(self, task: bb.Task) -> None:
         _warm_up(task.smallest_layout.real)
@@ -63,13 +56,13 @@ class QICS(OutsideSolver):
             if count:
                 cones.append(qics.cones.SecondOrder(count))
             model = qics.Model(form.c[:, None], G=g, h=h[:, None], cones=cones)
-            limits = {"tol_gap": fine, "tol_feas": fine, "max_time": seconds_left(task)}
+            limits = {"tol_gap": fine, "tol_feas": fine, "max_time": self.seconds_left(task)}
             with np.errstate(all="ignore"):  # the judge rules on accuracy
                 found = qics.Solver(model, verbose=0, **limits).solve()
             duals = found["z_opt"].vec.ravel()[: len(form.h)]
             return form.answer(found["x_opt"].ravel(), duals, found["num_iter"])
 
-        return tighten(task, attempt, warm=False)
+        return self.tighten(task, attempt, warm=False)
 
 
 def _interleaved(width: int, real: bool) -> Entries:

@@ -6,14 +6,7 @@ from typing import Any
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.outside.outside_solver import (
-    Entries,
-    OutsideSolver,
-    listed,
-    seconds_left,
-    stored_bytes,
-    tighten,
-)
+from bippt_backends.outside.outside_solver import Entries, OutsideSolver, listed
 
 SCS_INTERRUPTED = -5
 # The best found on random states: they take about a third of the defaults' iterations.
@@ -41,7 +34,7 @@ class SCS(OutsideSolver):
     ladder: bool = True  # answer at each decade of the gap, and not only at the last
 
     def memory(self, task: bb.Task) -> float:
-        return stored_bytes(task, 250.0)
+        return self.stored_bytes(task, 250.0)
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         import scs
@@ -61,12 +54,14 @@ class SCS(OutsideSolver):
         solver = scs.SCS(data, cone, verbose=False, **SCS_SETTINGS)
 
         def attempt(accuracy: float) -> bb.Answer | None:
-            solver.update(eps_abs=accuracy, eps_rel=accuracy, time_limit_secs=seconds_left(task))
+            solver.update(
+                eps_abs=accuracy, eps_rel=accuracy, time_limit_secs=self.seconds_left(task)
+            )
             solution = solver.solve(warm_start=True)
             pass_on_interrupt(solution)
             return form.answer(solution["x"], solution["y"], solution["info"]["iter"])
 
-        return tighten(task, attempt, warm=True, ladder=self.ladder)
+        return self.tighten(task, attempt, warm=True, ladder=self.ladder)
 
 
 def _triangle(width: int, real: bool) -> Entries:

@@ -8,15 +8,7 @@ from typing import Any
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.outside.outside_solver import (
-    Entries,
-    OutsideSolver,
-    cones,
-    listed,
-    seconds_left,
-    stored_bytes,
-    tighten,
-)
+from bippt_backends.outside.outside_solver import Entries, OutsideSolver, listed
 from bippt_backends.outside.scs import SCS_SETTINGS, pass_on_interrupt
 
 CLARABEL_BYTES = 150  # for each cone and each d⁴, with d doubled for a complex state
@@ -54,7 +46,9 @@ class SDP(OutsideSolver):
         layout = task.smallest_layout
         sides = np.bincount(layout.labels) * (1.0 if layout.real else 2.0)
         dense = 0 if self.solver.upper() == "SCS" else CLARABEL_BYTES * (sides**4).sum()
-        return stored_bytes(task, 300.0 if layout.real else 600.0) + cones(task) * float(dense)
+        return self.stored_bytes(task, 300.0 if layout.real else 600.0) + self.cones(task) * float(
+            dense
+        )
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         import cvxpy as cp
@@ -80,7 +74,7 @@ class SDP(OutsideSolver):
         data, chain, inverse = problem.get_problem_data(solver, solver_opts={})
 
         def attempt(accuracy: float) -> bb.Answer | None:
-            options = settings(solver, accuracy, seconds_left(task))
+            options = settings(solver, accuracy, self.seconds_left(task))
             try:
                 # CVXOPT's interface overwrites the data that it is given.
                 raw = chain.solve_via_data(problem, dict(data), first_order, solver_opts=options)
@@ -95,7 +89,7 @@ class SDP(OutsideSolver):
             duals = np.concatenate([np.ravel(constraint.dual_value) for constraint in rules])
             return form.answer(x.value, duals, problem.solver_stats.num_iters or 0)
 
-        answers = tighten(task, attempt, warm=first_order, ladder=self.ladder)
+        answers = self.tighten(task, attempt, warm=first_order, ladder=self.ladder)
         return answers if settings(solver, 1.0, 1.0) else islice(answers, 1)
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from bippt_bench.counts.from_bases import from_projectors
-from bippt_bench.counts.from_pauli_words import check_parties, own_order
+from bippt_bench.counts.pauli_words import check_parties, own_order
 from bippt_bench.counts.tally import Tally, check_repeats
 from bippt_bench.errors import InputError
-from bippt_bench.reading.found_arrays import Place
+from bippt_bench.reading.arrays import Place
 from bippt_bench.text import printable
 
 Build = Callable[[int | None, str | None, list[str]], Tally]  # from shots, bit order and notes
@@ -23,7 +23,7 @@ _HARMLESS = re.compile(
 
 
 @dataclass(frozen=True)
-class Found:
+class CountSet:
     """A set of counts in a file."""
 
     place: Place
@@ -33,7 +33,7 @@ class Found:
     notes: Sequence[str] = ()  # what was assumed in recognising it
 
     @classmethod
-    def refused(cls, place: Place, error: InputError) -> "Found":
+    def refused(cls, place: Place, error: InputError) -> "CountSet":
         def build(*_: Any) -> Tally:
             raise error
 

@@ -12,22 +12,16 @@ import numpy as np
 from bippt_bench.counts.checks_of_fit import reversal_note
 from bippt_bench.counts.counts import BitOrder, Counts
 from bippt_bench.counts.files import no_counts_found
-from bippt_bench.counts.files.count_sets import Found, passed_over
+from bippt_bench.counts.files.count_sets import CountSet, passed_over
 from bippt_bench.counts.files.in_arrays import read_arrays
 from bippt_bench.counts.files.in_json import parse, read_json
 from bippt_bench.counts.files.in_tables import read_table, read_workbook
 from bippt_bench.counts.files.shadow_text import read_shadow
 from bippt_bench.counts.frequencies import check_options
 from bippt_bench.errors import InputError
+from bippt_bench.reading.arrays import Entry, reporting_damage, selection, spell, unknown_selection
 from bippt_bench.reading.formats.detection import contents
 from bippt_bench.reading.formats.workbooks import INDEX, read_sheets
-from bippt_bench.reading.found_arrays import (
-    Entry,
-    reporting_damage,
-    selection,
-    spell,
-    unknown_selection,
-)
 from bippt_bench.reading.text_decoding import decode, tidy, without_lookalikes
 
 MAX_TEXT = 256 * 2**20
@@ -83,7 +77,7 @@ def holds_counts(path: str | os.PathLike[str]) -> bool:
     return bool(sets) and not any(map(_STATE.fullmatch, sets[0].beside))
 
 
-def _sets(path: Path, files: ExitStack, glance: bool = False) -> list[Found]:
+def _sets(path: Path, files: ExitStack, glance: bool = False) -> list[CountSet]:
     head = b""
     if os.access(path, os.R_OK) and path.is_file():  # otherwise `contents` says what is wrong
         with path.open("rb") as file:
@@ -125,7 +119,7 @@ def _sets(path: Path, files: ExitStack, glance: bool = False) -> list[Found]:
     return sets
 
 
-def _selected(sets: list[Found], select: str, file: str) -> list[Found]:
+def _selected(sets: list[CountSet], select: str, file: str) -> list[CountSet]:
     if not sets:
         raise InputError(
             "no counts were found in it. For a matrix or a ket, use bippt solve, or in Python "
@@ -138,7 +132,7 @@ def _selected(sets: list[Found], select: str, file: str) -> list[Found]:
     raise unknown_selection(select, [found.place for found in sets])
 
 
-def _counts(found: Found, file: str, shots: int | None, bit_order: str | None) -> Counts:
+def _counts(found: CountSet, file: str, shots: int | None, bit_order: str | None) -> Counts:
     name = file + (":" if found.place and isinstance(found.place[0], str) else "")
     notes = [*found.notes, *passed_over(found.beside)]
     build = reporting_damage()(partial(found.build, shots, bit_order, notes))

@@ -12,22 +12,22 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bippt_bench.counts.files.count_sets import SHOTS, WORD, Found, unless_told_apart
+from bippt_bench.counts.files.count_sets import SHOTS, WORD, CountSet, unless_told_apart
 from bippt_bench.counts.frequencies import from_frequencies
 from bippt_bench.counts.from_bases import effects_of, from_bases
-from bippt_bench.counts.from_pauli_words import (
+from bippt_bench.counts.lab_objects import MAX_CELLS, Run, check_cells
+from bippt_bench.counts.pauli_words import (
     check_parties,
     from_runs,
     from_words,
     own_order,
     plain_words,
 )
-from bippt_bench.counts.lab_objects import MAX_CELLS, Run, check_cells
 from bippt_bench.counts.tally import Tally, whole
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
+from bippt_bench.reading.arrays import Place
 from bippt_bench.reading.formats.array_labels import Label, cell_shape, read_labels
-from bippt_bench.reading.found_arrays import Place
 
 MAX_SETS = 10_000
 _BASES = re.compile(r"(?i)(?:local_|measurement_)?(?:bases|unitaries)")
@@ -56,7 +56,7 @@ class Group:
     cells: dict[str, list[Stored]] = field(default_factory=lambda: defaultdict(list))
 
 
-def read_arrays(path: Path, files: ExitStack, arrays: Sequence[Stored]) -> Iterator[Found]:
+def read_arrays(path: Path, files: ExitStack, arrays: Sequence[Stored]) -> Iterator[CountSet]:
     groups: dict[Place, Group] = defaultdict(Group)
     for array in arrays:
         match array.place:
@@ -65,7 +65,7 @@ def read_arrays(path: Path, files: ExitStack, arrays: Sequence[Stored]) -> Itera
             case (*parent, str(name), int()):
                 groups[tuple(parent)].cells[name].append(array)
             case () if _is_shadow(array):
-                yield Found((), partial(_shadow, array.read))
+                yield CountSet((), partial(_shadow, array.read))
     labels = read_labels(path, files)
     found, unused = [], []
     for place, group in groups.items():
@@ -84,11 +84,13 @@ def _holds_for(label: Place, group: Place) -> bool:
 
 def _in_group(
     path: Path, files: ExitStack, place: Place, group: Group, labels: Mapping[Place, Label]
-) -> tuple[list[Found], set[str]]:
+) -> tuple[list[CountSet], set[str]]:
     """The sets of counts, and the names of what went into them."""
     arrays = group.arrays
 
-    def checked(one: Found, settings: Callable[[], Array], count: int, used: set[str]) -> Found:
+    def checked(
+        one: CountSet, settings: Callable[[], Array], count: int, used: set[str]
+    ) -> CountSet:
         others: list[Stored | Label] = [*arrays.values(), *labels.values()]
         fields = {
             name: partial(_rows, x.read, count)
@@ -101,7 +103,7 @@ def _in_group(
 
     if (used := {"bits", "recipes"}) <= arrays.keys():
         pair = arrays["bits"], arrays["recipes"]
-        shadow = Found(place, partial(_shadow, lambda: [*map(_read, pair)]))
+        shadow = CountSet(place, partial(_shadow, lambda: [*map(_read, pair)]))
         return [checked(shadow, pair[1].read, math.prod(pair[1].shape[:1]), used)], used
     sets, used = [], set()
     bases = next(filter(_BASES.fullmatch, [*arrays, *group.cells]), None)
@@ -115,7 +117,7 @@ def _in_group(
         if bases and (_TABLE.fullmatch(name) or _OUTCOMES.fullmatch(name)) and array.shape:
             read: Callable[[], Array] = cache(partial(_bases, path, files, (*place, bases), group))
             tally = _tabled if _TABLE.fullmatch(name) else _sampled
-            sets.append((Found(array.place, partial(tally, read, array)), read, array.shape[0]))
+            sets.append((CountSet(array.place, partial(tally, read, array)), read, array.shape[0]))
             used |= {name, bases}
         elif words := _words_of(array, own):
             width = array.shape[-1]
@@ -175,7 +177,7 @@ def _words_of(array: Stored, labels: Sequence[Label]) -> Label | None:
 
 def _stack(
     array: Stored, words: Label, outcomes: Sequence[Label], stated: Sequence[Stored | Label]
-) -> list[Found]:
+) -> list[CountSet]:
     read = cache(partial(_read, array))
 
     def build(index: Any, shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
@@ -195,9 +197,9 @@ def _stack(
 
     if math.prod(array.shape[:-2]) > MAX_SETS:
         limit = InputError(f"it has over {MAX_SETS:,} sets of counts, the limit. Save fewer.")
-        return [Found.refused(array.place, limit)]
+        return [CountSet.refused(array.place, limit)]
     indices = np.ndindex(array.shape[:-2])
-    return [Found(array.place + k, partial(build, k), open_order=True) for k in indices]
+    return [CountSet(array.place + k, partial(build, k), open_order=True) for k in indices]
 
 
 def _bases(path: Path, files: ExitStack, place: Place, group: Group) -> Array:

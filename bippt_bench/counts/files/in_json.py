@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bippt_bench.counts.files.count_sets import Found, unless_told_apart
+from bippt_bench.counts.files.count_sets import CountSet, unless_told_apart
 from bippt_bench.counts.files.json_records import (
     SETTING,
     holds_outcomes,
@@ -22,15 +22,15 @@ from bippt_bench.counts.files.json_records import (
 from bippt_bench.counts.files.kwiat_json import read_kwiat
 from bippt_bench.counts.files.qiskit_json import WORD_ORDER, plain_record, stated_bases
 from bippt_bench.counts.files.table_columns import Row, is_setting, read_columns
-from bippt_bench.counts.from_pauli_words import from_words
 from bippt_bench.counts.lab_objects import check_pauli, is_experiment
+from bippt_bench.counts.pauli_words import from_words
 from bippt_bench.counts.tally import fields_of
 from bippt_bench.errors import InputError
+from bippt_bench.reading.arrays import Place
 from bippt_bench.reading.formats.json_files import COMMENT, parse_json
-from bippt_bench.reading.found_arrays import Place
 
 
-def read_json(text: str) -> Iterator[Found]:
+def read_json(text: str) -> Iterator[CountSet]:
     comments = COMMENT.findall(text)
     for found in _walk(parse(text), (), {}):
         yield replace(found, beside=[*found.beside, *comments])
@@ -62,14 +62,14 @@ def _decoded(value: Any) -> Any:
 
 def _walk(
     node: Any, place: Place, stated: Mapping[str, Any], bases: Sequence[str] = ()
-) -> list[Found]:
+) -> list[CountSet]:
     """The enclosing objects give shots and bit order in `stated`, and an experiment's `bases`."""
     if is_experiment(node):
         try:
             check_pauli(bases)
         except InputError as error:
-            return [Found.refused(place, error)]
-        return [Found(place, partial(from_words, node))]
+            return [CountSet.refused(place, error)]
+        return [CountSet(place, partial(from_words, node))]
     if isinstance(node, list):
         if (found := _records(node, place, stated)) is not None:
             return found
@@ -86,7 +86,7 @@ def _walk(
         recipes = shadow["recipes"]
         fields = {key: values.copy for key, values in _lists_like(recipes, node).items()}
         build = unless_told_apart(partial(from_words, shadow), lambda: [*map(str, recipes)], fields)
-        return [Found(place, build, list(node))]
+        return [CountSet(place, build, list(node))]
 
     stated, node = split_stated(node, stated)
     if any(names_a_setting(key, value) for key, value in node.items()):
@@ -119,7 +119,7 @@ def _lists_like(model: Any, node: Mapping[str, Any]) -> dict[str, list[Any]]:
     return {name: x for name, x in values.items() if isinstance(x, list) and len(x) == size}
 
 
-def _records(items: list[Any], place: Place, stated: Mapping[str, Any]) -> list[Found] | None:
+def _records(items: list[Any], place: Place, stated: Mapping[str, Any]) -> list[CountSet] | None:
     """A list with an object for each setting, or for each row of a table."""
     if not items or not all(isinstance(item, dict) for item in items):
         return None

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 
-from bippt_bench.counts.files.count_sets import SHOTS, WORD, Found
+from bippt_bench.counts.files.count_sets import SHOTS, WORD, CountSet
 from bippt_bench.counts.files.table_columns import (
     OUTCOME,
     Row,
@@ -14,9 +14,9 @@ from bippt_bench.counts.files.table_columns import (
     read_columns,
 )
 from bippt_bench.errors import InputError
+from bippt_bench.reading.arrays import Place
 from bippt_bench.reading.formats.table_cells import split_at
 from bippt_bench.reading.formats.workbooks import Sheet
-from bippt_bench.reading.found_arrays import Place
 from bippt_bench.reading.text_decoding import HASH
 
 MAX_ROWS = 2 * 10**6
@@ -26,10 +26,10 @@ _RULE = re.compile(r":?-{3,}:?|")  # what Markdown adds to a table
 _SHOTS = re.compile(rf"(?i)\W*(?:{SHOTS.pattern.removeprefix('(?i)')})[\s:=,;]+(\d{{1,12}})[\s,;]*")
 
 
-def read_table(text: str) -> list[Found]:
+def read_table(text: str) -> list[CountSet]:
     if re.search(r"(?m)^tomo_input *=", text):
         remedy = "this is Quantum-Tomography's old format. Save the counts in its JSON format."
-        return [Found.refused((), InputError(remedy))]
+        return [CountSet.refused((), InputError(remedy))]
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"it has over {MAX_ROWS:,} lines, the limit. Save counts, not shots.")
     comments = [comment.strip() for comment in _COMMENT.findall(text)]
@@ -49,13 +49,13 @@ def read_table(text: str) -> list[Found]:
     return _read(_rows(lines, delimiter), (), comments)
 
 
-def read_workbook(sheets: Iterable[Sheet], glance: bool) -> list[Found]:
+def read_workbook(sheets: Iterable[Sheet], glance: bool) -> list[CountSet]:
     """At a `glance`, a faulty sheet counts only if it shows that it holds counts."""
     found, unused = [], []
     for title, rows, fault in sheets:
         own = _read(_numbered(rows), (title,), [])
         if fault and (own or not glance):
-            own = [Found.refused((title,), InputError(fault))]
+            own = [CountSet.refused((title,), InputError(fault))]
         found += own
         unused += [title] if not own and any(map(any, rows)) else []
     return [replace(one, beside=[*one.beside, *unused]) for one in found]
@@ -85,7 +85,7 @@ def _heads_settings(row: Row) -> bool:
     return len(cells := [*filter(None, row.cells[1:])]) > 1 and all(map(WORD.fullmatch, cells))
 
 
-def _read(rows: Iterator[Row], place: Place, comments: Sequence[str]) -> list[Found]:
+def _read(rows: Iterator[Row], place: Place, comments: Sequence[str]) -> list[CountSet]:
     head = list(islice(rows, HEAD))
     marks = [*map(_is_data, head)]
     if not any(marks):
@@ -117,7 +117,7 @@ def _read(rows: Iterator[Row], place: Place, comments: Sequence[str]) -> list[Fo
                 "it, or put # before every line that is no row or heading."
             )
     except InputError as error:
-        return [Found.refused(place, error)]
+        return [CountSet.refused(place, error)]
     return [replace(one, beside=[*one.beside, *prose]) for one in found]
 
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bippt_bench.counts.files.count_sets import SHOTS, WORD, Found
+from bippt_bench.counts.files.count_sets import SHOTS, WORD, CountSet
 from bippt_bench.counts.frequencies import check_options
-from bippt_bench.counts.from_pauli_words import from_runs, own_order, plain_words
 from bippt_bench.counts.lab_objects import run_of
+from bippt_bench.counts.pauli_words import from_runs, own_order, plain_words
 from bippt_bench.counts.tally import Tally
+from bippt_bench.reading.arrays import Place
 from bippt_bench.reading.formats.table_cells import plain_numbers
-from bippt_bench.reading.found_arrays import Place
 
 SETTING = re.compile(r"(?i)(?:meas\w*?)?(?:settings?|bas[ei]s|paulis?|words?|labels?|observables?)")
 # In order of preference, where a record has several.
@@ -24,7 +24,7 @@ def read_records(
     stated: Mapping[str, Any],
     beside: list[str],
     lists: Mapping[str, Sequence[Any]] = {},
-) -> Found:
+) -> CountSet:
     """From each word and its result. `lists` have a further field for each."""
 
     def build(shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
@@ -57,7 +57,7 @@ def read_records(
             fields |= without_results(rest)
             beside += rest
         results.append((result, own, fields))
-    return Found(place, build, beside, open_order="bit_order" not in stated)
+    return CountSet(place, build, beside, open_order="bit_order" not in stated)
 
 
 def split_stated(node: Mapping[str, Any], outer: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:

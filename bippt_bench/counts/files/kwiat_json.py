@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bippt_bench.counts.files.count_sets import Found, projectors
+from bippt_bench.counts.files.count_sets import CountSet, projectors
 from bippt_bench.counts.tally import Tally, check_repeats, fields_of
 from bippt_bench.errors import InputError
-from bippt_bench.reading.found_arrays import Place
+from bippt_bench.reading.arrays import Place
 
 _KNOWN = {
     *("n_qubits", "n_detectors_per_qubit", "n_measurements_per_qubit", "measurement_states"),
@@ -18,9 +18,9 @@ _KNOWN = {
 }
 
 
-def read_kwiat(document: Mapping[str, Any], place: Place) -> Found:
+def read_kwiat(document: Mapping[str, Any], place: Place) -> CountSet:
     keys = [key for part in (document, *document["data"]) if isinstance(part, dict) for key in part]
-    return Found(place, partial(_tally, document), [key for key in keys if key not in _KNOWN])
+    return CountSet(place, partial(_tally, document), [key for key in keys if key not in _KNOWN])
 
 
 def _tally(

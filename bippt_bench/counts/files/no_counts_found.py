@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from bippt_bench.errors import InputError
-from bippt_bench.reading.found_arrays import Place, spell
+from bippt_bench.reading.arrays import Place, spell
 
 _OUTCOME = re.compile(r"[01][01 ]*[01]|0x[\da-f]+")
 _ROW = re.compile(r"""(?m)(?:^|[,;\t| ])["']?([01]{2,})["']?[,;\t| ]+\d+[,;\t| ]*$""")

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from bippt_bench.counts.files.count_sets import Found
-from bippt_bench.counts.from_pauli_words import from_shots
+from bippt_bench.counts.files.count_sets import CountSet
 from bippt_bench.counts.lab_objects import check_cells
+from bippt_bench.counts.pauli_words import from_shots
 from bippt_bench.counts.tally import Tally
 from bippt_bench.errors import InputError
 from bippt_bench.physics.pauli import LETTERS
@@ -17,14 +17,14 @@ _START = re.compile(r'(?m)^[ \t"]*(\d{1,9})[ \t,;"]*(?:#.*)?\n(?=(?:#.*\n|[\s,;"
 _COMMENT = re.compile(f"{HASH}.*")
 
 
-def read_shadow(text: str) -> list[Found]:
+def read_shadow(text: str) -> list[CountSet]:
     start = _START.search(text, 0, 2**16)
     if not start or re.search(r"(?m)^(?:\W*[XYZ]\W+1){2}", text[: start.start()]):
         return []
     above = text[: start.start()].split("\n")
     prose = [line.strip() for line in above + _COMMENT.findall(text, start.start())]
     build = partial(_tally, int(start[1]), text[start.end() :], len(above) + 1)
-    return [Found((), build, [line for line in prose if line])]
+    return [CountSet((), build, [line for line in prose if line])]
 
 
 def _tally(

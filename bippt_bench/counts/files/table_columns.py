@@ -8,14 +8,14 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from bippt_bench.counts.files.count_sets import SHOTS, Build, Found, projectors
+from bippt_bench.counts.files.count_sets import SHOTS, Build, CountSet, projectors
 from bippt_bench.counts.frequencies import check_options
-from bippt_bench.counts.from_pauli_words import from_runs
 from bippt_bench.counts.lab_objects import check_cells, listed
+from bippt_bench.counts.pauli_words import from_runs
 from bippt_bench.counts.tally import Tally, check_repeats, is_label
 from bippt_bench.errors import InputError
+from bippt_bench.reading.arrays import Place
 from bippt_bench.reading.formats.table_cells import plain_numbers
-from bippt_bench.reading.found_arrays import Place
 
 KETS = {"H": (1, 0), "V": (0, 1), "D": (1, 1), "A": (1, -1), "R": (1, 1j), "L": (1, -1j)}
 OUTCOME = re.compile(r"(?:[A-Za-z]+_?)??[|(\[]?(0x[\da-f]+|[-+\d][-+\d ]*)[>⟩)\]]?")
@@ -77,7 +77,7 @@ def is_setting(cell: str) -> bool:
 
 def read_columns(
     header: Row | None, rows: Sequence[Row], place: Place, shots: int | None = None
-) -> list[Found]:
+) -> list[CountSet]:
     """The sets of counts in rows of which the first has a setting, or none if they hold a state."""
     names = header.cells if header else [""] * len(rows[0].cells)
     roles = [_role(name, cell) for name, cell in zip(names, rows[0].cells, strict=True)]
@@ -103,7 +103,7 @@ def read_columns(
         columns = [Column(*parts, lines) for parts in zip(names, roles, cells, strict=False)]
         return _sets([c for c in columns if c.name or any(c.cells)], place, shots)
     except InputError as error:
-        return [Found.refused(place, error)]
+        return [CountSet.refused(place, error)]
 
 
 def _role(name: str, cell: str) -> str:
@@ -124,7 +124,7 @@ def _is_faulty_setting(name: str, cell: str) -> bool:
     return alike and is_setting(cell)
 
 
-def _sets(columns: list[Column], place: Place, shots: int | None) -> list[Found]:
+def _sets(columns: list[Column], place: Place, shots: int | None) -> list[CountSet]:
     rows = len(columns[0].cells)
     if not columns[0].role and _is_index(columns[0]):
         del columns[0]
@@ -154,7 +154,7 @@ def _sets(columns: list[Column], place: Place, shots: int | None) -> list[Found]
     for label, own in members.items():
         parts = [column.only(own) for column in (words, *used)]
         _check_unused(parts, [column.only(own) for column in columns])
-        found.append(Found(place + label, read(parts), beside, open_order=not photons))
+        found.append(CountSet(place + label, read(parts), beside, open_order=not photons))
     return found
 
 

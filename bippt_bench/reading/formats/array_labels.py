@@ -13,8 +13,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from bippt_bench.physics.cuts import Array
+from bippt_bench.reading.arrays import Place
 from bippt_bench.reading.formats.hdf5 import CheckedFile
-from bippt_bench.reading.found_arrays import Place
 
 MAX_BYTES = 2**26  # anything larger is no label
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from zipfile import ZipFile
 
 from bippt_bench.errors import InputError
+from bippt_bench.reading.arrays import PICKLE, Found, check_bytes
 from bippt_bench.reading.formats.hdf5 import read_hdf5
 from bippt_bench.reading.formats.matlab import read_v4, read_v5, v4_order
 from bippt_bench.reading.formats.numpy_files import read_npy, read_npz
 from bippt_bench.reading.formats.text_files import read_text
 from bippt_bench.reading.formats.workbooks import INDEX, read_workbook
-from bippt_bench.reading.found_arrays import PICKLE, Found, check_bytes
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
 PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"cnumpy", b"(dp0", b"(lp0")

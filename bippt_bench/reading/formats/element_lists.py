@@ -10,8 +10,8 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_TRACE_ERROR, check_size
+from bippt_bench.reading.arrays import Entry, check_bytes
 from bippt_bench.reading.formats.table_cells import Line
-from bippt_bench.reading.found_arrays import Entry, check_bytes
 
 _INDEX = re.compile(r"[|<⟨]?([0-9]{1,12}|[HV]{2,12})(?:\.0*(?:e\+00)?)?[|>⟩]?")
 _ROW = re.compile(r"rows?|i|m", re.IGNORECASE)

@@ -14,8 +14,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.formats.matlab import matlab_object
-from bippt_bench.reading.found_arrays import (
+from bippt_bench.reading.arrays import (
     Entry,
     Found,
     Place,
@@ -28,6 +27,7 @@ from bippt_bench.reading.found_arrays import (
     spell,
     typed_entry,
 )
+from bippt_bench.reading.formats.matlab import matlab_object
 from bippt_bench.reading.stated_dims import Mention, from_string, speaks_of_dims
 
 ELSEWHERE = "its data lie in another file, which is not followed. Give that file instead."

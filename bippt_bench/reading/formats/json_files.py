@@ -12,9 +12,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.reading import stated_dims
-from bippt_bench.reading.formats.numpy_files import read_array
-from bippt_bench.reading.formats.table_cells import join_pairs
-from bippt_bench.reading.found_arrays import (
+from bippt_bench.reading.arrays import (
     NO_NUMBERS,
     Entry,
     Found,
@@ -24,6 +22,8 @@ from bippt_bench.reading.found_arrays import (
     resembles_state,
     spell,
 )
+from bippt_bench.reading.formats.numpy_files import read_array
+from bippt_bench.reading.formats.table_cells import join_pairs
 from bippt_bench.reading.literals import number
 from bippt_bench.reading.text_decoding import without_lookalikes
 

@@ -15,7 +15,7 @@ from itertools import islice
 import numpy as np
 
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.found_arrays import (
+from bippt_bench.reading.arrays import (
     NO_NUMBERS,
     Entry,
     Found,

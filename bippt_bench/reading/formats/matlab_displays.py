@@ -9,9 +9,9 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
+from bippt_bench.reading.arrays import Entry, Found, Place
 from bippt_bench.reading.formats.number_tables import NoTable, read_table
 from bippt_bench.reading.formats.table_titles import check_title
-from bippt_bench.reading.found_arrays import Entry, Found, Place
 from bippt_bench.reading.stated_dims import is_about_dims, mentions
 
 _NAME = re.compile(r"\s*([A-Za-z][\w.]*)(?:\(:,:((?:,[0-9]{1,6}){1,30})\))? *=\s*")

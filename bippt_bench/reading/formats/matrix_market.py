@@ -7,7 +7,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.found_arrays import Entry
+from bippt_bench.reading.arrays import Entry
 from bippt_bench.reading.text_decoding import split_comment
 
 _BANNER = re.compile(

@@ -11,10 +11,10 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.states import MAX_TRACE_ERROR
+from bippt_bench.reading.arrays import Entry, Found
 from bippt_bench.reading.formats.element_lists import element_list, heads_a_list, named_columns
 from bippt_bench.reading.formats.table_cells import GROUPED, Line, split_lines
 from bippt_bench.reading.formats.table_titles import check_headings, check_title
-from bippt_bench.reading.found_arrays import Entry, Found
 from bippt_bench.reading.literals import number
 from bippt_bench.reading.stated_dims import mentions
 

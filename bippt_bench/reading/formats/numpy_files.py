@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.found_arrays import (
+from bippt_bench.reading.arrays import (
     PICKLE,
     Entry,
     Found,

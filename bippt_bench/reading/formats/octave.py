@@ -11,7 +11,7 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.reading import stated_dims
-from bippt_bench.reading.found_arrays import Entry, Found, Place, Unreadable, check_bytes
+from bippt_bench.reading.arrays import Entry, Found, Place, Unreadable, check_bytes
 
 _HEADER = re.compile(r"[#%] (\w+): ?(.*)")
 _NO_STATE = re.compile(r"bool|function|permutation|null_")

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from bippt_bench.reading import stated_dims
+from bippt_bench.reading.arrays import Entry, Found
 from bippt_bench.reading.formats.json_files import read_json
 from bippt_bench.reading.formats.matlab_displays import is_display, read_display
 from bippt_bench.reading.formats.matrix_market import read_matrix_market
 from bippt_bench.reading.formats.number_tables import read_table
 from bippt_bench.reading.formats.octave import is_octave, read_octave
 from bippt_bench.reading.formats.table_titles import check_title
-from bippt_bench.reading.found_arrays import Entry, Found
 from bippt_bench.reading.literals import Title, read_literals
 from bippt_bench.reading.text_decoding import clean, decode, split_comment, without_lookalikes
 

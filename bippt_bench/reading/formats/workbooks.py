@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from zipfile import ZipFile
 
 from bippt_bench.errors import InputError
+from bippt_bench.reading.arrays import Found, Unreadable
 from bippt_bench.reading.formats.number_tables import NoTable
 from bippt_bench.reading.formats.text_files import read_lines
-from bippt_bench.reading.found_arrays import Found, Unreadable
 from bippt_bench.reading.text_decoding import without_lookalikes
 
 INDEX = "xl/workbook.xml"

@@ -9,7 +9,7 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.reading import stated_dims
-from bippt_bench.reading.found_arrays import Entry, Found, Place
+from bippt_bench.reading.arrays import Entry, Found, Place
 from bippt_bench.reading.literals.harmless_statements import is_remark, is_summary
 from bippt_bench.reading.literals.preprocessing import PLAIN, Source
 from bippt_bench.reading.literals.values import (

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import bippt_bench as bb
 from bippt_backends.convex import interior_point
+from bippt_bench import machine
 from tests.support import known, models
 from tests.support.states import (
     assert_proved,
@@ -121,12 +122,14 @@ def test_another_cvxpy_solver_serves():
 
 
 @pytest.mark.parametrize("backend", ["sdp", "scs", "lpadmm"])
-def test_a_problem_that_cannot_fit_is_refused_with_a_backend_that_would(backend):
-    result = bb.solve(bb.problem("ghz", parties=10), backend=backend)
+def test_a_problem_that_cannot_fit_is_refused_with_a_backend_that_would(backend, monkeypatch):
+    monkeypatch.setattr(machine, "free_memory", lambda: 2**27)
+    state = bb.problem("random", dims=[2] * 6, purity=0.9)
+    result = bb.solve(state, backend=backend)
     assert (result.status, result.verdict, result.error) == ("refused", "undecided", None)
-    assert "GiB" in result.message
-    assert "'auto' would serve" in result.message
-    assert result.lower <= ghz_distance(10) <= result.upper
+    assert "MiB is available" in result.message
+    assert "would serve" in result.message
+    assert (result.lower, result.upper) == pytest.approx((0, (0.9 - 1 / 64) ** 0.5))
 
 
 @pytest.mark.parametrize(("name", "parameters", "threshold"), known.THRESHOLDS)

@@ -11,11 +11,7 @@ import numpy as np
 from bippt_bench.counts import lab_objects
 from bippt_bench.counts.frequencies import check_options, whole_counts
 from bippt_bench.counts.lab_objects import Run, check_cells
-from bippt_bench.counts.tally import (
-    Tally,
-    check_repeats,
-    fields_of,
-)
+from bippt_bench.counts.tally import Tally, check_repeats, fields_of
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.pauli import pauli_letters
