@@ -271,8 +271,13 @@ def _assumptions(
         yield (
             "the source's brightness and the detectors' efficiency were the same for all rows"
             f"{'' if pooled else ' of a basis'}. No test can check that, and a few percent can "
-            f"fake entanglement. If they may differ by a share b, add {'b' if pooled else 'b/3'} "
-            "to systematic."
+            f"fake entanglement. If they may differ by a share b, systematic must include "
+            f"{'b' if pooled else 'b/3'}."
+        )
+    if pooled and shots.systematic:
+        yield (
+            "the rows make up no whole bases, so systematic costs much evidence. Counting every "
+            "outcome of each basis would cost less."
         )
     chosen = "the shots, the parties, the seed and " + ("the target" if target else "the options")
     yield f"{chosen} were chosen without a look at the outcomes."

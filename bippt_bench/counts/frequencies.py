@@ -108,13 +108,14 @@ def _check_factors(
     free = np.bincount(owners, counts > 0, settings) - 1
     is_rare = free @ np.log(factors.clip(1, settings)) > -math.log(CHANCE)
     # Calculated frequencies share a factor too, but seldom just the number of settings.
-    if may_be_total and is_rare and (common == settings or not by_user):
+    is_doubtful = is_rare and common == settings if by_user else is_rare or not common % settings
+    if may_be_total and is_doubtful:
         each, rest = divmod(int(stated[0]), settings)
         remedy = "give each its own" if rest or common % settings else f"give --shots {each}"
         raise InputError(
             f"its {stated[0]:,.0f} shots may be those of each setting, or the total of all "
-            f"{settings}. Read as each setting's, they give counts that share a factor beyond "
-            f"chance. If they are the total, {remedy}; if not, give whole counts."
+            f"{settings}. Read as each setting's, they give counts that all share a factor. "
+            f"If they are the total, {remedy}; if not, give whole counts."
         )
     if common > 1:
         notes.append(

@@ -54,7 +54,7 @@ def ratios(data: ReportData, part: Experiment, ranking: Ranking) -> Table:
             lines.append((timings.name, words, reached, seconds, *spread, memory, why))
     return Table(
         f"{part.stem_on(ranking.machine)}-speed",
-        f"Time to an accuracy of {number(tol)}, relative to "
+        f"{part.heading.title or 'All states'}: time to an accuracy of {number(tol)}, relative to "
         + data.timed(ranking.leader.name, ranking.leader.first),
         (
             *("backend", "criterion", "reached", "mean seconds"),

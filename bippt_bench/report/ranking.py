@@ -70,7 +70,7 @@ class Timings:
     def failure(self, case: Case) -> str:
         """How most of its trials ended."""
         status = Counter(row.status for row in self.trials[case]).most_common(1)[0][0]
-        return "stopped short" if status == "converged" else status
+        return "ended by its own rule" if status == "converged" else status
 
 
 @dataclass(frozen=True)

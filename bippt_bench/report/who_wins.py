@@ -1,4 +1,4 @@
-"""A report's first screen: who wins, where and by how much, in three sentences and one figure."""
+"""A report's first screen: who wins, where and by how much, in a few sentences and one figure."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -70,8 +70,10 @@ Lead = dict[Case, tuple[Best, Best]]
 def sentences(data: ReportData) -> list[str]:
     if (ranking := _main_ranking(data)) is None:
         return []
-    first, second = _sides(data, ranking)
-    return [_overall(ranking), _in_time(ranking, first, second), _in_memory(ranking, first, second)]
+    if not any(timings.reached("gap") for timings in ranking.backends):
+        return ["No backend certified a gap of even 0.1. Give them more time, or more iterations."]
+    sides = _sides(data, ranking)
+    return [_overall(data, ranking), *_in_time(ranking, *sides), _in_memory(ranking, *sides)]
 
 
 def blocks(data: ReportData) -> Iterator[Block]:
@@ -111,7 +113,7 @@ def _sides(data: ReportData, ranking: Ranking) -> tuple[Side, Side]:
     return sides[0], sides[1]
 
 
-def _overall(ranking: Ranking) -> str:
+def _overall(data: ReportData, ranking: Ranking) -> str:
     total, row = len(ranking.leader.times["gap"]), ranking.leader.first
     shares = [
         f"{timings.name} {_percent(len(timings.reached('gap')), total)}"
@@ -119,7 +121,10 @@ def _overall(ranking: Ranking) -> str:
     ]
     where = f" on {ranking.machine}" * bool(ranking.machine)
     opening = f"Of {counted(total, 'target')}{where}, each a state's {row.measure} to one accuracy"
-    return f"{opening}, the backends certify these shares, the best first: {listed(shares)}."
+    lacking = (r for r in data.every if r.status == "unsupported" and r.measure == row.measure)
+    names = listed(list(dict.fromkeys(r.label for r in lacking)))
+    absent = f" It cannot be computed by {names}." * bool(names)
+    return f"{opening}, the backends certify these shares: {listed(shares)}.{absent}"
 
 
 def _percent(count: int, total: int) -> str:
@@ -134,47 +139,54 @@ def _lead(
     return {case: pair for case, pair in pairs.items() if pair[0].leads(pair[1], margin)}
 
 
-def _in_time(ranking: Ranking, first: Side, second: Side) -> str:
-    ours, theirs = (
-        _lead(ranking, *sides, Side.soonest, SECONDS)
-        for sides in ((first, second), (second, first))
-    )
-    if not (ours or theirs):
-        return f"In time to a certified gap, {first.name} and {second.name} are level throughout."
-    return (
-        f"In time to a certified gap, {first.name} is ahead of {second.name} on {len(ours)} of "
-        f"{counted(len(ranking.cases), 'state')}{_how(ranking, first, ours, 'as fast')}, and "
-        f"behind on {len(theirs)}{_how(ranking, second, theirs, 'as slow', named=False)}."
-    )
+def _in_time(ranking: Ranking, first: Side, second: Side) -> Iterator[str]:
+    ours = _lead(ranking, first, second, Side.soonest, SECONDS)
+    theirs = _lead(ranking, second, first, Side.soonest, SECONDS)
+    for side, other, lead in ((first, second, ours), (second, first, theirs)):
+        if lead:
+            yield (
+                f"{_winners(side, lead)} certifies a gap sooner than {other.name} on {len(lead)} "
+                f"of {counted(len(ranking.cases), 'state')}, {_extent(lead, 'as fast')}: "
+                f"{_places(ranking, lead)}."
+            )
+    pairs = {case: (first.soonest(case), second.soonest(case)) for case in ranking.cases}
+    rest = {case: pair for case, pair in pairs.items() if case not in ours | theirs}
+    if level := {case: pair for case, pair in rest.items() if pair[0].cost < math.inf}:
+        states = counted(len(level), "state")
+        yield f"{_winners(first, level)} is level with {second.name} in time on {states}."
+    if len(rest) > len(level):
+        yield f"Neither certifies any gap on {counted(len(rest) - len(level), 'state')}."
 
 
 def _in_memory(ranking: Ranking, first: Side, second: Side) -> str:
-    ours, theirs = (
-        _lead(ranking, *sides, Side.leanest, BYTES) for sides in ((first, second), (second, first))
-    )
-    if not (ours or theirs):
-        return "Neither needs clearly less memory for a good upper bound."
-    how = _how(ranking, first, ours, "less", placed=False)
-    return (
-        f"Where both find a good upper bound, {first.name} needs less memory on "
-        f"{counted(len(ours), 'state')}{how}, and more on "
-        f"{len(theirs)}{_how(ranking, second, theirs, 'more', False, False)}."
-    )
+    told = [
+        f"{_winners(side, lead)} needs less memory for a good upper bound on "
+        f"{counted(len(lead), 'state')}, {_extent(lead, 'less')}."
+        for side, other in ((first, second), (second, first))
+        if (lead := _lead(ranking, side, other, Side.leanest, BYTES))
+    ] or [f"Neither side saves both a third of the memory and {BYTES // 2**20} MiB."]
+    members = [*first.members, *second.members][:MOST_NAMED]
+    if cases := [c for c in ranking.cases if all(m.trials[c][0].answered for m in members)]:
+        peaks = sorted((max(map(member.memory, cases)) / 2**20, member.name) for member in members)
+        each = listed([f"{name} {number(peak, 2)}" for peak, name in peaks])
+        told.append(f"On the states that all of them answer, the peaks in MiB are: {each}.")
+    return " ".join(told)
 
 
-def _how(
-    ranking: Ranking, side: Side, lead: Lead, than: str, named: bool = True, placed: bool = True
-) -> str:
-    """In brackets: which of the side's backends led, where, and by how much."""
-    if not lead:
-        return ""
+def _winners(side: Side, lead: Lead) -> str:
+    """The side, and which of its backends did so well."""
+    names = listed(list(dict.fromkeys(own.name for own, _ in lead.values())))
+    if len(side.members) == 1:
+        return side.name
+    return f"{side.name[:1].upper()}{side.name[1:]}, as {names},"
+
+
+def _extent(lead: Lead, than: str) -> str:
     ratios = [b.cost / a.cost for a, b in lead.values() if a.accuracy == b.accuracy]
     extent = [f"typically {number(geometric_mean(ratios), 2)} times {than}"] if ratios else []
     if further := len(lead) - len(ratios):
-        extent.append(f"on {further} only {'it' if named else side.name} gets so accurate")
-    winners = grouped(lead.values(), lambda pair: pair[0].name)
-    who = [f"as {listed(list(winners))}"] * (named and len(side.members) > 1)
-    return f" ({'; '.join([*who, *[_places(ranking, lead)] * placed, ', and '.join(extent)])})"
+        extent.append(f"on {further} of them to a finer accuracy")
+    return ", and ".join(extent)
 
 
 def _places(ranking: Ranking, lead: Lead) -> str:

@@ -73,7 +73,7 @@ def test_brightness_is_named_for_whole_bases_too_and_its_remedy_works(rng):
     counts = bb.Counts.of_projectors(np.conj(rows), numbers)
     fooled = bb.certify(counts)
     assert fooled.verdict == "entangled"
-    assert any("brightness" in note and "add b/3 to systematic" in note for note in fooled.notes)
+    assert any("brightness" in note and "must include b/3" in note for note in fooled.notes)
     assert bb.certify(counts, systematic=0.06 / 3).verdict == "undecided"
     assert not any("brightness" in note for note in bb.certify(bb.sample(BELL, 9)).notes)
 

@@ -82,14 +82,21 @@ def test_a_run_is_charged_until_it_first_gets_there(crossing):
 
 
 def test_the_opening_says_who_wins_where_and_by_how_much(crossing):
-    overall, time, memory = who_wins.sentences(crossing)
+    overall, ahead, behind, level, memory = who_wins.sentences(crossing)
     assert "Of 12 targets" in overall
     assert "lean 100%, exact 75% and near 0%" in overall
-    ahead, behind = time.split("behind")
-    assert "Ours is ahead of Theirs on 2 of 4 states" in ahead
+    assert "Ours, as lean, certifies a gap sooner than Theirs on 2 of 4 states" in ahead
     assert all(words in ahead for words in ("lean", "w on 5 to 6 qubits", "2 times as fast"))
-    assert all(words in behind for words in ("on 1", "w on 3 qubits", "2 times as slow"))
-    assert "less memory on 4 states" in memory
+    assert all(words in behind for words in ("Theirs cert", "w on 3 qubits", "2 times as fast"))
+    assert level == "Ours, as lean, is level with Theirs in time on 1 state."
+    assert "less memory for a good upper bound on 3 states" in memory
+    assert "lean 1 and exact 10." in memory
+
+
+def test_the_opening_names_no_winner_where_nothing_was_reached(tmp_path):
+    runs = [made(name, 3, [(1, 0.4, 0.4)], status="time-limit") for name in ("one", "other")]
+    (sentence,) = who_wins.sentences(study_of(tmp_path, runs))
+    assert sentence.startswith("No backend certified")
 
 
 def test_growth_and_the_largest_size(crossing):
@@ -102,7 +109,7 @@ def test_growth_and_the_largest_size(crossing):
         "0.0",
     )
     assert (exact["largest d: gap"], exact["power: gap"]) == ("32", "2.0")
-    assert (exact["at the next size"], near["at the next size"]) == ("refused", "stopped short")
+    assert (exact["at the next size"], near["at the next size"]) == ("refused", "ended by its own rule")
     assert (near["largest d: gap"], near["largest d: upper bound"]) == ("none", "64")
     assert [line["first to the gap"] for line in cells(winners)][::2] == ["exact", "lean"]
 
