@@ -2,6 +2,7 @@
 
 import bippt_bench as bb
 from bippt_backends.convex import Auto, InteriorPoint, Splitting
+from bippt_backends.kets import ProductKets
 from bippt_backends.lpadmm import LPADMM, ConvexLPADMM, PlainLPADMM, TunedLPADMM
 from bippt_backends.outside import QICS, SCS, SDP
 
@@ -9,4 +10,4 @@ from bippt_backends.outside import QICS, SCS, SDP
 @bb.hookimpl
 def bippt_backends() -> list[type[bb.Backend]]:
     lpadmm: list[type[bb.Backend]] = [LPADMM, TunedLPADMM, PlainLPADMM, ConvexLPADMM]
-    return [*lpadmm, SDP, SCS, QICS, Splitting, InteriorPoint, Auto]
+    return [*lpadmm, SDP, SCS, QICS, Splitting, InteriorPoint, ProductKets, Auto]

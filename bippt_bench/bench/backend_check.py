@@ -11,8 +11,10 @@ from bippt_bench.bench.jobs import Case, Outcome, jobs_for
 from bippt_bench.bench.results import CRASHED, Row
 from bippt_bench.bench.suite_file import BackendEntry, Experiment
 from bippt_bench.bench.supervisor import Supervisor
+from bippt_bench.judge.answer import Measure
+from bippt_bench.judge.biseparability import TOL
 from bippt_bench.physics.states import State
-from bippt_bench.plugins.registry import PluginFile
+from bippt_bench.plugins.registry import PluginFile, installed
 from bippt_bench.text import interval, number
 
 PATIENCE = 5.0  # seconds for each known answer
@@ -33,17 +35,20 @@ class Check:
 
 def examine(name: str, plugins: tuple[PluginFile, ...]) -> tuple[list[Check], list[Sequence[str]]]:
     """The checks of the contract, and a line on the accuracy for each known answer."""
+    offered = installed(plugins).backend(name, {}).measures
+    seeks_kets = "biseparable-threshold" in offered and "distance" not in offered
+    measure: Measure = "biseparable-threshold" if seeks_kets else "distance"
     with closing(Supervisor()) as supervisor:
 
         def run(
-            state: State, limit: float = PATIENCE, tol: float = 1e-6, guarded: bool = True
+            state: State, limit: float = PATIENCE, tol: float = 0, guarded: bool = True
         ) -> Outcome:
-            entry = BackendEntry(name=name, fixed={})
-            experiment = Experiment(backends=[entry], time_limit=limit, tol=tol)
+            entry, tol = BackendEntry(name=name, fixed={}), tol or (TOL if seeks_kets else 1e-6)
+            experiment = Experiment(backends=[entry], time_limit=limit, tol=tol, measure=measure)
             job = next(jobs_for(experiment, Case(state, "", {}, ""), plugins))
             return supervisor.run(replace(job, guarded=guarded, diagnosed=True))
 
-        known = _known_answers()
+        known = _known_answers(measure)
         outcomes = [run(state) for state, _ in known]
         again = run(known[0][0])
         hurried = run(_hard_state(), SHORT_LIMIT, tol=1e-13)
@@ -66,16 +71,20 @@ def examine(name: str, plugins: tuple[PluginFile, ...]) -> tuple[list[Check], li
     return checks, [_accuracy(row, true) for row, (_, true) in zip(rows, known, strict=True)]
 
 
-def _known_answers() -> list[tuple[State, float]]:
-    """GHZ states of fidelity F lie at (F − ½)/√(1 − 1/d). A Bell pair is no more than bipartite."""
-    basis, scale = np.eye(8), math.sqrt(7 / 8)
+def _known_answers(measure: Measure) -> list[tuple[State, float]]:
+    """A GHZ state is biseparable from the fidelity ½ down. A Bell pair is only bipartite."""
+
+    def of_ghz(fidelity: float) -> float:
+        return (fidelity - 0.5) / (math.sqrt(7 / 8) if measure == "distance" else fidelity - 1 / 8)
+
+    basis = np.eye(8)
     ghz = (basis[0] + basis[7]) / math.sqrt(2)
     noisy = 0.8 * np.outer(ghz, ghz) + 0.2 * basis / 8
     twisted = (basis[0] + 1j * basis[7]) / math.sqrt(2)
     pair = np.einsum("ac,b->abc", np.eye(2), [1, 0, 1]).ravel() / 2
     return [
-        (State(noisy, (2, 2, 2), "real, dims 2,2,2"), (0.825 - 0.5) / scale),
-        (State(twisted, (2, 2, 2), "complex, dims 2,2,2"), 0.5 / scale),
+        (State(noisy, (2, 2, 2), "real, dims 2,2,2"), of_ghz(0.825)),
+        (State(twisted, (2, 2, 2), "complex, dims 2,2,2"), of_ghz(1)),
         (State(0.9 * np.outer(pair, pair) + np.eye(12) / 120, (2, 3, 2), "dims 2,3,2"), 0.0),
     ]
 
@@ -93,9 +102,9 @@ def _unanswered(row: Row) -> str:
 def _differences(first: Outcome, second: Outcome) -> str:
     if fault := _unanswered(first.row) or _unanswered(second.row):
         return fault
-    errors = {point.iteration: point.error for point in first.trace}
+    errors = {point.iteration: point.error or point.upper for point in first.trace}
     for point in second.trace:
-        if errors.get(point.iteration, point.error) != point.error:
+        if errors.get(point.iteration, own := point.error or point.upper) != own:
             return f"the errors differ at iteration {point.iteration}. Draw from task.seed."
     timed_out = "time-limit" in (first.row.status, second.row.status)
     if not timed_out and first.row.iterations != second.row.iterations:

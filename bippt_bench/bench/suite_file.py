@@ -12,6 +12,7 @@ from pydantic import BaseModel, ByteSize, Field
 
 from bippt_bench.bench.results import Known, Published, in_words
 from bippt_bench.errors import InputError, unknown, validated
+from bippt_bench.judge import biseparability
 from bippt_bench.judge.answer import Measure
 from bippt_bench.solving.bounds import Positive, Seed
 
@@ -89,6 +90,11 @@ class Suite:
         for number, table in enumerate(top.experiments or [{"title": ""}], 1):
             here = f"{where}, experiment {number}" if top.experiments else where
             values = {"title": f"Experiment {number}"} | shared | _tables(table, here)
+            if values.get("measure") == "biseparable-threshold":
+                values = {
+                    "tol": biseparability.TOL,
+                    "time_limit": biseparability.TIME_LIMIT,
+                } | values
             experiment = validated(Experiment, values, here, "key")
             if backends:
                 experiment.backends = [

@@ -81,7 +81,8 @@ def work(job: Job, supervisor: Connection, threads: int, where: str) -> Outcome:
         run = Run(backend, task, row.time_limit, guarded=job.guarded)
         run.execute(watch)
         ended = outcome()
-        if job.diagnosed and run.answer is not None and run.verdict != "ppt-mixture":
+        is_diagnosed = job.diagnosed and row.measure == "distance"
+        if is_diagnosed and run.answer is not None and run.verdict != "ppt-mixture":
             watch("judging")
             return replace(ended, hint=missing_lower_bound(job.state, run.answer))
         return ended

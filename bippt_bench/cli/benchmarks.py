@@ -147,7 +147,7 @@ def check_backend(name: Annotated[str, Argument(metavar="NAME")], plugin: Plugin
     checks, accuracy = examine(name, load_plugins(plugin))
     table(("check", "result", "cause"), [(c.name, c.result, c.fault) for c in checks])
     say()
-    table(("known answer", "distance", "certified", "error above least", "status"), accuracy)
+    table(("known answer", "value", "certified", "error above least", "status"), accuracy)
     if any(check.result == "FAILED" for check in checks):
         raise typer.Exit(1)
 

@@ -1,7 +1,8 @@
 """Commands about the states in a file: bounds on their measures, and their programs."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -10,37 +11,39 @@ from typer import Argument, Option
 
 from bippt_bench.bench.results import in_words
 from bippt_bench.cli import verdict_texts
-from bippt_bench.cli.console import Plugins, note, say, table
+from bippt_bench.cli.console import note, say, table
 from bippt_bench.cli.shared_options import Json, Proof, StateFile, Words, outputs, pauli_words
-from bippt_bench.cli.solve_many import Solver
+from bippt_bench.cli.solve_many import Outcome, Solver
 from bippt_bench.judge.answer import Measure
 from bippt_bench.physics.cuts import cut_name
 from bippt_bench.physics.pauli import require_qubits
 from bippt_bench.physics.states import State
 from bippt_bench.solving import bounds as measures
-from bippt_bench.solving.bounds import Bounds, Result
-from bippt_bench.text import interval, lower_bound, upper_bound
+from bippt_bench.solving.bounds import Biseparability, Bounds, Result
+from bippt_bench.text import counted, interval, lower_bound, upper_bound
 
 MOST_CUTS = 15
 FINEST = 1e-7  # the smallest gap that auto reaches on every state
+FEW_DIGITS = (
+    "the verdict takes its few digits as exact. If they were rounded, that alone could explain it, "
+    "so give more digits."
+)
+
+Line = tuple[str, ...] | None  # of a table, unless the state has been shown by itself
 
 
 def solve(
     source: StateFile,
     solver: Solver,
-    option: Annotated[
-        list[str] | None, Option(metavar="KEY=VALUE", help="A backend option. May be repeated.")
-    ] = None,
     seed: Annotated[int, Option(help="For backends that start at random.")] = 0,
     proof: Proof = None,
     pauli: Annotated[
         Path | None, Option(metavar="OUT.csv", help="Store the witness as Pauli strings.")
     ] = None,
     as_json: Json = False,
-    plugin: Plugins = None,
 ) -> None:
     """Bound each state's distance from the PPT mixtures, and say what that proves."""
-    solve_each = solver.ready(partial(measures.solve, seed=seed), option, plugin)
+    solve_each = solver.ready(partial(measures.solve, seed=seed))
     states = source.read()
     proofs = outputs(proof, len(states), source.file, source.imaginary, pauli)
     tables = outputs(pauli, len(states), source.file, source.imaginary)
@@ -48,61 +51,128 @@ def solve(
         for state in states:
             require_qubits(state.dims)
 
-    rows, verdicts = [], set()
-    for index, (state, result) in enumerate(solve_each(states)):
+    def line(state: State, result: Result) -> Line:
         if result.verdict == "entangled" and result.lower <= state.rounding:
-            note(
-                f"warning: {state.name}: the verdict takes its few digits as exact. If they were "
-                "rounded, that alone could explain it, so give more digits."
-            )
-        if proofs:
-            result.save(proofs[index])
+            note(f"warning: {state.name}: {FEW_DIGITS}")
         if tables:
-            _write_pauli(result, tables[index])
-        weights = {
-            cut_name(cut, len(state.dims)): float(weight)
-            for cut, weight in zip(result.cuts, result.weights, strict=True)
-        }
+            _write_pauli(result, tables.pop(0))
+        names = (cut_name(cut, len(state.dims)) for cut in result.cuts)
+        weights = dict(zip(names, result.weights.tolist(), strict=True))
         if as_json:
             figures = {"error": result.error, "violation": result.violation, "weights": weights}
             _print_json(state, result, verdict=result.verdict, **figures)
         elif len(states) == 1:
             _explain(result, weights)
         else:
-            verdicts.add((result.verdict, min(len(state.dims), 3)))
             cells = interval(result.lower, result.upper), _shares(weights, 3), result.status
-            rows.append((state.name, result.verdict, *cells))
-    if rows:
-        table(("state", "verdict", "distance", "weights", "status"), rows)
-        say()
-        for verdict, parties in sorted(verdicts):
-            say(f"{verdict}: {verdict_texts.of_a_matrix(verdict, parties)}")
+            return state.name, result.verdict, *cells
+        return None
+
+    header = ("state", "verdict", "distance", "weights", "status")
+    _show(solve_each(states), line, header, proofs, verdict_texts.of_a_matrix)
     (note if as_json else say)(verdict_texts.ABOUT_A_FILE)
-    if proofs:
-        note(f"Wrote {proofs[0]}{f' to {proofs[-1]}' if len(proofs) > 1 else ''}.")
 
 
 def threshold(
     source: StateFile,
     solver: Solver,
     settings: Words = None,
+    biseparable: Annotated[
+        bool,
+        Option("--biseparable", help="Until it is biseparable. The time limit is then 120 s."),
+    ] = False,
+    proof: Proof = None,
     as_json: Json = False,
 ) -> None:
-    """Bound the white noise that each state tolerates before it becomes a PPT mixture."""
-    solve_each = solver.ready(partial(measures.threshold, settings=pauli_words(settings)))
-    _print_bounds("white-noise threshold", solve_each(source.read()), as_json)
+    """Bound the white noise that makes each state a PPT mixture, or biseparable."""
+    measure = partial(measures.threshold, settings=pauli_words(settings), biseparable=biseparable)
+    solve_each, states = solver.ready(measure), source.read()
+    proofs = outputs(proof, len(states), source.file, source.imaginary)
+    if not biseparable:
+        _print_bounds("white-noise threshold", solve_each(states), proofs, as_json)
+        return
+
+    def line(state: State, bounds: Bounds) -> Line:
+        assert isinstance(bounds, Biseparability)
+        verdict, noise = bounds.verdict, interval(bounds.lower, bounds.upper)
+        if verdict == "entangled" and bounds.lower <= len(state.rho) * state.rounding:
+            note(f"warning: {state.name}: {FEW_DIGITS}")
+        if as_json:
+            _print_json(state, bounds, measure="biseparable-threshold", verdict=verdict)
+        elif len(states) == 1:
+            _explain_biseparability(state, bounds)
+        else:
+            return state.name, verdict, noise, bounds.status
+        return None
+
+    header = ("state", "verdict", "white noise that makes it biseparable", "status")
+    _show(solve_each(states), line, header, proofs, verdict_texts.of_separability)
+    (note if as_json else say)(verdict_texts.ABOUT_A_FILE)
 
 
 def negativity(
     source: StateFile,
     solver: Solver,
     original: Annotated[bool, Option("--original", help="The 2011 definition.")] = False,
+    proof: Proof = None,
     as_json: Json = False,
 ) -> None:
     """Bound each state's genuine multipartite negativity, renormalised by default."""
-    solve_each = solver.ready(partial(measures.negativity, original=original))
+    solve_each, states = (
+        solver.ready(partial(measures.negativity, original=original)),
+        source.read(),
+    )
+    proofs = outputs(proof, len(states), source.file, source.imaginary)
     name = f"{'original' if original else 'renormalised'} negativity"
-    _print_bounds(name, solve_each(source.read()), as_json)
+    _print_bounds(name, solve_each(states), proofs, as_json)
+
+
+def _show(
+    solved: Iterator[tuple[State, Outcome]],
+    line: Callable[[State, Outcome], Line],
+    header: Sequence[str],
+    proofs: Sequence[Path],
+    meaning: Callable[[str, int], str] | None = None,
+) -> None:
+    """Store each proof, and end with a table of the lines, even if the work is interrupted."""
+    rows, verdicts = [], set()
+    try:
+        for index, (state, outcome) in enumerate(solved):
+            if proofs:
+                outcome.save(proofs[index])
+            if row := line(state, outcome):
+                rows.append(row)
+                verdicts.add((row[1], min(len(state.dims), 3)))
+    except KeyboardInterrupt:
+        note("Interrupted. Only the states that were finished are shown.")
+        raise
+    finally:
+        if rows:
+            table(header, rows)
+    if rows and meaning:
+        say()
+        for verdict, parties in sorted(verdicts):
+            say(f"{verdict}: {meaning(verdict, parties)}")
+    if proofs:
+        note(f"Wrote {proofs[0]}{f' to {proofs[-1]}' if len(proofs) > 1 else ''}.")
+
+
+def _explain_biseparability(state: State, bounds: Biseparability) -> None:
+    meaning = verdict_texts.of_separability(bounds.verdict, len(state.dims))
+    kind = verdict_texts.separable(len(state.dims))
+    say(f"{state.name} (dims {in_words(state.dims)})")
+    say(f"  verdict   {bounds.verdict}: {meaning}")
+    say(f"  noise     {interval(bounds.lower, bounds.upper)} of white noise makes it {kind}")
+    say(f"  proof     {counted(len(bounds.decomposition), 'product ket')}")
+    say(f"  run       {bounds.status} after {bounds.iterations:,} iterations")
+    if bounds.status == "time-limit":
+        say("  Time ran out before the bounds met. Raise --time-limit.")
+    elif bounds.status == "iteration-limit":
+        say("  No kets were found for less noise. PPT mixtures there may truly be entangled.")
+    elif bounds.verdict == "undecided" and bounds.lower > 0:
+        say("  Repair and rounding could explain the lower bound.")
+    elif bounds.verdict == "undecided" and bounds.status == "converged":
+        say("  It lies near the boundary. A smaller --tol may settle it, unless it lies on it.")
 
 
 def _explain(result: Result, weights: dict[str, float]) -> None:
@@ -145,20 +215,20 @@ def _write_pauli(result: Result, path: Path) -> None:
     note(f"Wrote {path}.")
 
 
-def _print_bounds(measure: str, bounded: Iterator[tuple[State, Bounds]], as_json: bool) -> None:
-    rows = []
-    for state, bounds in bounded:
+def _print_bounds(
+    measure: str, solved: Iterator[tuple[State, Bounds]], proofs: Sequence[Path], as_json: bool
+) -> None:
+    def line(state: State, bounds: Bounds) -> Line:
         if as_json:
             _print_json(state, bounds, measure=measure)
-        rows.append(
-            (state.name, lower_bound(bounds.lower), upper_bound(bounds.upper), bounds.status)
-        )
-    if not as_json:
-        table(("state", f"{measure} at least", "at most", "status"), rows)
+            return None
+        return state.name, lower_bound(bounds.lower), upper_bound(bounds.upper), bounds.status
+
+    _show(solved, line, ("state", f"{measure} at least", "at most", "status"), proofs)
 
 
 def _print_json(state: State, bounds: Bounds, **more: object) -> None:
-    figures = {name: getattr(bounds, name) for name in Bounds.__dataclass_fields__}
+    figures = {one.name: getattr(bounds, one.name) for one in fields(Bounds)}
     repair = {"moved": state.moved, "allowance": state.allowance}
     say(json.dumps({"name": state.name, "dims": state.dims, **figures, **repair, **more}))
 

@@ -36,25 +36,31 @@ class Solver:
     """The options of every command that solves."""
 
     backend: Annotated[str, Option(metavar="NAME", help="A backend from `bippt list`.")] = "auto"
+    option: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="A backend option. May be repeated.")
+    ] = None
+    plugin: Plugins = None
     tol: Annotated[
-        float, Option(metavar="T", help="The wanted gap, and how near counts as a PPT mixture.")
-    ] = 1e-6
+        float | None,
+        Option(
+            metavar="T",
+            help="The wanted gap, and how near counts as a PPT mixture. "
+            "[default: 1e-6, or 1e-3 with --biseparable]",
+        ),
+    ] = None
     time_limit: TimeLimit = None
     threads: Annotated[int | None, Option(metavar="N", help="Share the cuts among N cores.")] = None
     jobs: Annotated[int, Option(min=1, max=1024, metavar="N", help="States at a time.")] = 1
 
     def ready(
-        self,
-        measure: Callable[..., Outcome],
-        options: list[str] | None = None,
-        plugins: Plugins = None,
+        self, measure: Callable[..., Outcome]
     ) -> Callable[[list[State]], Iterator[tuple[State, Outcome]]]:
         """What solves a list of states. A mistake in the backend shows now, before any is read."""
-        build = partial(
-            _backend, self.backend, dict(map(_option, options or ())), load_plugins(plugins)
-        )
+        options = dict(map(_option, self.option or ()))
+        build = partial(_backend, self.backend, options, load_plugins(self.plugin))
         build()
-        measure = partial(measure, tol=self.tol, time_limit=self.time_limit, threads=self.threads)
+        given = {"tol": self.tol, "time_limit": self.time_limit, "threads": self.threads}
+        measure = partial(measure, **{name: x for name, x in given.items() if x is not None})
         return partial(_each, partial(_solve, measure, build), self.jobs)
 
 

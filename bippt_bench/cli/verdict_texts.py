@@ -21,6 +21,10 @@ def entangled(parties: int) -> str:
     return "entangled" if parties == 2 else "genuinely multipartite entangled"
 
 
+def separable(parties: int) -> str:
+    return "separable" if parties == 2 else "biseparable"
+
+
 def of_a_matrix(verdict: str, parties: int) -> str:
     if verdict == "entangled":
         return (
@@ -28,11 +32,21 @@ def of_a_matrix(verdict: str, parties: int) -> str:
         )
     if verdict == "undecided":
         return "neither entanglement nor a PPT mixture was shown for this matrix."
-    kind, weaker = ("", "separable") if parties == 2 else ("genuine multipartite ", "biseparable")
+    kind = "genuine multipartite " * (parties > 2)
     return (
         f"this matrix is a PPT mixture, to within the tolerance. The test finds no {kind}"
-        f"entanglement, which does not prove that the state is {weaker}."
+        f"entanglement, which does not prove that the state is {separable(parties)}. For that, run "
+        "`bippt threshold FILE --biseparable`."
     )
+
+
+def of_separability(verdict: str, parties: int) -> str:
+    kind = separable(parties)
+    if verdict == "biseparable":
+        return f"this matrix is {kind}: a list of product kets proves it."
+    if verdict == "undecided":
+        return f"this matrix is not shown to be {entangled(parties)}, nor to be {kind}."
+    return of_a_matrix(verdict, parties)
 
 
 def of_counts(verdict: str, parties: int, alpha: float) -> str:

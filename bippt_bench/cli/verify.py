@@ -33,8 +33,14 @@ def verify(
             say("The stakes are valid in ball arithmetic. The p-value is summed in floating point.")
         return
     say(f"{file}: valid, for the state {claim.name}")
-    say(f"  verdict   {claim.verdict}: {verdict_texts.of_a_matrix(claim.verdict, len(claim.dims))}")
-    say(f"  distance  {interval(claim.lower, claim.upper)}, with a tolerance of {claim.tol:g}")
+    is_distance = claim.measure == "distance"
+    if claim.verdict:
+        meaning = verdict_texts.of_a_matrix if is_distance else verdict_texts.of_separability
+        say(f"  verdict   {claim.verdict}: {meaning(claim.verdict, len(claim.dims))}")
+    tolerance = f", with a tolerance of {claim.tol:g}" * is_distance
+    say(f"  {claim.measure:8}  {interval(claim.lower, claim.upper)}{tolerance}")
+    if claim.settings:
+        say(f"  It is about the statistics of {', '.join(claim.settings)} alone.")
     if claim.allowance:
         say(f"  It states that the state is known only to within {number(claim.allowance, 2)}.")
     if exact:

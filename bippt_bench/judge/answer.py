@@ -1,13 +1,17 @@
 """What a backend hands to the judge, and the measures that it may be about."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from bippt_bench.layouts.layout import Layout
-from bippt_bench.physics.cuts import Array
+import numpy as np
 
-Measure = Literal["distance", "threshold", "negativity", "original-negativity"]
+from bippt_bench.layouts.layout import Layout
+from bippt_bench.physics.cuts import Array, Cut
+
+Measure = Literal[
+    "distance", "threshold", "negativity", "original-negativity", "biseparable-threshold"
+]
 Goal = Measure | Literal["divergence"]  # the last yields the stakes for a test of counts
 
 
@@ -26,11 +30,13 @@ class Answer:
     """A backend's current iterate. It need not be feasible: the judge repairs it.
 
     With m cuts and a d × d state, `components` and `multipliers` have shape (m, d, d), and
-    `witness` has shape (d, d). Given a `layout`, all three are in its compact form instead.
+    `witness` has shape (d, d). Given a `layout`, all three are stored in that instead. For the
+    biseparable threshold, only the `decomposition` counts.
     """
 
-    components: Array  # the states xᵢ if `weights` is given, else the products yᵢxᵢ
-    iterations: int
+    # The states xᵢ if `weights` is given, else the products yᵢxᵢ.
+    components: Array = field(default_factory=lambda: np.zeros(0))
+    iterations: int = 0
     weights: Array | None = None
     multipliers: Array | None = None  # the Qᵢ ⪰ 0; without them `lower` stays 0
     witness: Array | None = None  # by default, the mixture less the state
@@ -39,3 +45,4 @@ class Answer:
     series: Mapping[str, float] = field(default_factory=dict)  # figures to trace, by name
     guarantee: Guarantee | None = None
     stakes: Array | None = None  # for the divergence: one for each of the task's effects
+    decomposition: Sequence[tuple[Cut, Array, Array]] | None = None  # product kets, and their cuts

@@ -1,11 +1,16 @@
 """Turn what a backend says into arrays that are safe to reason about."""
 
+import math
+import operator
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bippt_bench.errors import BackendError
 from bippt_bench.judge.answer import Answer
+from bippt_bench.judge.biseparability import Decomposition, Products
 from bippt_bench.layouts.layout import Layout
 from bippt_bench.layouts.stabilisers import Stabilisers
 from bippt_bench.physics.cuts import Array, partial_transpose
@@ -53,8 +58,6 @@ class AnswerChecker:
         self._stored: StoredState | None = None
 
     def check(self, answer: Answer) -> CheckedAnswer:
-        if not isinstance(answer, Answer):
-            raise BackendError(f"the backend yielded a {type(answer).__name__}, not an Answer.")
         layout = self._layout(answer)
         if self._stored is None or self._stored.layout is not layout:
             self._stored = StoredState.of(self._state, layout)
@@ -96,6 +99,26 @@ class AnswerChecker:
     def check_ket(self, ket: Array) -> Array:
         return _numbers("amplitudes", ket, (len(self._state.rho),), "iufc")
 
+    def check_products(self, products: Any) -> Decomposition:
+        dims, stacks = self._state.dims, defaultdict(list)
+        try:
+            triples = [(tuple(map(operator.index, c)), a, b) for c, a, b in products]
+        except (TypeError, ValueError):
+            raise BackendError("the answer's decomposition must list each (cut, a, b).") from None
+        for cut, a, b in triples:
+            if not 0 < len(cut) < len(dims) or cut != tuple(
+                p for p in range(len(dims)) if p in cut
+            ):
+                raise BackendError(f"the cut {cut} must list some of the parties, in rising order.")
+            size, stack = math.prod(dims[party] for party in cut), np.shape(a)[:-1][:1]
+            a = _numbers("kets a", a, (*stack, size), "iufc")
+            b = _numbers("kets b", b, (*stack, math.prod(dims) // size), "iufc")
+            stacks[cut].append((a, b))
+        joined = (
+            Products(cut, *map(np.vstack, zip(*own, strict=True))) for cut, own in stacks.items()
+        )
+        return Decomposition(dims, [stack for stack in joined if len(stack.a)])
+
     def _layout(self, answer: Answer) -> Layout:
         if answer.layout is None:
             arrays = (self._state.rho, answer.components, answer.multipliers, answer.witness)
@@ -120,6 +143,6 @@ def _numbers(name: str, value: Array, shape: tuple[int, ...], kinds: str) -> Arr
             f"{shape}, not {array.dtype} of shape {array.shape}."
         )
     array = array.astype(complex if array.dtype.kind == "c" else float)
-    if not np.abs(array).max() < LARGEST:
+    if not np.abs(array).max(initial=0) < LARGEST:
         raise BackendError(f"the answer's {name} hold NaN, infinite or overflowing numbers.")
     return array

@@ -47,5 +47,5 @@ def read(path: Path) -> dict[str, Array]:
 def incomplete(path: Path) -> InputError:
     return InputError(
         f"{path} is not a whole certificate. Write one with the option --certificate of "
-        "`bippt solve` or `bippt certify`."
+        "`bippt solve`, `threshold`, `negativity` or `certify`."
     )

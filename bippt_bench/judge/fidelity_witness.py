@@ -17,7 +17,7 @@ from bippt_bench.physics.states import ROUNDING, State
 
 
 def fidelity_bound(state: State, ket: Array, measure: Goal) -> tuple[float, Witness | None]:
-    """A lower bound on a measure, and for the distance its witness."""
+    """A lower bound on a measure, and its witness."""
     if (norm := float(np.linalg.norm(ket))) < 1e-100:
         return 0.0, None
     ket, d = ket / norm, len(ket)
@@ -26,13 +26,11 @@ def fidelity_bound(state: State, ket: Array, measure: Goal) -> tuple[float, Witn
     detected = float(np.vdot(ket, state.rho @ ket).real) - alpha - 100 * ROUNDING
     if detected <= 0:
         return 0.0, None
-    if measure == "threshold":
-        return detected / (detected + alpha - 1 / d), None
-    if measure != "distance":
-        return detected / (alpha + float((first * second).max())), None
-
+    norm = math.sqrt(1 - 1 / d)  # of W's traceless part
+    if measure.endswith("negativity"):
+        norm = alpha + float((first * second).max()) + 100 * ROUNDING
     layout = Layout.dense(state.dims, real=not np.iscomplexobj(ket)).keeping([(0,)])
-    norm = math.sqrt(1 - 1 / d)
     w = encode(np.outer(ket, -ket.conj() / norm)).ravel()
     w[:: d + 1] += alpha / norm
-    return detected / norm, Witness(layout, w, w[None], ket)
+    lower = detected / (detected + alpha - 1 / d if measure.endswith("threshold") else norm)
+    return lower, Witness(layout, w, w[None], ket)

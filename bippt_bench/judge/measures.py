@@ -9,6 +9,7 @@ import numpy as np
 from bippt_bench.errors import BackendError
 from bippt_bench.judge.answer import Goal
 from bippt_bench.judge.answer_checks import CheckedAnswer, StoredState
+from bippt_bench.judge.biseparability import Decomposition
 from bippt_bench.judge.mixture_and_witness import Mixture, Witness, margin
 from bippt_bench.judge.stakes import Stakes
 from bippt_bench.layouts.layout import Layout
@@ -18,7 +19,7 @@ from bippt_bench.physics.states import ROUNDING
 
 @dataclass(frozen=True)
 class Judgement:
-    """What one answer proves. Only the distance fills in more than the bounds."""
+    """What one answer proves. Each measure says what its mixture and its witness are."""
 
     lower: float
     upper: float
@@ -28,6 +29,7 @@ class Judgement:
     violation: float | None = None
     weights: Array | None = None  # the backend's own, on every cut
     stakes: Stakes | None = None  # they prove the divergence's lower bound
+    decomposition: Decomposition | None = None  # it proves the biseparable threshold's upper bound
 
 
 def distance(answer: CheckedAnswer) -> Judgement:
@@ -72,14 +74,15 @@ def threshold(answer: CheckedAnswer) -> Judgement:
     if witness is not None:
         detected = _detection(state, witness)
         lower = detected / (detected + witness.w @ layout.identity / layout.d)
-    return _widened(lower, noise / (1 + noise))
+    return _widened(lower, noise / (1 + noise), mixture, witness)
 
 
 def negativity(answer: CheckedAnswer) -> Judgement:
     """The renormalised genuine multipartite negativity.
 
     Every split of ρ into σᵢ ⪰ 0 is R·Mᵢ·R, with R = √ρ, Mᵢ ⪰ 0 and ΣMᵢ = I. So the components
-    may be the σᵢ or the Mᵢ, and the witness is R·W·R, which exists even where W does not.
+    may be the σᵢ or the Mᵢ, the mixture holds the Mᵢ, and the witness is R·W·R, which exists even
+    where W does not.
     """
     state, layout = _held(answer.state), answer.state.layout
     root, blocks = layout.square_root(layout.average(state.rho)), layout.plain
@@ -89,35 +92,43 @@ def negativity(answer: CheckedAnswer) -> Judgement:
         povm += max(margin(layout, povm).max(), 1e-30) * layout.identity
         povm = blocks.sandwich(layout.single.map(layout.total(povm), lambda v: v**-0.5), povm)
     upper = -layout.transposed.eigenvalues(blocks.sandwich(root, povm)).clip(max=0).sum()
+    mixture = Mixture(layout, povm)
 
     if answer.witness is None or answer.q is None or layout.idle:
-        return _widened(0.0, upper)
-    floors = blocks.sandwich(root, _contraction(layout, answer.q))
+        return _widened(0.0, upper, mixture)
+    q = _contraction(layout, answer.q)
+    floors = blocks.sandwich(root, q)
 
-    def proved(y: Array) -> float:
+    def shifted(y: Array) -> Array:
         shift = margin(layout, y) - blocks.eigenvalues(y - floors).min()
-        return -float(y @ layout.identity + layout.d * shift)
+        return np.asarray(y + shift * layout.identity)
 
     # Adding what the witness lacks costs only that part's trace, and a shift d times its norm.
     y = answer.witness
     for floor, count in zip(floors, layout.multiplicities, strict=True):
         y = y + count * layout.average(layout.single.clip(floor - y))
-    return _widened(max(map(proved, [y, answer.witness] if layout.symmetric else [y])), upper)
+    y = min(map(shifted, [y, answer.witness] if layout.symmetric else [y]), key=layout.identity.dot)
+    return _widened(-float(y @ layout.identity), upper, mixture, Witness(layout, y, q))
 
 
 def original_negativity(answer: CheckedAnswer) -> Judgement:
-    """The largest −tr(Wρ) over W = Pᵢ + ΓᵢQᵢ with Pᵢ and Qᵢ between 0 and I."""
+    """The largest −tr(Wρ) over W = Pᵢ + ΓᵢQᵢ with Pᵢ and Qᵢ between 0 and I.
+
+    The mixture is any split of ρ into Hermitian σᵢ. Their negative parts, and those of the Γᵢσᵢ,
+    add up to an upper bound.
+    """
     state, layout = _held(answer.state), answer.state.layout
     sigma = answer.sigma + (state.rho - layout.total(answer.sigma)) / len(layout.cuts)
     upper = -layout.both.eigenvalues(sigma).clip(max=0).sum()
     upper += layout.d * margin(layout, answer.sigma).sum()
 
     if answer.witness is None or answer.q is None or layout.idle:
-        return _widened(0.0, upper)
-    w = answer.witness
-    spectra = layout.plain.eigenvalues(w - _contraction(layout, answer.q))
-    shift = margin(layout, w) - spectra.min()
-    return _widened(-(w @ state.rho + shift) / max(1.0, spectra.max() + shift), upper)
+        return _widened(0.0, upper, Mixture(layout, sigma))
+    w, q = answer.witness, _contraction(layout, answer.q)
+    spectra, room = layout.plain.eigenvalues(w - q), margin(layout, w) + margin(layout, q).max()
+    scale = max(1.0, np.ptp(spectra) + 2 * room)
+    witness = Witness(layout, w + (room - spectra.min()) * layout.identity, q).scaled(1 / scale)
+    return _widened(-float(witness.w @ state.rho), upper, Mixture(layout, sigma), witness)
 
 
 def divergence(answer: CheckedAnswer) -> Judgement:
@@ -181,8 +192,10 @@ def _detection(state: StoredState, witness: Witness) -> float:
 
 
 def _contraction(layout: Layout, q: Array) -> Array:
-    """The nearest multipliers between 0 and I."""
-    return layout.transposed.clip(q, most=1.0)
+    """The nearest multipliers between 0 and I, moved inside by more than rounding."""
+    q = layout.transposed.clip(q, most=1.0)
+    room = margin(layout, q)[:, None]
+    return np.asarray((1 - 2 * room) * q + room * layout.identity)
 
 
 def _held(state: StoredState) -> StoredState:
@@ -192,7 +205,10 @@ def _held(state: StoredState) -> StoredState:
     return state
 
 
-def _widened(lower: float, upper: float) -> Judgement:
+def _widened(
+    lower: float, upper: float, mixture: Mixture, witness: Witness | None = None
+) -> Judgement:
     """Bounds that sum many rounded terms get room for all of them."""
     room = 100 * ROUNDING
-    return Judgement(max(0.0, float(lower) - room), float(upper) + room)
+    lower = max(0.0, float(lower) - room)
+    return Judgement(lower, float(upper) + room, mixture, witness if lower else None)

@@ -37,6 +37,7 @@ class Task:
     start: Answer | None = None  # the answer to a similar task
     threads: int | None = None  # what the run may use; None leaves it to the libraries
     structure: bool = True  # False offers only the dense layout
+    lower: float = 0.0  # the judge's lower bound so far; renewed with `gap`
 
     @cached_property
     def cuts(self) -> tuple[Cut, ...]:
@@ -112,7 +113,10 @@ class Backend(Plugin):
         return None
 
     def memory(self, task: Task) -> float:
-        """An estimate of the peak bytes, judging included. The default suits dense iterates."""
+        """An estimate of the peak bytes, judging included. The default suits dense iterates.
+
+        Infinity says that the task is beyond the method.
+        """
         return 24.0 * len(task.cuts) * task.state.rho.nbytes
 
     def compile(self, task: Task) -> None:

@@ -10,12 +10,15 @@ import numpy as np
 
 from bippt_bench.errors import BackendError, InputError
 from bippt_bench.judge.answer import Answer
+from bippt_bench.judge.biseparability import STORED, unpadded
 from bippt_bench.physics.cuts import Array, as_mask
 from bippt_bench.plugins.contract import Task
 from bippt_bench.reading.arrays import Entry, check_bytes, reporting_damage
 from bippt_bench.reading.formats.matlab import read_v5
 
 VARIABLES = ("rho", "dims", "cuts", "measure", "tol", "seed", "time_limit")
+Shape = tuple[int, ...] | None  # None for a matrix of any size
+
 V5_SIGNATURES = (b"\0\1IM", b"\1\0MI")
 
 
@@ -77,26 +80,34 @@ def _for_matlab(value: Any) -> Any:
 def read_answer(path: Path, task: Task) -> Answer:
     """The answer, or a BackendError whose text continues "the program …"."""
     d, m = len(task.state.rho), len(task.cuts)
-    shapes = {"components": (d, d, m), "multipliers": (d, d, m), "witness": (d, d)}
-    arrays = _arrays(path, shapes | {"weights": (m,), "iterations": (), "converged": ()})
-    for name in ("components", "iterations"):
+    shapes: dict[str, Shape] = {
+        "components": (d, d, m),
+        "multipliers": (d, d, m),
+        "witness": (d, d),
+    }
+    shapes, needed = shapes | {"weights": (m,)}, ["components"]
+    if task.measure == "biseparable-threshold":
+        shapes, needed = dict.fromkeys(STORED), list(STORED)
+    arrays = _arrays(path, shapes | {"iterations": (), "converged": ()})
+    for name in (*needed, "iterations"):
         if name not in arrays:
             raise BackendError(f"left `{name}` out of its answer. Save it as numbers.")
     count = complex(arrays["iterations"])
     if count.imag or not (0 <= count.real < 2**53 and count.real.is_integer()):
         raise BackendError("gave `iterations` that are no whole number from 0 up.")
-    multipliers = arrays.get("multipliers")
+    stacks = {k: np.moveaxis(arrays[k], 2, 0) for k in ("components", "multipliers") if k in arrays}
     return Answer(
-        np.moveaxis(arrays["components"], 2, 0),
+        stacks.get("components", np.zeros(0)),
         int(count.real),
         arrays.get("weights"),
-        None if multipliers is None else np.moveaxis(multipliers, 2, 0),
+        stacks.get("multipliers"),
         arrays.get("witness"),
         bool(arrays.get("converged", False)),
+        decomposition=list(unpadded(task.state.dims, arrays)) if STORED[0] in arrays else None,
     )
 
 
-def _arrays(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Array]:
+def _arrays(path: Path, shapes: Mapping[str, Shape]) -> dict[str, Array]:
     """Those of the named arrays that the file holds. None is read before its shape is checked."""
     if not path.is_file():
         raise BackendError("wrote no answer. Save it to the path in the last argument.")
@@ -108,7 +119,7 @@ def _arrays(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Arra
         with reporting_damage():
             entries = {found.place: found for found in read_v5(content)}
         return {
-            name: _array(name, entry, shape)
+            name: _array(name, entry, (*entry.shape, 1, 1)[:2] if shape is None else shape)
             for name, shape in shapes.items()
             if isinstance(entry := entries.get((name,)), Entry)
         }

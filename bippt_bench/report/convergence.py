@@ -183,7 +183,7 @@ def variants(data: ReportData, part: Experiment) -> Iterator[Block]:
         lines.append((case, value(data.optimum(rows[0])), *cells))
     for axes, (_, rows) in zip(grid, shown, strict=True):
         for row in answered(rows):
-            excess = max((row.upper or 1) - data.optimum(row).lower, 1e-9)
+            excess = data.excess(row, least=1e-9)
             style = pen(data, row, others, linestyle="none", label=None)
             axes.plot(excess, list(entries).index(row.label), **style)
         axes.set_yticks(range(len(entries)), [literal(name, 20) for name in entries])

@@ -47,7 +47,7 @@ def _chart(data: ReportData) -> Chart:
     for axes, (_, runs) in zip(grid, shown, strict=True):
         for name, rows in grouped(runs, lambda row: row.backend).items():
             style = pen(data, rows[0], linestyle="none", label=literal(name))
-            excess = [max((row.upper or 1) - data.optimum(row).lower, 1e-12) for row in rows]
+            excess = [data.excess(row, least=1e-12) for row in rows]
             axes.plot([max(row.backend_seconds, 1e-4) for row in rows], excess, alpha=0.7, **style)
         label(axes, "seconds of the whole run", "upper bound less the optimum")
     caption = (

@@ -14,7 +14,7 @@ from bippt_bench.report import (
 from bippt_bench.report.report_data import ReportData, answered, grouped, median_trial
 from bippt_bench.text import counted
 
-MOST_BACKENDS = 8
+MOST_BACKENDS, MOST_STATES = 8, 12
 
 
 def findings(data: ReportData, passages: dict[str, list[guarantees.Passage]]) -> Iterator[str]:
@@ -27,6 +27,7 @@ def findings(data: ReportData, passages: dict[str, list[guarantees.Passage]]) ->
     for name, runs in list(grouped(every, lambda run: run.row.backend).items())[:MOST_BACKENDS]:
         yield rate_tables.finding(name, runs)
     yield from _verdicts(data)
+    yield from _biseparable(data)
     yield from _claims(data)
     ended = Counter(row.status for row in data.rows if row.message)
     if ended:
@@ -100,6 +101,19 @@ def _verdicts(data: ReportData) -> Iterator[str]:
             f"Of {counted(len(rows), noun)}, the judge certifies {counts['entangled']} as "
             f"{entangled} and {counts['ppt-mixture']} as {mixtures}, and leaves "
             f"{counts['undecided']} undecided. {caution}."
+        )
+
+
+def _biseparable(data: ReportData) -> Iterator[str]:
+    for part in (part for part in data.parts if part.measure == "biseparable-threshold"):
+        optima = {case: data.optimum(rows[0]) for case, rows in part.cases.items()}
+        proved = [case for case, optimum in optima.items() if optimum.upper == 0]
+        entangled = sum(optimum.lower > 0 for optimum in optima.values())
+        names = f": {'; '.join(proved)}" * (0 < len(proved) <= MOST_STATES)
+        yield (
+            f"Of {counted(len(optima), 'state')} tested for biseparability, {entangled} are "
+            f"genuinely entangled, {len(optima) - entangled - len(proved)} are open, and "
+            f"{len(proved)} are proved biseparable{names}."
         )
 
 

@@ -68,7 +68,7 @@ class Optimum:
         most = math.inf if rows[0].measure.endswith("negativity") else 1.0
         return cls(
             max(row.lower or 0.0 for row in rows),
-            min(most, *(row.upper or most for row in rows)),
+            min(most, *(most if row.upper is None else row.upper for row in rows)),
             next((v for v in ("entangled", "ppt-mixture") if v in verdicts), "undecided"),
         )
 
@@ -81,7 +81,7 @@ class Optimum:
         """Whether the run's upper bound is at the optimum, or None if the bounds cannot tell."""
 
         def near(value: float) -> bool:
-            upper = row.upper or math.inf
+            upper = math.inf if row.upper is None else row.upper
             allowed = (1 + OPTIMAL_WITHIN) * value**2 / 2 + OPTIMAL_FLOOR
             by_error = row.measure == "distance" and upper**2 / 2 <= allowed
             return by_error or upper - value <= row.tol
@@ -151,6 +151,10 @@ class ReportData:
     def optimum(self, row: Row) -> Optimum:
         """The tightest bounds that any run proved on the row's instance."""
         return self._optima[row.instance]
+
+    def excess(self, row: Row, least: float) -> float:
+        """The run's upper bound less the best lower one. No answer counts as a bound of 1."""
+        return max((1 if row.upper is None else row.upper) - self.optimum(row).lower, least)
 
     def reached(self, row: Row) -> bool | None:
         """Whether a run got to the optimum: the known one, unless the bounds refute that."""

@@ -1,32 +1,39 @@
 """The functions that bound a matrix's measures, for Python and for the commands."""
 
+import logging
 import math
 import os
+import time
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import InitVar, dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
 from bippt_bench.errors import InputError, validated
-from bippt_bench.judge import state_certificates
+from bippt_bench.judge import biseparability, state_certificates
 from bippt_bench.judge.answer import Measure
+from bippt_bench.judge.biseparability import Decomposition
+from bippt_bench.judge.measures import Judgement
 from bippt_bench.judge.mixture_and_witness import Mixture, Witness
-from bippt_bench.judge.verdict import Judge, Verdict, verdict
+from bippt_bench.judge.state_certificates import Proof
+from bippt_bench.judge.verdict import Judge, Separability, Verdict, separability, verdict
 from bippt_bench.physics.cuts import Array, Cut, cuts
 from bippt_bench.physics.pauli import pauli_settings
 from bippt_bench.physics.states import State
 from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.registry import Registry, installed
-from bippt_bench.solving.driver import Run, Status
+from bippt_bench.solving.driver import Phase, Run, Status
+from bippt_bench.text import interval
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Seed = Annotated[int, Field(ge=0)]
 Threads = Annotated[int, Field(ge=1, le=1024)]
 
 LOOSE = 1e-4  # a distance that a measured state's entanglement could hide in
+PATIENCE = 5.0  # seconds between lines of progress
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,24 @@ class Bounds:
     iterations: int
     seconds: float
     setup_seconds: float
+    _proof: InitVar[Proof | None] = field(default=None, kw_only=True)
+
+    def __post_init__(self, _proof: Proof | None) -> None:
+        object.__setattr__(self, "_proof", _proof)  # no field, so that those stay plain figures
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a certificate, which `bb.verify` rechecks with no solver."""
+        if (proof := vars(self)["_proof"]) is None:
+            raise InputError("these bounds come from no run, so they have no proof to save.")
+        state_certificates.save(proof, Path(path))
+
+
+@dataclass(frozen=True)
+class Biseparability(Bounds):
+    """Bounds on the white noise that makes a state biseparable."""
+
+    verdict: Separability  # about the state itself
+    decomposition: Decomposition = field(repr=False)  # proves `upper`
 
 
 @dataclass(frozen=True)
@@ -69,12 +94,9 @@ class Result(Bounds):
         return self.mixture.component(index)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a certificate, which `bb.verify` rechecks with no solver."""
-        state, figures = self.state, (self.lower, self.upper, self.tol)
-        claim = state_certificates.Claim(
-            state.name, *figures, state.allowance, self.verdict, state.dims
-        )
-        state_certificates.save(claim, state, self.mixture, self.witness, Path(path))
+        proved = Judgement(self.lower, self.upper, self.mixture, self.witness)
+        proof = Proof(self.state, "distance", self.tol, self.verdict, proved, ())
+        state_certificates.save(proof, Path(path))
 
 
 def problem(name: str, /, **parameters: Any) -> State:
@@ -112,8 +134,7 @@ def solve(
     ('entangled', 0.5345)
     """
     run = _run("distance", state, dims, backend, tol, time_limit, threads, seed, options)
-    state = run.task.state
-    proved = run.judgement or Judge(state).without_answer()
+    state, proved = run.task.state, run.judgement or Judge(run.task.state).without_answer()
     assert proved.mixture is not None
     if proved.lower <= state.allowance and LOOSE < proved.upper <= run.task.tol:
         warnings.warn(
@@ -121,9 +142,10 @@ def solve(
             f"{proved.upper:.2g}. A smaller tol may yet show entanglement.",
             stacklevel=2,
         )
+    found = verdict(proved.lower, proved.upper, run.task.tol, state.allowance)
     return Result(
-        **vars(_bounds(run, proved.lower, proved.upper)),
-        verdict=verdict(proved.lower, proved.upper, run.task.tol, state.allowance),
+        **_fields(run, proved, found),
+        verdict=found,
         error=proved.error,
         violation=proved.violation,
         tol=run.task.tol,
@@ -137,22 +159,41 @@ def threshold(
     state: Any,
     dims: Sequence[int] | None = None,
     backend: str | Backend = "auto",
-    tol: float = 1e-6,
+    tol: float | None = None,
     time_limit: float | None = None,
     *,
     settings: Sequence[str] | None = None,
     threads: int | None = None,
+    biseparable: bool = False,
 ) -> Bounds:
     """Bound the least white noise p at which (1 − p)ρ + p·I/d is a PPT mixture.
 
     Given `settings`, it is the least at which a PPT mixture has the same statistics in those
-    Pauli words. An I leaves its party unmeasured.
+    Pauli words. An I leaves its party unmeasured. `tol` is 1e-6 unless given.
+
+    With `biseparable`, it is the least at which the state is biseparable. The result then also has
+    a `verdict` and a `decomposition`. Unless given, `tol` is then 1e-3 and `time_limit` 120 s.
 
     >>> round(threshold(problem("ghz", parties=3)).lower, 4)  # 4/7
     0.5714
+    >>> threshold(problem("ghz", parties=3, white_noise=0.6), biseparable=True).verdict
+    'biseparable'
     """
-    run = _run("threshold", state, dims, backend, tol, time_limit, threads, 0, {}, settings)
-    return _interval(run)
+    if not biseparable:
+        tol = 1e-6 if tol is None else tol
+        run = _run("threshold", state, dims, backend, tol, time_limit, threads, 0, {}, settings)
+        return Bounds(**_fields(run, _best(run), words=settings))
+    if settings is not None:
+        raise InputError("biseparability is proved for a whole state. Leave out the settings.")
+    tol = biseparability.TOL if tol is None else tol
+    limit = biseparability.TIME_LIMIT if time_limit is None else time_limit
+    run = _run("biseparable-threshold", state, dims, backend, tol, limit, threads, 0, {})
+    state, proved = run.task.state, _best(run)
+    assert proved.decomposition is not None
+    found = separability(state, proved.witness, proved.upper, state.allowance)
+    return Biseparability(
+        **_fields(run, proved, found), verdict=found, decomposition=proved.decomposition
+    )
 
 
 def negativity(
@@ -175,7 +216,7 @@ def negativity(
     """
     measure: Measure = "original-negativity" if original else "negativity"
     run = _run(measure, state, dims, backend, tol, time_limit, threads, 0, {})
-    return _interval(run)
+    return Bounds(**_fields(run, _best(run)))
 
 
 class _Settings(BaseModel):
@@ -221,7 +262,7 @@ def _run(
         state, settings.tol, settings.seed, measure, effects=effects, threads=settings.threads
     )
     run = Run(backend, task, settings.time_limit)
-    run.execute()
+    run.execute(_progress(run))
     return run
 
 
@@ -232,14 +273,33 @@ def _registry() -> Registry:
     return registry
 
 
-def _interval(run: Run) -> Bounds:
+def _progress(run: Run) -> Callable[[Phase], None]:
+    """Log the bounds of a run that takes a while."""
+    start = shown = time.monotonic()
+
+    def watch(phase: Phase) -> None:
+        nonlocal shown
+        if phase == "judged" and run.judgement and time.monotonic() > shown + PATIENCE:
+            shown, bounds = time.monotonic(), interval(run.judgement.lower, run.judgement.upper, 6)
+            name = run.task.state.name
+            logging.getLogger("bippt").info("%s: %s after %.0f s", name, bounds, shown - start)
+
+    return watch
+
+
+def _best(run: Run) -> Judgement:
     """The run's bounds, and the trivial ones where those are better or all that there is."""
     trivial = Judge(run.task.state, run.task.measure).without_answer()
     proved = run.judgement or trivial
-    return _bounds(run, proved.lower, min(proved.upper, trivial.upper))
+    return replace(proved, upper=min(proved.upper, trivial.upper))
 
 
-def _bounds(run: Run, lower: float, upper: float) -> Bounds:
-    return Bounds(
-        lower, upper, run.status, run.message, run.iterations, run.seconds, run.setup_seconds
-    )
+def _fields(
+    run: Run, proved: Judgement, found: str = "", words: Sequence[str] | None = None
+) -> dict[str, Any]:
+    """Those of `Bounds`."""
+    task, ending = run.task, ("status", "message", "iterations", "seconds", "setup_seconds")
+    assert task.measure != "divergence"
+    proof = Proof(task.state, task.measure, task.tol, found, proved, tuple(words or ()))
+    bounds = {"lower": proved.lower, "upper": proved.upper, "_proof": proof}
+    return bounds | {name: getattr(run, name) for name in ending}

@@ -7,7 +7,7 @@ import math
 import operator
 import time
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -26,6 +26,7 @@ Phase = Literal["started", "judging", "judged"]
 
 SMALL = 16  # the size of a state that is solved in milliseconds
 MOST_WEIGHTS = 15  # beyond five parties a plot of the weights shows nothing
+PPT_TOL, PPT_TIME = 0.05, 0.5  # the lower bound's shares, in a run for the biseparable threshold
 FULL_TRACE = 300  # answers that are all traced; later ones are thinned geometrically
 
 
@@ -73,6 +74,8 @@ class Run:
     def execute(self, watch: Callable[[Phase], None] = lambda phase: None) -> None:
         """Run to the end. If the backend raises, the fields keep what was proved before."""
         load(self.backend)
+        if self.task.measure == "biseparable-threshold":
+            load(installed().backend("auto", {}))
         with using(self.task.threads):
             self._execute(watch)
 
@@ -100,6 +103,8 @@ class Run:
         self.setup_seconds = self.compile_seconds = time.perf_counter() - estimated
         deadline = own.deadline = start + self.compile_seconds + (self.time_limit or math.inf)
         self._try_ket(judge, own, watch)
+        if task.measure == "biseparable-threshold":
+            self._start_from_the_ppt_threshold(judge, own)
         if self.judgement and own.remaining() <= 0:  # one iteration could take far longer still
             self.status = "time-limit"
             self.setup_seconds = time.perf_counter() - start - self.judge_seconds
@@ -114,14 +119,16 @@ class Run:
             watch("judging")
             point = self._judge(judge, answer)
             tol = own.tol = max(task.tol, self.within * point.lower)
-            own.gap = point.upper - point.lower
+            own.lower, own.gap = point.lower, point.upper - point.lower
+            # However small, a gap above 0 leaves open whether the state itself is biseparable.
+            is_open = task.measure == "biseparable-threshold" and point.lower == 0 < point.upper
             if count > FULL_TRACE and count < 1.02 * traced:
                 self.trace[-1] = point
             else:
                 traced = count
                 self.trace.append(point)
             watch("judged")
-            if answer.converged or (backend.stops_on_gap and own.gap <= tol):
+            if answer.converged or (backend.stops_on_gap and own.gap <= tol and not is_open):
                 self.status = "converged"
             if self.status == "converged" or time.perf_counter() >= deadline:
                 break
@@ -140,6 +147,15 @@ class Run:
             self.judgement = judge.try_ket(ket)
             self.judge_seconds += time.perf_counter() - start
             watch("judged")
+
+    def _start_from_the_ppt_threshold(self, judge: Judge, own: Task) -> None:
+        """Every backend that seeks product kets gets the same lower bound, as part of set-up."""
+        task = replace(self.task, measure="threshold", tol=PPT_TOL * own.tol)
+        run = Run(installed().backend("auto", {}), task, PPT_TIME * own.remaining())
+        run.execute()
+        proved = run.judgement or Judgement(0.0, 1.0)
+        best = self.judgement = judge.admit(proved.lower, proved.witness)
+        own.start, own.lower, own.gap = run.answer, best.lower, best.upper - best.lower
 
     def _timed(self, answers: Iterator[Answer]) -> Iterator[Answer]:
         while True:
@@ -199,6 +215,11 @@ def _plain(promise: Guarantee) -> Guarantee:
 
 
 def _refusal(backend: Backend, task: Task, needed: float) -> str:
+    if needed == math.inf:
+        return (
+            f"{backend.name} cannot compute the {task.measure} of a state of size "
+            f"{len(task.state.rho)}. Use a smaller state, or trace out some parties."
+        )
     needs = installed().memory_needs(task)
     fitting = [name for name in needs if needs[name] <= task.memory_limit]
     best = "auto" if "auto" in fitting else min(fitting, key=needs.__getitem__, default=None)

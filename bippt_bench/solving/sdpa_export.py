@@ -58,6 +58,8 @@ class Program:
     """
 
     def __init__(self, state: State, measure: Measure) -> None:
+        if measure not in SEMIDEFINITE:
+            raise InputError(f"the {measure} is no semidefinite program. Export the threshold.")
         self._state, self._measure, self._cuts = state, measure, cuts(len(state.dims))
         self._real = not np.iscomplexobj(state.rho)
         d = len(state.rho)

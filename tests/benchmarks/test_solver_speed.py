@@ -25,7 +25,9 @@ def in_a_worker(benchmark, folder, problem, settings=""):
     return benchmark.pedantic(run, [suite, folder / "out"], rounds=1)[0]
 
 
-@pytest.mark.parametrize("backend", installed().backends)
+@pytest.mark.parametrize(
+    "backend", [name for name in installed().backends if name != "product-kets"]
+)
 def test_each_backend(benchmark, backend):
     state = bb.problem("w", parties=3, noise=0.2)
     result = benchmark.pedantic(bb.solve, [state, None, backend], rounds=3, warmup_rounds=1)

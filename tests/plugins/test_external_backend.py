@@ -231,3 +231,22 @@ def test_octave_reaches_the_scoreboard(bippt):
     assert int(line[1]) >= 10
     assert "unsupported" in line
     assert "CONTRADICTION" not in done.stdout
+
+
+def test_a_program_can_answer_with_product_kets(tmp_path):
+    script = tmp_path / "kets.py"
+    script.write_text(
+        "import sys, numpy as np, scipy.io\n"
+        "a, b = [[1, 1j], [1, 0]], [[1, 0, 0], [0, 1, -1]]\n"
+        "kets = {'ket_cuts': [[1.0, 0]] * 2, 'ket_a': a, 'ket_b': b}\n"
+        "scipy.io.savemat(sys.argv[2], {**kets, 'iterations': 1.0})"
+    )
+
+    class Kets(bb.External):
+        name, measures = "kets", ("biseparable-threshold",)
+        command = (sys.executable, str(script))
+
+    kets = np.array([np.kron([1, 1j], [1, 0, 0]), np.kron([1, 0], [0, 1, -1])])
+    bounds = bb.threshold(kets.T @ kets.conj() / 4, (2, 3), Kets(), biseparable=True)
+    assert len(bounds.decomposition) == 2
+    assert bounds.upper < 1e-9

@@ -16,6 +16,7 @@ from tests.support import models
 JOBS = plan(Suite.read(installed().suites["library"], ["auto"])).jobs
 # Pure states leave the model's optimum unattained or degenerate, and SCS slow.
 QUICK = [j for j in JOBS if len(j.state.rho) == 8 and np.linalg.eigvalsh(j.state.rho)[0] > 1e-6]
+QUICK = [job for job in QUICK if job.row.measure != "biseparable-threshold"]
 
 
 def name(job):
@@ -24,7 +25,7 @@ def name(job):
 
 def test_it_spans_the_measures():
     assert len({job.row.instance for job in JOBS}) >= 40
-    assert len({job.row.measure for job in JOBS}) == 4
+    assert len({job.row.measure for job in JOBS}) == 5
 
 
 @pytest.mark.parametrize("job", QUICK, ids=name)

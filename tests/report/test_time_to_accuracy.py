@@ -109,7 +109,10 @@ def test_growth_and_the_largest_size(crossing):
         "0.0",
     )
     assert (exact["largest d: gap"], exact["power: gap"]) == ("32", "2.0")
-    assert (exact["at the next size"], near["at the next size"]) == ("refused", "ended by its own rule")
+    assert (exact["at the next size"], near["at the next size"]) == (
+        "refused",
+        "ended by its own rule",
+    )
     assert (near["largest d: gap"], near["largest d: upper bound"]) == ("none", "64")
     assert [line["first to the gap"] for line in cells(winners)][::2] == ["exact", "lean"]
 

@@ -111,3 +111,38 @@ def thermal(parties, seed):
         np.exp(-0.6 * np.arange(2**parties)),
     )
     return vectors * (values / values.sum()) @ vectors.conj().T
+
+
+def horodecki(a=0.25):
+    """Two qutrits that are PPT and entangled (P. Horodecki, arXiv:quant-ph/9703004)."""
+    rho = a * np.eye(9)
+    rho[np.ix_([0, 4, 8], [0, 4, 8])] = a
+    rho[np.ix_([6, 8], [6, 8])] = (
+        np.array([[1 + a, (1 - a * a) ** 0.5], [(1 - a * a) ** 0.5, 1 + a]]) / 2
+    )
+    return rho / np.trace(rho)
+
+
+def huber_sengupta():
+    """Three qutrits, PPT across every cut and genuinely entangled (arXiv:1404.7449, λ = 1/9)."""
+    basis = np.eye(27).reshape(3, 3, 3, 27)
+    kets = [sum(basis[x, x, x] for x in range(3))]
+    for party in range(3):
+        for x, y in ((0, 1), (1, 2), (2, 0)):
+            one, other = ([a if k == party else b for k in range(3)] for a, b in ((x, y), (y, x)))
+            kets.append(basis[tuple(one)] / 3 + 3 * basis[tuple(other)])
+    rho = sum(np.outer(ket, ket) for ket in kets)
+    return rho / np.trace(rho)
+
+
+def assert_decomposed(rho, dims, bounds):
+    """Recheck a biseparable threshold's upper bound, entry by entry and by the purity."""
+    d, basis = len(rho), np.array(list(np.ndindex(*dims))).T
+    remainder = (1 - bounds.upper) * rho + bounds.upper * np.eye(d) / d + 0j
+    for cut, a, b in bounds.decomposition:
+        rest = [party for party in range(len(dims)) if party not in cut]
+        i, j = (np.ravel_multi_index(basis[s], np.take(dims, s)) for s in (list(cut), rest))
+        remainder -= np.outer(a[i] * b[j], (a[i] * b[j]).conj())
+    trace = np.trace(remainder).real
+    assert trace > 0
+    assert np.trace(remainder @ remainder).real / trace**2 <= 1 / (d - 1)

@@ -8,6 +8,7 @@ import bippt_bench as bb
 from bippt_backends.convex import cost_model
 from bippt_backends.convex.interior_point import InteriorPoint, iterate
 from bippt_backends.convex.splitting import LIMIT, Splitter, Splitting
+from bippt_backends.kets import ProductKets
 
 STEPS_PER_DECADE = 0.6  # Newton steps that shrink the gap tenfold, from splitting's iterate
 COLD_STEPS = 25  # a negativity takes a dozen from scratch, each at twice the cost
@@ -22,20 +23,20 @@ class Auto(bb.Backend):
     """Splitting, handing over to the interior-point method once that will finish sooner."""
 
     name = "auto"
-    measures = Splitting.measures
+    measures = Splitting.measures + ProductKets.measures
     requires = Splitting.requires + InteriorPoint.requires
     heeds_effects = True
     revision = 1
 
     def leading_ket(self, task: bb.Task) -> bb.Array | None:
-        return Splitting().leading_ket(task)
+        return _first(task).leading_ket(task)
 
     def memory(self, task: bb.Task) -> float:
-        return Splitting().memory(task)
+        return _first(task).memory(task)
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
-        if task.effects is not None:
-            return Splitting().solve(task)
+        if task.effects is not None or task.measure in ProductKets.measures:
+            return _first(task).solve(task)
         return self._iterate(Splitter(task, Splitting().history), task)
 
     def _iterate(self, splitter: Splitter, task: bb.Task) -> Iterator[bb.Answer]:
@@ -77,6 +78,10 @@ class Auto(bb.Backend):
             working_program, start = splitter.interior_point()
             done = yield from iterate(working_program, task, done, start)
         yield from iterate(program, task, done)
+
+
+def _first(task: bb.Task) -> bb.Backend:
+    return ProductKets() if task.measure in ProductKets.measures else Splitting()
 
 
 def _decades_per_iteration(gaps: dict[int, float]) -> float:
