@@ -1,8 +1,11 @@
 """Commands that plan an experiment, and that test its counts."""
 
 import json
+import math
+import re
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -23,9 +26,21 @@ if TYPE_CHECKING:
     from bippt_bench.counts.certifying import Evidence
 
 Alpha = Annotated[float, Option(metavar="A", help="The p-value at which entanglement is shown.")]
+Edges = Annotated[str | None, Option(metavar="0-1,1-2", help="The edges of a graph state.")]
 
 PATIENCE = 3.0  # seconds between lines of progress
-FIGURES = ("name", "dims", "shots", "verdict", "log10_p", "sigmas", "lower", "alpha", "notes")
+FIGURES = (
+    "name",
+    "dims",
+    "shots",
+    "verdict",
+    "log10_p",
+    "sigmas",
+    "lower",
+    "fidelity",
+    "alpha",
+    "notes",
+)
 
 
 def certify(
@@ -39,6 +54,7 @@ def certify(
         Option(help="The end of an outcome at which party 0 stands."),
     ] = None,
     parties: Annotated[str | None, Option(metavar="0,1,2", help="Keep only these.")] = None,
+    graph: Edges = None,
     alpha: Alpha = 1e-3,
     target: Annotated[
         Path | None, Option(metavar="STATE-FILE", help="The state that you meant to prepare.")
@@ -66,7 +82,7 @@ def certify(
 
     given = {"alpha": alpha, "systematic": systematic, "seed": seed, "time_limit": time_limit}
     settings, errors = validated(Settings, given, "certify", "setting"), _readout(readout)
-    runs = load_counts(file, select, shots, bit_order)
+    edges, runs = _edges(graph), load_counts(file, select, shots, bit_order)
     if parties is not None:
         kept = shared_options.whole_numbers(parties, "--parties", "the parties' numbers", "0,1,2")
         runs = [counts.keep(kept) for counts in runs]
@@ -78,7 +94,7 @@ def certify(
 
     found, show = [], _progress()
     for index, counts in enumerate(runs):
-        evidence = examine(counts, settings, aim, errors, show(counts.name))
+        evidence = examine(counts, settings, aim, errors, edges, show(counts.name))
         found.append(evidence)
         for text in evidence.warnings:
             note(f"warning: {evidence.name}: {text}")
@@ -96,16 +112,38 @@ def certify(
         note(f"Wrote {paths[0]}{f' to {paths[-1]}' if len(paths) > 1 else ''}.")
 
 
+Expected = Annotated[Path | None, Argument(metavar="[FILE]", help="The state that you expect.")]
+
+
+@dataclass(frozen=True)
+class OptionalFile(StateFile):
+    file: Expected = None  # type: ignore[assignment]
+
+
 def plan(
-    source: StateFile,
+    source: OptionalFile,
     settings: Words = None,
+    ghz: Annotated[
+        int | None, Option(min=2, metavar="N", help="In place of a file: a GHZ state of N qubits.")
+    ] = None,
+    graph: Edges = None,
+    fidelity: Annotated[
+        float | None, Option(metavar="F", help="What you expect of the GHZ or graph state.")
+    ] = None,
     alpha: Alpha = 1e-3,
 ) -> None:
-    """Say how much noise some Pauli settings tolerate, and how many shots they need."""
+    """Say which settings and how many shots an experiment needs."""
     from bippt_bench.counts import planning
     from bippt_bench.counts.certifying import Settings
 
     validated(Settings, {"alpha": alpha}, "plan", "setting")
+    if [source.file, ghz, graph].count(None) != 2 or (source.file is None) == (fidelity is None):
+        raise InputError("give either a file with a state, or --fidelity with --ghz or --graph.")
+    if fidelity is not None:
+        if settings or source != OptionalFile():
+            raise InputError("--ghz and --graph choose their own settings, and read no file.")
+        _plan_a_fidelity(ghz, _edges(graph), fidelity, alpha)
+        return
     words, show = shared_options.pauli_words(settings), _progress()
     for state in source.read():
         budgets = [planning.budget(state, words, alpha, n, show(state.name)) for n in (True, False)]
@@ -126,6 +164,47 @@ def plan(
                 )
             say(f"  {way:21}  {needs}")
     note("The shots are for the state exactly as given, so give it with the noise that you expect.")
+
+
+def _plan_a_fidelity(
+    ghz: int | None, edges: list[tuple[int, int]] | None, fidelity: float, alpha: float
+) -> None:
+    from bippt_bench.counts.planning import RUNS, Design
+
+    if not 0.5 < fidelity <= 1:
+        raise InputError(
+            f"--fidelity {fidelity:g}: only one above 0.5, and at most 1, shows entanglement."
+        )
+    design = Design.of_graph(edges, fidelity) if edges else Design.of_ghz(ghz or 0, fidelity)
+    found = design.budget(alpha, _progress()("plan"))
+    say(
+        f"{f'GHZ state of {ghz} qubits' if ghz else 'Graph state'}, with a fidelity of {fidelity:g}"
+    )
+    for setting, multiple in design.settings:
+        say(
+            f"  {counted(multiple * found.shots, 'shot')} in {setting}" if found else f"  {setting}"
+        )
+    if found:
+        total = found.shots * int(design.multiples.sum())
+        say(
+            f"  {total:,} in all: {found.reached} of {RUNS} simulated runs reached "
+            f"alpha = {alpha:g}"
+        )
+    else:
+        least = 0.5 if ghz else 1 - 0.5 / len(design.settings)
+        say(
+            "  A million shots a setting may not do. These settings need a fidelity clearly "
+            f"above {least:.3g}."
+        )
+    note("Count readout errors into the fidelity that you expect.")
+
+
+def _edges(text: str | None) -> list[tuple[int, int]] | None:
+    if text is None:
+        return None
+    if not re.fullmatch(r"[\s,]*(?:[0-9]{1,9}-[0-9]{1,9}(?:[\s,]+|$))+", text):
+        raise InputError(f"--graph {text:.60}: give the edges, for example --graph 0-1,1-2.")
+    return [(int(a), int(b)) for a, b in re.findall(r"(\d+)-(\d+)", text)]
 
 
 def _progress() -> Callable[[str], Callable[[str], None]]:
@@ -152,6 +231,10 @@ def _readout(text: str | None) -> list[float] | list[list[float]] | None:
 
 
 def _target(path: Path, dims: Dims) -> State:
+    from bippt_bench.counts.certifying import MAX_SIZE, NO_TARGET
+
+    if math.prod(dims) > MAX_SIZE:
+        raise InputError(NO_TARGET)
     first, *others = load(path, dims=dims)
     if others:
         raise InputError(f"--target {path} holds {1 + len(others)} states. Save the one alone.")
@@ -161,12 +244,14 @@ def _target(path: Path, dims: Dims) -> State:
 def _explain(found: list["Evidence"]) -> None:
     first = found[0]
     if len(found) == 1:
-        say(f"{first.name} (dims {in_words(first.dims)}, {counted(first.shots, 'shot')})")
+        n = len(first.dims)
+        size = f"dims {in_words(first.dims)}" if n < 8 else f"{n} qubits"
+        say(f"{first.name} ({size}, {counted(first.shots, 'shot')})")
         verdict_texts.say_figures(first)
         if first.warnings:
             say("  WARNING   see the warning above before you quote these figures.")
     else:
-        rows = []
+        rows, kets = [], {one.ket for one in found} - {""}
         for one in found:
             verdict = one.verdict + " (WARNING)" * bool(one.warnings)
             cells = (
@@ -174,11 +259,15 @@ def _explain(found: list["Evidence"]) -> None:
                 verdict_texts.sigmas(one.log10_p),
                 lower_bound(one.lower, 4),
             )
-            rows.append((one.name, f"{one.shots:,}", verdict, *cells))
-        table(("counts", "shots", "verdict", "p-value", "σ", "distance at least"), rows)
+            fidelity = [lower_bound(one.fidelity, 4)] * bool(kets)
+            rows.append((one.name, f"{one.shots:,}", verdict, *cells, *fidelity))
+        bounds = ["distance at least", *["fidelity at least"] * bool(kets)]
+        table(("counts", "shots", "verdict", "p-value", "σ", *bounds), rows)
         say()
         for verdict, parties in sorted({(one.verdict, min(len(one.dims), 3)) for one in found}):
             say(f"{verdict}: {verdict_texts.of_counts(verdict, parties, first.alpha)}")
+        for ket in kets:
+            say(f"The fidelity is with {ket}. Each bound has the confidence 1 − {first.alpha:g}.")
         say(f"Each p-value stands alone. To claim the best of them, multiply it by {len(found)}.")
     say("Assumed:")
     for text in dict.fromkeys(text for one in found for text in one.assumptions):

@@ -64,3 +64,6 @@ def say_figures(found: "Evidence | Finding") -> None:
     say(f"  verdict   {verdict}: {of_counts(verdict, len(found.dims), alpha)}")
     say(f"  p-value   {p_value(log10_p)} against a PPT mixture, the equal of {sigmas(log10_p)} σ")
     say(f"  distance  at least {lower_bound(found.lower, 4)}, at confidence 1 − {alpha:g}")
+    if found.fidelity is not None:
+        least = lower_bound(found.fidelity, 4)
+        say(f"  fidelity  at least {least} with {found.ket}, at confidence 1 − {alpha:g}")

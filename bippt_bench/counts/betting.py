@@ -172,6 +172,7 @@ def place_bets(
 
 def _unfiltered(bet: Bet, shots: Shots, local: Filter) -> Bet:
     """The same stakes, made valid for the true projectors and their errors."""
+    assert isinstance(bet.stakes, Stakes)
     layout, q = bet.stakes.witness.layout, bet.stakes.witness.multipliers
     q = layout.pack(local.undone(layout.unpack(q)))
     return Bet(bet.stage, Stakes.repair(shots.effects, bet.stakes.values, layout, q))

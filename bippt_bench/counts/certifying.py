@@ -4,7 +4,7 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,13 +12,16 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, Field
 
-from bippt_bench.counts import betting, checks_of_fit, simulation
+from bippt_bench.counts import assumptions, betting, checks_of_fit, fidelity_bets, simulation
 from bippt_bench.counts.counts import Counts
 from bippt_bench.counts.counts_certificates import Finding, save_ledger
+from bippt_bench.counts.fidelity_bets import FidelityTest
 from bippt_bench.counts.from_bases import as_settings
+from bippt_bench.counts.ghz_scans import Scan
+from bippt_bench.counts.graph_states import Graph, GraphTest
 from bippt_bench.counts.p_value import Ledger
 from bippt_bench.counts.stages import Shots, misread
-from bippt_bench.counts.state_estimate import dense, is_fitted, log_fit
+from bippt_bench.counts.state_estimate import dense
 from bippt_bench.counts.tally import MAX_SHOTS, Tally
 from bippt_bench.errors import InputError, validated
 from bippt_bench.judge.verdict import Verdict
@@ -29,17 +32,10 @@ from bippt_bench.solving.bounds import Positive, Seed
 from bippt_bench.text import in_sigmas
 
 MAX_SIZE = 128
+SLOW = 64  # beyond this size the general test takes minutes
+MOST_OUTCOMES = 4096  # and takes only Pauli words, or so many outcomes in all
+NO_TARGET = "beyond seven qubits the settings or the graph name the state. Leave out the target."
 Alpha = Annotated[float, Field(ge=1e-300, lt=1)]
-
-MISFIT = (
-    "The p-value assumes one unchanging state and the stated measurements. Drift, crosstalk or "
-    "mislabelled settings break that, and can pass for entanglement. Find the cause before you "
-    "quote it."
-)
-LATE = (
-    "time ran out before the test was complete. The p-value holds, but it may be far larger than "
-    "these counts allow, and the fit may be unchecked. Give a longer time limit, or none."
-)
 
 
 class Settings(BaseModel):
@@ -64,11 +60,18 @@ class Evidence:
     assumptions: tuple[str, ...] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
     ledger: Ledger = field(repr=False)
+    fidelity: float | None = None  # a bound at confidence 1 − alpha, from a GHZ or graph test
+    test: FidelityTest | None = field(default=None, repr=False)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Any sign of trouble, and then what was assumed."""
         return (*self.warnings, *self.assumptions)
+
+    @property
+    def ket(self) -> str:
+        """What the fidelity is with."""
+        return self.test.ket if self.test else ""
 
     @property
     def systematic(self) -> float:
@@ -82,7 +85,7 @@ class Evidence:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a certificate, from which `bb.verify` recomputes the figures with no solver."""
         finding = Finding(**{one.name: getattr(self, one.name) for one in fields(Finding)})
-        save_ledger(finding, self.ledger, Path(path))
+        save_ledger(finding, self.ledger, self.test, Path(path))
 
 
 def certify(
@@ -93,6 +96,8 @@ def certify(
     systematic: float = 0.0,
     seed: int = 0,
     time_limit: float | None = None,
+    *,
+    graph: Any = None,
 ) -> Evidence:
     """Test counts against "the state is a PPT mixture", validly at any number of shots.
 
@@ -102,6 +107,9 @@ def certify(
     much in total variation, or each single projector's chance of a click by that much. The method
     is the prediction-based ratio of Zhang, Glancy and Knill (arXiv:1108.2468).
 
+    Counts in Z and at equatorial angles also get a test of the GHZ fidelity, and a `graph` of edges
+    gets one of its graph state. Those two take any number of qubits.
+
     >>> ghz = [0.5**0.5, 0, 0, 0, 0, 0, 0, 0.5**0.5]
     >>> certify(sample(ghz, shots=100)).verdict
     'entangled'
@@ -109,7 +117,8 @@ def certify(
     limit = None if time_limit == math.inf else time_limit
     given = {"alpha": alpha, "systematic": systematic, "seed": seed, "time_limit": limit}
     counts = counts if isinstance(counts, Counts) else Counts(counts)
-    evidence = examine(counts, validated(Settings, given, "certify", "setting"), target, readout)
+    settings = validated(Settings, given, "certify", "setting")
+    evidence = examine(counts, settings, target, readout, graph)
     for text in evidence.warnings:
         warnings.warn(f"{counts.name}: {text}", stacklevel=2)
     return evidence
@@ -139,6 +148,7 @@ def examine(
     settings: Settings,
     target: Any = None,
     readout: Any = None,
+    graph: Any = None,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Evidence:
     """`certify`, with its warnings left in the result."""
@@ -146,17 +156,30 @@ def examine(
     try:
         errors = None if readout is None else _readout(readout, counts)
         tally, systematic = _reading(counts.tally, settings.systematic)
-        shots = _shots(tally, errors, systematic)
+        test = _fidelity_test(tally, systematic, graph, readout)
+        shots = _shots(tally, errors, systematic) if _suits(tally, test) else None
         aim = None if target is None else _target(target, counts)
     except InputError as error:
         raise InputError(f"{counts.name}: {error}") from None
 
-    bettor = betting.Bettor(deadline)
-    ledger, guess = betting.place_bets(shots, aim, shots.generator(settings.seed), bettor, progress)
-    late = time.perf_counter() > deadline
+    ledgers, guess, fidelity, notes, late = [], None, None, [], False
+    if test:
+        own = fidelity_bets.place_bets(test, settings.alpha, test.passes.generator(settings.seed))
+        ledgers, fidelity = [own], fidelity_bets.least_fidelity(own, settings.alpha)
+        notes = [*test.notes(), *assumptions.unused(tally, test)]
+    parts = bool(test) + bool(shots)  # which share the weight, even if one is then left out
+    is_shown = test and ledgers[0].scaled(1 / parts).verdict(settings.alpha) == "entangled"
+    if shots and is_shown and math.prod(counts.dims) > SLOW:
+        notes.append("the fidelity settled the verdict, so the slow general test was left out.")
+    elif shots:
+        bettor, rng = betting.Bettor(deadline), shots.generator(settings.seed)
+        general, guess = betting.place_bets(shots, aim, rng, bettor, progress)
+        ledgers.insert(0, general)
+        guess = None if time.perf_counter() > deadline else guess
+        late = guess is None or bettor.was_cut_short
+    ledger = Ledger([one for part in ledgers for one in part.scaled(1 / parts).shuffles])
     troubles = [checks_of_fit.REVERSED] * (checks_of_fit.REVERSED in counts.notes)
-    troubles += _troubles(tally, shots, guess, aim, late)
-    troubles += [LATE] * (late or bettor.was_cut_short)
+    troubles += [*assumptions.troubles(tally, ledger.shots, guess, aim), *[assumptions.LATE] * late]
     return Evidence(
         counts.name,
         counts.dims,
@@ -166,10 +189,47 @@ def examine(
         ledger.lower(settings.alpha),
         settings.alpha,
         settings.seed,
-        tuple(_assumptions(counts, shots, aim, errors)),
+        (*assumptions.assumptions(counts, ledger.shots, aim, errors), *notes),
         tuple(troubles),
         ledger,
+        fidelity,
+        test,
     )
+
+
+def _is_large(tally: Tally) -> bool:
+    return math.prod(tally.dims) > MAX_SIZE
+
+
+def _suits(tally: Tally, test: FidelityTest | None) -> bool:
+    """Whether to try the general test. Without any other, it must say why it cannot be made."""
+    outcomes = len(tally.settings) * math.prod(tally.widths)
+    is_heavy = math.prod(tally.dims) > SLOW and outcomes > MOST_OUTCOMES
+    return not (test and (is_heavy or _is_large(tally)))
+
+
+def _fidelity_test(
+    tally: Tally, systematic: float, graph: Any, readout: Any
+) -> FidelityTest | None:
+    """The test that the graph or the settings call for. The outcomes have no say in that."""
+    if {*tally.dims, *tally.widths} != {2}:
+        if graph is not None:
+            raise InputError(
+                "a graph needs qubits with two outcomes in each setting. Leave it out."
+            )
+        return None
+    test: FidelityTest | None
+    if graph is not None:
+        test = GraphTest.of(tally, Graph.of(graph, len(tally.dims)), systematic)
+    elif (test := Scan.of(tally, systematic)) is None:
+        return None
+    if readout is not None and (_is_large(tally) or graph is not None):
+        raise InputError(
+            "the GHZ and graph tests cannot allow for readout. Leave it out: the fidelity then "
+            "counts readout errors against the state. Cover any bias in them with systematic."
+        )
+    is_minor = graph is None and 2 * test.passes.count < tally.counts.sum()  # as in tomography
+    return None if readout is not None or (is_minor and not _is_large(tally)) else test
 
 
 def _reading(tally: Tally, systematic: float) -> tuple[Tally, float]:
@@ -184,10 +244,12 @@ def _reading(tally: Tally, systematic: float) -> tuple[Tally, float]:
 
 
 def _shots(tally: Tally, readout: Array | None, systematic: float) -> Shots:
-    if math.prod(tally.dims) > MAX_SIZE:
+    if _is_large(tally):
         raise InputError(
-            f"its {len(tally.dims)} parties make a size beyond the limit of {MAX_SIZE}, which is "
-            "seven qubits. Choose some with --parties, or in Python counts.keep([0, 1, 2])."
+            f"its {len(tally.dims)} parties make a size beyond {MAX_SIZE}, which is seven qubits. "
+            "Such counts must be a GHZ scan, with all qubits in Z and all at one equatorial angle "
+            "or more, or the Pauli settings of a graph state, with its edges in --graph. To test "
+            "only a few parties, use --parties, or in Python counts.keep([0, 1, 2])."
         )
     local = tally.local if readout is None else misread(tally.local, readout)
     Effects(local, tally.settings, np.ones((len(tally.settings), 1))).check_size()
@@ -223,6 +285,8 @@ def _in_order_of_counts(state: Any) -> Any:
 
 
 def _target(target: Any, counts: Counts) -> State:
+    if _is_large(counts.tally):
+        raise InputError(NO_TARGET)
     if (turned := _in_order_of_counts(target)) is not target:
         target = State(turned, None if len(target.dims()) > 1 else counts.dims, "the target")
     state = target if isinstance(target, State) else State(target, counts.dims, "the target")
@@ -232,53 +296,3 @@ def _target(target: Any, counts: Counts) -> State:
             "Give the state of the same parties."
         )
     return state
-
-
-def _troubles(
-    tally: Tally, shots: Shots, guess: Array, target: State | None, late: bool
-) -> Iterator[str]:
-    tail, party = checks_of_fit.signalling(tally)
-    if tail < checks_of_fit.RARE and not shots.systematic:  # the next check allows for errors
-        yield (
-            f"the counts fit no single state: party {party}'s own statistics depend on the others' "
-            f"settings. {MISFIT}"
-        )
-    elif not late and log_fit(shots, guess) < checks_of_fit.RARE:
-        yield (
-            "the counts fit no single state: even the likeliest one misses them by more than "
-            f"chance allows. {MISFIT} A wrong --bit-order or --readout does the same."
-        )
-    if target is not None and not late and is_fitted(shots, target.rho):
-        yield (
-            "the target fits these counts better than a true state would. If it was "
-            "reconstructed from them, the p-value is void: give the intended state, or none."
-        )
-
-
-def _assumptions(
-    counts: Counts, shots: Shots, target: State | None, readout: Array | None
-) -> Iterator[str]:
-    yield "every shot comes from the same state, independently of the others."
-    measurements = "the measurements are the stated ones"
-    if readout is not None:
-        measurements += ", with exactly the given readout errors"
-    pooled = shots.effects.pooled
-    if shots.systematic:
-        scale = "each row's chance of a click" if pooled else "total variation for each setting"
-        measurements += f", to within {shots.systematic:g} in {scale}"
-    yield f"{measurements}, and no shot was lost or dropped because of its outcome."
-    if counts.tally.by_projector:
-        yield (
-            "the source's brightness and the detectors' efficiency were the same for all rows"
-            f"{'' if pooled else ' of a basis'}. No test can check that, and a few percent can "
-            f"fake entanglement. If they may differ by a share b, systematic must include "
-            f"{'b' if pooled else 'b/3'}."
-        )
-    if pooled and shots.systematic:
-        yield (
-            "the rows make up no whole bases, so systematic costs much evidence. Counting every "
-            "outcome of each basis would cost less."
-        )
-    chosen = "the shots, the parties, the seed and " + ("the target" if target else "the options")
-    yield f"{chosen} were chosen without a look at the outcomes."
-    yield from (note for note in counts.notes if note != checks_of_fit.REVERSED)

@@ -40,12 +40,13 @@ def signalling(tally: Tally) -> tuple[float, int]:
     """
     tails = []
     for party, effects in enumerate(tally.local):
-        own = np.zeros((len(tally.settings), effects.shape[1]))
-        np.add.at(own, (tally.setting_of, tally.outcomes[:, party]), tally.counts)
         choice = tally.settings[:, party]
+        shared = (np.bincount(choice) > 1)[choice]  # a measurement made once cannot disagree
+        own = np.zeros((len(tally.settings), effects.shape[1]))
+        if shared.any():
+            np.add.at(own, (tally.setting_of, tally.outcomes[:, party]), tally.counts)
         pooled = np.zeros(effects.shape[:2])
         np.add.at(pooled, choice, own)
-        shared = (np.bincount(choice) > 1)[choice]  # a measurement made once cannot disagree
         free = (effects.any(axis=(2, 3)).sum(axis=1) - 1)[choice][shared].sum()
         shares = pooled / pooled.sum(axis=1, keepdims=True).clip(1)
         tails.append(log_tail(deviance(own[shared], shares[choice][shared]), int(free)))

@@ -18,7 +18,8 @@ class Counts:
 
     `data` maps Pauli words to their counts. Party 0 is the first letter of a word and the first
     digit of an outcome, or with `bit_order="right"` its last digit. The digit 0 stands for the
-    eigenvalue +1. Frequencies need `shots`. What Qiskit, qiskit-experiments, Cirq and PennyLane
+    eigenvalue +1. A number φ in place of a word measures every qubit along
+    cos φ·X + sin φ·Y. Frequencies need `shots`. What Qiskit, qiskit-experiments, Cirq and PennyLane
     return may stand for the counts, and brings its own bit order. `notes` says what was assumed.
 
     >>> Counts({"XXZ": {"010": 57, "111": 43}, "ZZZ": {"000": 100}})

@@ -112,10 +112,11 @@ def _check_factors(
     if may_be_total and is_doubtful:
         each, rest = divmod(int(stated[0]), settings)
         remedy = "give each its own" if rest or common % settings else f"give --shots {each}"
+        other = "whole counts" if is_rare else f"--shots {stated[0]:.0f}"
         raise InputError(
             f"its {stated[0]:,.0f} shots may be those of each setting, or the total of all "
             f"{settings}. Read as each setting's, they give counts that all share a factor. "
-            f"If they are the total, {remedy}; if not, give whole counts."
+            f"If they are the total, {remedy}; if not, give {other}."
         )
     if common > 1:
         notes.append(

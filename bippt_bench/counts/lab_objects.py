@@ -14,7 +14,7 @@ from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.text import counted
 
-MAX_CELLS = 5 * 10**7  # shots that are listed one by one, times parties
+MAX_CELLS = 2 * 10**8  # shots that are listed one by one, times parties
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Run:
     order: str | None = None  # the end at which party 0 stands, where its source defines that
     lines: Sequence[int] = ()  # of each outcome, in a file
     fields: Mapping[str, Any] = field(default_factory=dict)  # whatever else its record says
+    angle: float | None = None  # by which every X is turned towards Y
 
 
 def check_cells(cells: int) -> None:
@@ -71,6 +72,8 @@ def run_of(word: Any, result: Any, notes: list[str]) -> Run:
 
     array = _numbers(result)
     widths = {len(word), len(word) - word.upper().count("I")}
+    if len(word) == 1 and array.ndim:  # it stands for every party
+        widths = {array.shape[1] if array.ndim > 1 else len(array).bit_length() - 1}
     if array.ndim == 1 and len(array) in {2**width for width in widths}:
         width = len(array).bit_length() - 1
         return Run(word, [f"{k:0{width}b}" for k in range(len(array))], array.tolist())

@@ -8,21 +8,33 @@ and for means of such.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
 from bippt_bench.counts.stages import Shots
-from bippt_bench.judge.stakes import Stakes
 from bippt_bench.physics.cuts import Array
+from bippt_bench.physics.effects import Effects
+
+
+class AnyStakes(Protocol):
+    """Within a distance t of the PPT mixtures, their mean is at most 1 + drift + t·spread."""
+
+    @property
+    def values(self) -> Array: ...
+
+    @property
+    def spread(self) -> float: ...
+
+    def drift(self, effects: Effects) -> float: ...
 
 
 @dataclass(frozen=True)
 class Bet:
     stage: int | None  # None scores every shot, which only stakes fixed beforehand may
-    stakes: Stakes
+    stakes: AnyStakes
 
 
 @dataclass(frozen=True)
@@ -80,6 +92,17 @@ class Ledger:
 
     shuffles: Sequence[Shuffle]
 
+    def scaled(self, factor: float) -> "Ledger":
+        """The same bets, with every weight times `factor`."""
+        return Ledger(
+            [
+                replace(
+                    one, strategies=[Strategy(factor * s.weight, s.bets) for s in one.strategies]
+                )
+                for one in self.shuffles
+            ]
+        )
+
     @property
     def shots(self) -> Shots:
         return self.shuffles[0].shots
@@ -90,9 +113,8 @@ class Ledger:
     def verdict(self, alpha: float) -> Literal["entangled", "undecided"]:
         return "entangled" if self.log10_p() <= math.log10(alpha) else "undecided"
 
-    def lower(self, alpha: float) -> float:
-        """The largest distance that is still rejected at the level `alpha`."""
-        low, high = 0.0, 1.0
+    def lower(self, alpha: float, low: float = 0.0, high: float = 1.0) -> float:
+        """The largest distance in this range that is still rejected at the level `alpha`."""
         if self.log_capital(low) >= -math.log(alpha):
             for _ in range(40):
                 middle = (low + high) / 2

@@ -1,4 +1,4 @@
-"""Tallies from counts that are filed under Pauli words."""
+"""Tallies from counts that are filed under Pauli words, or under the angles of a scan."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from bippt_bench.counts import lab_objects
+from bippt_bench.counts.angles import angle_of, checked, equatorial_effects
 from bippt_bench.counts.frequencies import check_options, whole_counts
 from bippt_bench.counts.lab_objects import Run, check_cells
 from bippt_bench.counts.tally import Tally, check_repeats, fields_of
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.physics.pauli import pauli_letters
+from bippt_bench.physics.pauli import PAULI_EFFECTS, pauli_letters
 
 MAX_PARTIES = 1000
 _PUNCTUATION = str.maketrans("−", "-", " _,;|<>⟩()[]'")
@@ -29,9 +30,9 @@ def from_words(data: Any, shots: int | None, bit_order: str | None, notes: list[
         own_order("right", bit_order, notes)
         runs, bit_order = lab_objects.experiment_runs(data, notes), "left"
     elif hasattr(data, "items"):
-        words = plain_words([key for key, _ in data.items()])
-        results = (result for _, result in data.items())
-        runs = [lab_objects.run_of(*pair, notes) for pair in zip(words, results, strict=True)]
+        settings = plain_settings([key for key, _ in data.items()])
+        pairs = zip(settings, (result for _, result in data.items()), strict=True)
+        runs = [replace(lab_objects.run_of(w, x, notes), angle=a) for (w, a), x in pairs]
     else:
         raise InputError(
             'give counts under Pauli words, such as {"XXZ": {"010": 57}}. A state or a matrix '
@@ -62,7 +63,7 @@ def from_runs(
     """Runs may share a setting, and then add up."""
     runs = _for_every_party(runs, notes)
     letters = _letters([run.word for run in runs])
-    words = [run.word.upper() for run in runs]
+    words = [(run.word.upper(), run.angle or 0.0) for run in runs]
     if len(set(words)) < len(words):
         check_repeats(words, fields_of([run.fields for run in runs]))
     sizes = [len(run.outcomes) for run in runs]
@@ -71,8 +72,15 @@ def from_runs(
     runs = _restored(_without_idle_registers(runs, bit_order, notes), notes)
     bits = "".join(_bits(runs, bit_order, notes)).encode()
     outcomes = np.frombuffer(bits, np.uint8).reshape(-1, letters.shape[1]) - ord("0")
+    setting_of = np.repeat(np.arange(len(runs)), sizes)
+    outcomes *= (letters > 0)[setting_of]  # an unmeasured party always gives 0
+    effects, angles = PAULI_EFFECTS, [run.angle for run in runs if run.angle is not None]
+    if angles:
+        checked(angles, notes)
+        effects = np.r_[effects, equatorial_effects(np.array(angles))]
+        letters[[run.angle is not None for run in runs]] = np.c_[len(PAULI_EFFECTS) : len(effects)]
     notes[:] = dict.fromkeys(notes)
-    return Tally.of_paulis(np.repeat(letters.astype(np.uint8), sizes, axis=0), outcomes, counts)
+    return Tally((effects,) * letters.shape[1], letters, setting_of, outcomes, counts)
 
 
 def check_parties(parties: int) -> int:
@@ -91,6 +99,30 @@ def own_order(own: str, given: str | None, notes: list[str]) -> None:
         notes.append(f"{fact}, so giving it changes nothing.{advice}")
     elif given:
         raise InputError(f"{fact}. Leave out --bit-order, or in Python bit_order.{advice}")
+
+
+def plain_settings(
+    keys: Sequence[Any], angles: Sequence[float | None] = ()
+) -> list[tuple[str, float | None]]:
+    """Each setting's word and angle. A key that is a number is an angle, and its word is all X.
+
+    >>> plain_settings(["ZZ", 0.5])
+    [('ZZ', None), ('XX', 0.5)]
+    """
+    angles = angles or [None if _is_outcome(k) else angle_of(k) for k in keys]
+    is_bare = [
+        a is not None and (k is None or angle_of(k) == a) for k, a in zip(keys, angles, strict=True)
+    ]
+    named = [key for key, bare in zip(keys, is_bare, strict=True) if not bare]
+    words = plain_words(named if named or not keys else ["X"])
+    rest = iter(words)
+    return [
+        ("X" * len(words[0]) if b else next(rest), a) for b, a in zip(is_bare, angles, strict=True)
+    ]
+
+
+def _is_outcome(key: Any) -> bool:
+    return isinstance(key, str) and len(key) > 1 and key.isdecimal()
 
 
 def plain_words(keys: Sequence[Any]) -> list[str]:

@@ -6,12 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bippt_bench.counts import betting, simulation
+from bippt_bench.counts import betting, fidelity_bets, simulation
 from bippt_bench.counts.certifying import MAX_SIZE
+from bippt_bench.counts.fidelity_bets import FidelityTest, as_shots
+from bippt_bench.counts.ghz_scans import Scan, proper_angles
+from bippt_bench.counts.graph_states import Graph, GraphTest
 from bippt_bench.counts.p_value import Bet, Ledger, Shuffle
+from bippt_bench.counts.pauli_words import check_parties
 from bippt_bench.counts.stages import Shots
 from bippt_bench.counts.tally import MAX_SHOTS
 from bippt_bench.errors import InputError
+from bippt_bench.physics.cuts import Array
+from bippt_bench.physics.pauli import pauli_letters
 from bippt_bench.physics.states import State
 
 RUNS, WANTED = 20, 16  # simulated runs for each size, and how many of them must reach alpha
@@ -37,32 +43,104 @@ def budget(
     None means that no feasible number will do.
     """
     if len(state.rho) > MAX_SIZE:
-        raise InputError(f"{state.name}: counts can be certified on seven qubits at most.")
+        raise InputError(f"{state.name}: beyond seven qubits, plan with --ghz or --graph.")
     ample = simulation.planned(state.dims, words, 10**6)
     found = betting.Bettor().stakes(ample, betting.noisy(state, betting.least_noise(state)))
     if found is None:
         return None
     rate, rng = found[1] * ample.count / 10**6, np.random.default_rng(0)
 
-    def successes(shots: int, allowed_failures: int) -> int:
-        plan, failures = simulation.planned(state.dims, words, shots), 0
-        aimed = (
-            list(betting.aimed(plan, state, betting.Bettor(), lambda step: None)) if named else []
+    def trial(shots: int) -> Callable[[], bool]:
+        plan = simulation.planned(state.dims, words, shots)
+        aimed = list(betting.aimed(plan, state, betting.Bettor(), lambda _: None)) if named else []
+        return lambda: _reaches(
+            plan.holding(simulation.outcomes(plan, state.rho, rng)), aimed, alpha, rng
         )
-        for run in range(RUNS):
-            progress(f"{shots:,} shots a setting, run {run + 1} of {RUNS}")
-            drawn = plan.holding(simulation.outcomes(plan, state.rho, rng))
-            failures += not _reaches(drawn, aimed, alpha, rng)
+
+    # Learning a state of d amplitudes costs some d nats.
+    return _search(trial, -math.log(alpha) + (2.5 if named else len(state.rho)), rate, progress)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The settings of a GHZ or graph test, and how they share the shots."""
+
+    test: Callable[[Shots], FidelityTest]
+    settings: list[tuple[str, int]]  # in words, each with its multiple of the budget's shots
+    multiples: Array
+    chances: Array  # of a pass
+
+    @classmethod
+    def of_ghz(cls, parties: int, fidelity: float) -> "Design":
+        """The populations and the coherence are each taken to be the fidelity, at any phase."""
+        angles = proper_angles(check_parties(parties))
+        multiples = np.r_[(parties + 2) // 2, np.ones(parties + 1, int)]  # a third of all in Z
+        chances = np.r_[fidelity, (1 + fidelity * np.cos(parties * angles[1:] + 1)) / 2]
+        scan = f"each of the {parties + 1} angles kπ/{parties + 1}, for k from 0 to {parties}"
+        settings = [("Z", int(multiples[0])), (scan, 1)]
+        return cls(lambda passes: Scan(parties, passes, angles), settings, multiples, chances)
+
+    @classmethod
+    def of_graph(cls, edges: Sequence[tuple[int, int]], fidelity: float) -> "Design":
+        """Each setting passes with the fidelity itself, which is the worst that it can do."""
+        graph = Graph.of(edges, parties := check_parties(1 + max(map(max, edges))))
+        words, letters = graph.words(), pauli_letters(graph.words())
+        return cls(
+            lambda passes: GraphTest(parties, passes, graph, letters),
+            [(word, 1) for word in words],
+            np.ones(len(words), int),
+            np.full(len(words), fidelity),
+        )
+
+    def budget(self, alpha: float, progress: Callable[[str], None]) -> Budget | None:
+        rng, ample = np.random.default_rng(0), self.multiples * 10**6
+        seen = np.rint(ample[:, None] * np.c_[1 - self.chances, self.chances]).astype(int)
+        test = self.test(as_shots(seen))
+        inequality = test.inequality(test.guess(seen, ample)[1][0], ample)
+        if inequality is None or (excess := inequality.at(self.chances) - 0.5) <= 1e-9:
+            return None
+
+        def run(sizes: Array) -> bool:
+            passes = rng.binomial(sizes, self.chances)
+            drawn = self.test(as_shots(np.c_[sizes - passes, passes]))
+            return fidelity_bets.place_bets(drawn, alpha, rng).verdict(alpha) == "entangled"
+
+        # These runs are cheap, so the search starts well below the answer, and makes more of them.
+        rate = 2 * excess**2 / inequality.variance(self.chances.clip(0.1, 0.9), self.multiples)
+        return _search(
+            lambda n: lambda: run(n * self.multiples),
+            1 - math.log(alpha),
+            rate,
+            progress,
+            batches=4,
+        )
+
+
+def _search(
+    trial: Callable[[int], Callable[[], bool]],
+    needed: float,
+    rate: float,
+    progress: Callable[[str], None],
+    batches: int = 1,
+) -> Budget | None:
+    """Start where `rate` promises the `needed` nats, and add shots until enough runs succeed."""
+
+    def successes(shots: int, runs: int, allowed_failures: int) -> int:
+        succeeds, failures = trial(shots), 0
+        for run in range(runs):
+            progress(f"{shots:,} shots a setting, run {run + 1} of {runs}")
+            failures += not succeeds()
             if failures > allowed_failures:
                 break
-        return RUNS - failures
+        return runs - failures
 
-    # Learning a state of d amplitudes costs some d nats, and evidence E varies by about √(2E).
-    needed = -math.log(alpha) + (2.5 if named else len(state.rho))
+    # Evidence E varies by about √(2E).
     shots = math.ceil((SURE / math.sqrt(2) + math.sqrt(SURE**2 / 2 + needed)) ** 2 / rate)
     while shots <= MAX_SHOTS // 1000:
-        if successes(shots, RUNS - WANTED) >= WANTED:
-            return Budget(shots, successes(shots, RUNS))  # the runs that chose it would flatter it
+        if successes(shots, batches * RUNS, batches * (RUNS - WANTED)) >= batches * WANTED:
+            return Budget(
+                shots, successes(shots, RUNS, RUNS)
+            )  # those that chose it would flatter it
         shots = math.ceil(GROWTH * shots)
     return None
 

@@ -88,23 +88,29 @@ class Tally:
             _, first, alike = np.unique(keys + 0.0, True, True, axis=0)
             local.append(effects[used[first]].astype(complex))
             columns.append(alike.ravel()[choices])  # NumPy 2.0.0 gives it a second axis
-        settings, merged = _distinct(np.transpose(columns))
+        first, merged = _distinct(np.transpose(columns))
+        settings = np.transpose(columns)[first]
         owners = merged[np.searchsorted(run, self.setting_of[seen])]
-        rows, alike = _distinct(np.c_[owners, self.outcomes[seen]])
-        counts = np.bincount(alike, counts[seen]).astype(int)
-        if np.bincount(rows[:, 0] * (self.times is None), counts).max() > MAX_SHOTS:
+        outcomes = self.outcomes[seen].astype(np.min_scalar_type(max(self.widths) - 1), copy=False)
+        first, alike = _distinct(owners[:, None], outcomes)
+        owners, counts = owners[first], np.bincount(alike, counts[seen]).astype(int)
+        if np.bincount(owners * (self.times is None), counts).max() > MAX_SHOTS:
             raise InputError("a setting has 10⁹ shots or more, which is beyond the limit.")
         times = None if self.times is None else np.bincount(merged, self.times)
         return Tally(
-            tuple(local), settings, rows[:, 0], rows[:, 1:], counts, times, self.by_projector
+            tuple(local), settings, owners, outcomes[first], counts, times, self.by_projector
         )
 
 
-def _distinct(rows: Array) -> tuple[Array, Array]:
-    """As `np.unique` along the first axis, but many times faster: rows are compared as bytes."""
-    packed = np.ascontiguousarray(rows, ">u4").view(f"V{4 * rows.shape[1]}").ravel()
-    _, first, alike = np.unique(packed, return_index=True, return_inverse=True)
-    return rows[first].astype(int), alike
+def _distinct(*columns: Array) -> tuple[Array, Array]:
+    """The first of each distinct row in sorted order, and each row's place among those.
+
+    Rows are compared as bytes, which is many times faster than `np.unique` along an axis.
+    """
+    parts = (np.ascontiguousarray(x, f">u{min(x.itemsize, 4)}").view(np.uint8) for x in columns)
+    packed = np.hstack(list(parts))
+    _, first, alike = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
+    return first, alike
 
 
 def check_repeats(settings: Sequence[Hashable], fields: Mapping[str, Sequence[Any]]) -> None:

@@ -1,5 +1,6 @@
 """How valid, how strong and how fast the test of counts is."""
 
+import json
 import subprocess
 from statistics import geometric_mean, median
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
-from tests.support import experiments, models
+from tests.support import experiments, models, registers
 from tests.support.experiments import FULL, GHZ, W, haar_bases, measured, noisy
 from tests.support.suites import COMMAND
 
@@ -131,3 +132,56 @@ def test_growth(benchmark, record, timed):
     record("ten times the shots", cost(FULL, 10**6) / few, "at most 10")
     few, many = (cost(haar_bases([2] * 3, count, rng), 1) for count in (2000, 20_000))
     record("ten times the random settings", many / few, "at most 10")
+
+
+def test_false_alarms_on_many_qubits(benchmark, record):
+    sources = list(registers.on_the_boundary().values())
+
+    def study():
+        for seed in range(2000):
+            (table, graph), rng = sources[seed % len(sources)], np.random.default_rng(seed)
+            shots = int(10 ** rng.uniform(0.5, 4))
+            yield bb.certify(registers.drawn(table, shots, rng), 0.1, graph=graph)
+
+    runs = benchmark.pedantic(lambda: list(study()), rounds=1)
+    record("fidelities above ½ at 0.1", sum(run.fidelity > 0.5 for run in runs), "at most 200")
+    for alpha in (0.1, 0.01):
+        alarms = sum(run.log10_p <= np.log10(alpha) for run in runs)
+        record(f"runs of 2,000 with p ≤ {alpha}", alarms, f"at most {2000 * alpha:g}")
+        assert alarms <= 2000 * alpha
+
+
+def test_overstated_fidelities(benchmark, record):
+    def study():
+        for seed in range(400):
+            rng, (agree, coherence) = (
+                np.random.default_rng(seed),
+                [(0.8, 0.6), (0.5, 0.3)][seed % 2],
+            )
+            shots = int(10 ** rng.uniform(1, 3))
+            data = registers.ghz_scan(
+                [12], registers.proper(12), shots, rng, agree, coherence, seed
+            )
+            yield bb.certify(data, alpha=0.1).fidelity > (agree + coherence) / 2
+
+    over = benchmark.pedantic(lambda: sum(study()), rounds=1)
+    record("runs of 400 with the fidelity too large at 0.1", over, "at most 40")
+    assert over <= 40
+
+
+def test_120_qubits(benchmark, record, timed, peak, tmp_path):
+    def costs(shots):
+        rng, path, loaded = np.random.default_rng(0), tmp_path / "scan.json", []
+        data = registers.ghz_scan([120], registers.proper(120), shots, rng, 0.7, 0.5, 1.0)
+        path.write_text(json.dumps(data))
+        del data
+        loading = timed(lambda: loaded.extend(bb.load_counts(path)))
+        assert 0.55 < bb.certify(loaded[0]).fidelity < 0.6
+        return loading, timed(lambda: bb.certify(loaded[0]), 2)
+
+    few, many = costs(1000), benchmark.pedantic(costs, [10_000], rounds=1)
+    record("seconds to load", many[0], "none")
+    record("certifying over loading", many[1] / many[0], "at most 5")
+    record("ten times the shots, certifying", many[1] / few[1], "at most 12")
+    record("ten times the shots, with loading", sum(many) / sum(few), "at most 12")
+    record("MiB", peak(), "none")

@@ -25,7 +25,7 @@ def test_the_examples_run(bippt, monkeypatch, tmp_path, page):
         if file:
             Path(file).write_text(code)
         elif language == "python":
-            if "qiskit_aer" in code and not find_spec("qiskit_experiments"):
+            if "qiskit_aer" in code and not find_spec("qiskit_aer"):
                 continue  # `make labs` installs it, as CI does
             exec(code, names)
         else:

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from bippt_bench.counts.angles import scanned
 from bippt_bench.counts.files.count_sets import SHOTS, WORD, CountSet
 from bippt_bench.counts.frequencies import check_options
 from bippt_bench.counts.lab_objects import run_of
-from bippt_bench.counts.pauli_words import from_runs, own_order, plain_words
-from bippt_bench.counts.tally import Tally
+from bippt_bench.counts.pauli_words import from_runs, own_order, plain_settings
+from bippt_bench.counts.tally import Tally, fields_of
 from bippt_bench.reading.arrays import Place
 from bippt_bench.reading.formats.table_cells import plain_numbers
 
@@ -28,7 +29,7 @@ def read_records(
     """From each word and its result. `lists` have a further field for each."""
 
     def build(shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
-        words = plain_words([word for word, _ in pairs])
+        words, angles = zip(*plain_settings([word for word, _ in pairs], turned), strict=True)
         runs = []
         for k, (word, (result, own, fields)) in enumerate(zip(words, results, strict=True)):
             due = own.get("shots")
@@ -39,7 +40,7 @@ def read_records(
             if isinstance(due, str):
                 (due,) = plain_numbers([due.strip()])
             run = run_of(word, _unquoted(result, word), notes)
-            run = replace(run, shots=due, fields={**run.fields, **fields})
+            run = replace(run, shots=due, fields={**run.fields, **fields}, angle=angles[k])
             if order := own.get("bit_order"):
                 check_options(None, order)
                 if run.order:
@@ -57,6 +58,10 @@ def read_records(
             fields |= without_results(rest)
             beside += rest
         results.append((result, own, fields))
+    name, turned = scanned([w for w, _ in pairs], fields_of([f for *_, f in results])) or ("", [])
+    for *_, fields in results:
+        fields.pop(name, None)
+    beside = [other for other in beside if other != name]
     return CountSet(place, build, beside, open_order="bit_order" not in stated)
 
 
@@ -98,6 +103,10 @@ def setting_key(record: Mapping[str, Any]) -> str | None:
     for key, value in named.items():
         if is_word(value[0] if isinstance(value, list) and value else value):
             return key
+    for key, value in named.items():
+        match value, _inner_result(record):
+            case [letter, *_], [result, *_] if _is_letter(letter, result):
+                return key
     return next((key for key, value in named.items() if _is_letter(value, record)), None)
 
 

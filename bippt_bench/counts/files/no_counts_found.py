@@ -47,7 +47,8 @@ def _unlabelled(place: Place, code: str) -> InputError:
     return InputError(
         f"it holds counts{where} but their settings cannot be told. Put each under its own Pauli "
         f"word, in the file or in Python: import bippt_bench as bb; {code}. For Qiskit's counts "
-        'add bit_order="right". Other bases than X, Y and Z go to bb.Counts.of(bases, table).'
+        'add bit_order="right". A parity scan has its angle in place of a word, and '
+        "other bases go to bb.Counts.of(bases, table)."
     )
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from bippt_bench.counts.angles import angle_of, scanned
 from bippt_bench.counts.files.count_sets import SHOTS, Build, CountSet, projectors
 from bippt_bench.counts.frequencies import check_options
 from bippt_bench.counts.lab_objects import check_cells, listed
@@ -33,7 +34,7 @@ _ROLES = {  # the first that fits a heading holds
     "frequency": "freq|prob|fraction|^p$",
     "outcome": "outcome|bit|result|readout|eigen",
     "set": "^(?:state|name|label|set|run|experiment|data.?set)(?:.?(?:name|id))?$",
-    "angle": "phase|phi|theta|angle",
+    "angle": "phase|phi|φ|theta|angle",
 }
 _SHARE = re.compile(r"0?(?:[.,]\d*)?|1(?:[.,]0*)?|.*[eE](?:-\d+|\+?0+)")
 # Headings of what was counted or worked out in a row, which differs between any two repeats.
@@ -144,7 +145,8 @@ def _sets(columns: list[Column], place: Place, shots: int | None) -> list[CountS
     if photons:
         used, read = _photon_columns(columns), _photons
     else:
-        used, read = _pauli_columns(columns, words.cells), partial(_paulis, shots)
+        angles = _angles(columns, words)
+        used, read = _pauli_columns(columns, words.cells) + angles, partial(_paulis, shots)
     labels = _take(columns, "set")
     members = defaultdict(list)
     for k in range(rows):
@@ -156,6 +158,15 @@ def _sets(columns: list[Column], place: Place, shots: int | None) -> list[CountS
         _check_unused(parts, [column.only(own) for column in columns])
         found.append(CountSet(place + label, read(parts), beside, open_order=not photons))
     return found
+
+
+def _angles(columns: list[Column], words: Column) -> list[Column]:
+    """The column of a scan's angles, in radians, if there is one."""
+    if not (found := scanned(words.cells, {c.name: c.cells for c in columns if c.role == "angle"})):
+        return []
+    name, angles = found
+    del columns[[column.name for column in columns].index(name)]
+    return [Column(name, "scan", [*map(str, angles)], words.lines)]
 
 
 def _is_index(column: Column) -> bool:
@@ -271,9 +282,11 @@ def _pauli_columns(columns: list[Column], words: Sequence[str]) -> list[Column]:
 
 def _check_unused(used: Sequence[Column], unused: Sequence[Column]) -> None:
     """Rows add up and make a setting, unless some other column tells them apart."""
-    keys = list(zip(*(c.cells for c in used if c.role in ("setting", "outcome")), strict=True))
+    keys = list(
+        zip(*(c.cells for c in used if c.role in ("setting", "scan", "outcome")), strict=True)
+    )
     counted = any(column.role in ("count", "wide") for column in used)
-    words = used[0].cells
+    words = list(zip(*(c.cells for c in used if c.role in ("setting", "scan")), strict=True))
     for column in unused:
         pairs = len({*zip(words, column.cells, strict=True)})
         numbers_shots = not counted and column.role in ("time", "other") and pairs == len(words)
@@ -319,6 +332,7 @@ def _tally(
     named = {column.role: column for column in columns}
     dues: Sequence[Any] = named["shots"].numbers() if "shots" in named else [stated] * len(words)
     orders = named["order"].cells if "order" in named else [None] * len(words)
+    angles = [*map(angle_of, named["scan"].cells)] if "scan" in named else [None] * len(words)
     for order in set(orders):
         check_options(None, order)
     if wide := [column for column in columns if column.role == "wide"]:
@@ -329,8 +343,8 @@ def _tally(
             notes.append("empty cells were read as 0.")
         table = zip(*(column.numbers(blank="0") for column in wide), strict=True)
         runs = [
-            replace(listed(word, outcomes, row, order), shots=due)
-            for word, row, due, order in zip(words, table, dues, orders, strict=True)
+            replace(listed(word, outcomes, row, order), shots=due, angle=angle)
+            for word, row, due, order, angle in zip(words, table, dues, orders, angles, strict=True)
         ]
         return from_runs(runs, shots, bit_order, notes)
 
@@ -340,13 +354,13 @@ def _tally(
         notes.append("it has no column of counts, so each row was read as one shot.")
     elif named["count"].name and not _role(named["count"].name, ""):
         notes.append(f"the column {named['count'].name!r:.40} was read as the counts.")
-    if "count" in named and len({*zip(words, outcomes, strict=True)}) < len(words):
+    if "count" in named and len({*zip(words, angles, outcomes, strict=True)}) < len(words):
         notes.append("repeated rows were added up.")
     rows = defaultdict(list)
-    for k, key in enumerate(zip(words, dues, orders, strict=True)):
+    for k, key in enumerate(zip(words, dues, orders, angles, strict=True)):
         rows[key].append(k)
     runs = []
-    for (word, due, order), own in rows.items():
+    for (word, due, order, angle), own in rows.items():
         run = listed(word, [outcomes[k] for k in own], [values[k] for k in own], order)
-        runs.append(replace(run, shots=due, lines=[lines[k] for k in own]))
+        runs.append(replace(run, shots=due, angle=angle, lines=[lines[k] for k in own]))
     return from_runs(runs, shots, bit_order, notes)

@@ -62,7 +62,6 @@ def test_outside_faults(refused, name, cause):
         ("inputs/counts/traps/formulas.xlsx", "cell C2"),
         ("inputs/counts/traps/kwiat-times-twice.json", "integration_time and relative_intensity"),
         ("inputs/counts/traps/total-shots.json", "each setting, or the total"),
-        ("inputs/counts/scans/records.json", "'phase'"),
         ("data/ghz-scans/ghz16_witness_ibm_fez.json", "settings cannot be told"),
     ],
 )

@@ -80,7 +80,7 @@ def test_a_qiskit_result(sample, refused):
     for results in (named, tagged):
         assert "qubit 0 first" in sample.is_in(write({"results": results}))
     refused("d.json", "own bit order", bit_order="left")
-    scan = [circuit("XXX", {"000": 200}, metadata={"phase": phase}) for phase in (0, 1)]
+    scan = [circuit("XYY", {"000": 200}, metadata={"phase": phase}) for phase in (0, 1)]
     refused(write({"results": scan}), "differ in 'phase'")
     refused(write({"results": [circuit("XXX", {"00": 200}, memory_slots=2)]}), "3 digits")
 
@@ -183,11 +183,12 @@ def test_the_total_of_unequal_shots(refused):
     refused(write({"shots": 600, **frequencies}), "total of all 3.*give each its own")
 
 
-def test_a_factor_that_chance_explains_is_noted():
+def test_shots_that_could_be_a_total_need_the_users_word(refused):
     path = write({"shots": 100, "XX": {"00": 0.46, "11": 0.54}, "ZZ": {"00": 0.58, "11": 0.42}})
-    (counts,) = load_counts(path)
-    assert counts.shots == 200
-    assert "not as the total" in counts.notes[1]
+    refused(path, "total, give --shots 50; if not, give --shots 100")
+    assert [load_counts(path, shots=each)[0].shots for each in (50, 100)] == [100, 200]
+    path = write({"shots": 100, "XX": {"00": 0.47, "11": 0.53}, "ZZ": {"00": 0.58, "11": 0.42}})
+    assert "not as the total" in load_counts(path)[0].notes[0]
 
 
 @pytest.mark.parametrize(

@@ -164,7 +164,7 @@ def test_photons_keep_their_times():
         ("XX,00,-1/XX,01,5", "-1 is not a count"),
         ("XX,00,0.5/XX,01,0.5", "--shots"),
         ("basis,outcome,percent/XX,00,40/XX,01,60", "no raw counts"),
-        ("basis,outcome,count,angle/XX,00,5,0.1/XX,00,6,0.2", "angle"),
+        ("basis,outcome,count,angle/XY,00,5,0.1/XY,00,6,0.2", "angle"),
         ("basis,outcome,step/XX,00,1/XX,00,2", "step"),
         ("prep,meas,outcome,count/XX,ZZ,00,5", "several columns"),
         ("basis,q1,q0,count/XZ,0,1,5", "out of order"),

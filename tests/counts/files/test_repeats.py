@@ -117,7 +117,7 @@ def test_an_unknown_field_is_never_added_over(refused, name, values, form):
 
 
 def test_angles_are_told_apart_where_their_outcomes_never_meet(refused):
-    rows = ["XX,0,00,5", "XX,0,11,7", "XX,1.57,01,6", "XX,1.57,10,6"]
+    rows = ["XY,0,00,5", "XY,0,11,7", "XY,1.57,01,6", "XY,1.57,10,6"]
     refused(table("basis,phi,outcome,count", *rows), "phi")
 
 
