@@ -7,8 +7,9 @@ from .counts.files.find_counts import load_counts
 from .errors import BackendError, InputError
 from .judge.answer import Answer, Guarantee
 from .judge.certificate_file import Unproved
-from .layouts.blocks import Blocks
+from .layouts.block_spectra import Blocks
 from .layouts.layout import Layout
+from .load_and_verify import load, verify
 from .physics.cuts import Array, partial_transpose, schmidt_coefficients
 from .physics.effects import Effects
 from .physics.hermitian import adjoint
@@ -17,9 +18,8 @@ from .plugins.contract import Backend, Problem, Task
 from .plugins.external_backend import External
 from .plugins.registry import hookimpl
 from .reading.array_forms import Form
-from .solving.bounds import Bounds, Result, negativity, problem, solve, threshold
-from .threads import shared
-from .user_files import load, verify
+from .solving.solve_matrix import Bounds, Result, negativity, problem, solve, threshold
+from .thread_pool import shared
 
 __all__ = [
     "MAX_SIZE",

@@ -14,7 +14,7 @@ from bippt_bench.bench.results import Known, Published, in_words
 from bippt_bench.errors import InputError, unknown, validated
 from bippt_bench.judge import biseparability
 from bippt_bench.judge.answer import Measure
-from bippt_bench.solving.bounds import Positive, Seed
+from bippt_bench.solving.solve_matrix import Positive, Seed
 
 Table = dict[str, Any]
 Sides = dict[str, Annotated[list[str], Field(min_length=1)]]

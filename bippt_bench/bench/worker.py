@@ -14,7 +14,7 @@ import numpy as np
 from bippt_bench import machine
 from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.errors import BackendError, Overrun, StateChanged, summary
-from bippt_bench.judge.multiplier_hints import missing_lower_bound
+from bippt_bench.judge.why_no_lower_bound import missing_lower_bound
 from bippt_bench.plugins.contract import Task
 from bippt_bench.plugins.process_cleanup import abandon
 from bippt_bench.plugins.registry import code_digest, installed

@@ -153,7 +153,8 @@ def check_backend(name: Annotated[str, Argument(metavar="NAME")], plugin: Plugin
 
 
 def _report(folders: list[Results], out: Path | None = None) -> None:
-    from bippt_bench.report import build, challenge, profiles, result_tables, scoreboard, who_wins
+    from bippt_bench.report import build, challenge, known_optima, profiles, result_tables, who_wins
+    from bippt_bench.report.findings import unsupported
     from bippt_bench.report.ranking import rankings
     from bippt_bench.report.report_data import ReportData
 
@@ -168,13 +169,13 @@ def _report(folders: list[Results], out: Path | None = None) -> None:
             summary, found = result_tables.summary(data, part), rankings(data, [part])
             is_short = len(summary.rows) <= MOST_LISTED or not found or len(found[0].backends) < 2
             shown += [summary] if is_short else [profiles.ratios(data, part, r) for r in found]
-    for one in (*shown, *challenge.scores(data), *scoreboard.scores(data)):
+    for one in (*shown, *challenge.scores(data), *known_optima.scores(data)):
         say(one.caption)
         table(one.header, one.rows[: 5 * MOST_LISTED])
         if len(one.rows) > 5 * MOST_LISTED:
             say(f"The report has all {len(one.rows):,} lines.")
         say()
-    for text in (*challenge.findings(data), *scoreboard.findings(data)):
+    for text in (*challenge.findings(data), *known_optima.findings(data), *unsupported(data)):
         say(text)
     say(f"Report: {page}")
 

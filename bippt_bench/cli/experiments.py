@@ -16,11 +16,11 @@ from bippt_bench.cli import shared_options, verdict_texts
 from bippt_bench.cli.console import note, say, table
 from bippt_bench.cli.shared_options import Json, Proof, Select, StateFile, TimeLimit, Words
 from bippt_bench.errors import InputError, validated
+from bippt_bench.load_and_verify import load
 from bippt_bench.physics.cuts import Dims
 from bippt_bench.physics.states import State
-from bippt_bench.solving.bounds import threshold
+from bippt_bench.solving.solve_matrix import threshold
 from bippt_bench.text import counted, interval, lower_bound, p_value
-from bippt_bench.user_files import load
 
 if TYPE_CHECKING:
     from bippt_bench.counts.certifying import Evidence
@@ -196,7 +196,8 @@ def _plan_a_fidelity(
             "  A million shots a setting may not do. These settings need a fidelity clearly "
             f"above {least:.3g}."
         )
-    note("Count readout errors into the fidelity that you expect.")
+    worst = " The plan assumes that every error shows in every setting." * bool(edges)
+    note(f"Count readout errors into the fidelity that you expect.{worst}")
 
 
 def _edges(text: str | None) -> list[tuple[int, int]] | None:

@@ -18,8 +18,8 @@ from bippt_bench.judge.answer import Measure
 from bippt_bench.physics.cuts import cut_name
 from bippt_bench.physics.pauli import require_qubits
 from bippt_bench.physics.states import State
-from bippt_bench.solving import bounds as measures
-from bippt_bench.solving.bounds import Biseparability, Bounds, Result
+from bippt_bench.solving import solve_matrix as measures
+from bippt_bench.solving.solve_matrix import Biseparability, Bounds, Result
 from bippt_bench.text import counted, interval, lower_bound, upper_bound
 
 MOST_CUTS = 15
@@ -79,7 +79,7 @@ def threshold(
     settings: Words = None,
     biseparable: Annotated[
         bool,
-        Option("--biseparable", help="Until it is biseparable. The time limit is then 120 s."),
+        Option("--biseparable", help="Seek product kets, up to size 128 and for 120 s by default."),
     ] = False,
     proof: Proof = None,
     as_json: Json = False,
@@ -97,6 +97,8 @@ def threshold(
         verdict, noise = bounds.verdict, interval(bounds.lower, bounds.upper)
         if verdict == "entangled" and bounds.lower <= len(state.rho) * state.rounding:
             note(f"warning: {state.name}: {FEW_DIGITS}")
+        elif verdict == "biseparable" and max(state.rounding, state.moved) > FINEST:
+            note(f"warning: {state.name}: rounding or repair may have hidden some entanglement.")
         if as_json:
             _print_json(state, bounds, measure="biseparable-threshold", verdict=verdict)
         elif len(states) == 1:
@@ -107,7 +109,7 @@ def threshold(
 
     header = ("state", "verdict", "white noise that makes it biseparable", "status")
     _show(solve_each(states), line, header, proofs, verdict_texts.of_separability)
-    (note if as_json else say)(verdict_texts.ABOUT_A_FILE)
+    (note if as_json else say)(f"{verdict_texts.ABOUT_A_FILE} {verdict_texts.NOT_A_SOURCE}")
 
 
 def negativity(
@@ -163,7 +165,7 @@ def _explain_biseparability(state: State, bounds: Biseparability) -> None:
     say(f"{state.name} (dims {in_words(state.dims)})")
     say(f"  verdict   {bounds.verdict}: {meaning}")
     say(f"  noise     {interval(bounds.lower, bounds.upper)} of white noise makes it {kind}")
-    say(f"  proof     {counted(len(bounds.decomposition), 'product ket')}")
+    say(f"  proof     {counted(len(bounds.decomposition), 'product ket')}, and nearly white noise")
     say(f"  run       {bounds.status} after {bounds.iterations:,} iterations")
     if bounds.status == "time-limit":
         say("  Time ran out before the bounds met. Raise --time-limit.")

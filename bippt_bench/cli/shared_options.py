@@ -12,9 +12,9 @@ from typer import Argument, Option
 
 from bippt_bench.cli.console import note
 from bippt_bench.errors import InputError
+from bippt_bench.load_and_verify import load
 from bippt_bench.physics.states import State, gathered_notes
 from bippt_bench.reading.array_forms import Form
-from bippt_bench.user_files import load
 
 Select = Annotated[str | None, Option(metavar="NAME", help="Only what has this name in the file.")]
 Words = Annotated[

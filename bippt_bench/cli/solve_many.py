@@ -24,7 +24,7 @@ from bippt_bench.errors import BackendError, InputError
 from bippt_bench.physics.states import State
 from bippt_bench.plugins.contract import Backend
 from bippt_bench.plugins.registry import PluginFile, installed
-from bippt_bench.solving.bounds import Bounds
+from bippt_bench.solving.solve_matrix import Bounds
 
 Outcome = TypeVar("Outcome", bound=Bounds)
 

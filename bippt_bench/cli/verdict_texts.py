@@ -15,6 +15,7 @@ ABOUT_A_FILE = (
     "noise alone can make it look entangled: to test the experiment, run `bippt certify` on the "
     "counts."
 )
+NOT_A_SOURCE = "Nor does a biseparable reconstruction prove that its source is biseparable."
 
 
 def entangled(parties: int) -> str:
@@ -43,7 +44,7 @@ def of_a_matrix(verdict: str, parties: int) -> str:
 def of_separability(verdict: str, parties: int) -> str:
     kind = separable(parties)
     if verdict == "biseparable":
-        return f"this matrix is {kind}: a list of product kets proves it."
+        return f"this matrix is {kind}: it is a proved mixture of product states."
     if verdict == "undecided":
         return f"this matrix is not shown to be {entangled(parties)}, nor to be {kind}."
     return of_a_matrix(verdict, parties)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from bippt_bench import user_files
+from bippt_bench import load_and_verify
 from bippt_bench.cli import verdict_texts
 from bippt_bench.cli.console import say
 from bippt_bench.judge.certificate_file import Unproved
@@ -23,7 +23,7 @@ def verify(
 ) -> None:
     """Recheck a certificate with no solver. Exit with 1 if it does not prove what it states."""
     try:
-        claim = user_files.verify(file, exact)
+        claim = load_and_verify.verify(file, exact)
     except Unproved as fault:
         say(f"{file}: NOT VALID: {fault}")
         raise typer.Exit(1) from None

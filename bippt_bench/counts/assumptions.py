@@ -18,6 +18,10 @@ MISFIT = (
     "mislabelled settings break that, and can pass for entanglement. Find the cause before you "
     "quote it."
 )
+FEW_DIGITS = (
+    "the verdict takes the angles' few digits as exact. If they were rounded, that alone could "
+    "explain it, so give more digits."
+)
 LATE = (
     "time ran out before the test was complete. The p-value holds, but it may be far larger than "
     "these counts allow, and the fit may be unchecked. Give a longer time limit, or none."
@@ -27,7 +31,7 @@ LATE = (
 def troubles(
     tally: Tally, shots: Shots, guess: Array | None, target: State | None
 ) -> Iterator[str]:
-    """Without a `guess` of the state, only the parties' own statistics are checked."""
+    """Without a `guess` of the state, only each party's own statistics are checked."""
     tail, party = checks_of_fit.signalling(tally)
     if tail < checks_of_fit.RARE and shots.systematic < EXACT:  # the next check allows for errors
         yield (
@@ -39,6 +43,13 @@ def troubles(
             "the counts fit no single state: even the likeliest one misses them by more than "
             f"chance allows. {MISFIT} A wrong --bit-order or --readout does the same."
         )
+    elif guess is None and (qubit := checks_of_fit.overpolarised(tally, shots.systematic)) >= 0:
+        yield (
+            f"the counts fit no single state: qubit {qubit} gives one outcome too surely along "
+            f"two axes, as a dead readout would. {MISFIT}"
+        )
+    if len(tally.settings) == 1:
+        yield "one setting alone can never show entanglement. See the notes for any that were lost."
     if target is not None and guess is not None and is_fitted(shots, target.rho):
         yield (
             "the target fits these counts better than a true state would. If it was "
@@ -58,6 +69,8 @@ def assumptions(
         scale = "each row's chance of a click" if pooled else "total variation for each setting"
         measurements += f", to within {shots.systematic:g} in {scale}"
     yield f"{measurements}, and no shot was lost or dropped because of its outcome."
+    if EXACT < counts.tally.tilt <= shots.systematic:
+        yield f"of that error, {counts.tally.tilt:.2g} allows for the rounding of the angles."
     if counts.tally.by_projector:
         yield (
             "the source's brightness and the detectors' efficiency were the same for all rows"

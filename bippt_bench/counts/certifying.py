@@ -4,7 +4,7 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -28,10 +28,11 @@ from bippt_bench.judge.verdict import Verdict
 from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.effects import Effects
 from bippt_bench.physics.states import State
-from bippt_bench.solving.bounds import Positive, Seed
+from bippt_bench.solving.solve_matrix import Positive, Seed
 from bippt_bench.text import in_sigmas
 
 MAX_SIZE = 128
+COARSE = 1e-3  # angles that are rounded more than this are more likely meant as they stand
 SLOW = 64  # beyond this size the general test takes minutes
 MOST_OUTCOMES = 4096  # and takes only Pauli words, or so many outcomes in all
 NO_TARGET = "beyond seven qubits the settings or the graph name the state. Leave out the target."
@@ -156,11 +157,13 @@ def examine(
     try:
         errors = None if readout is None else _readout(readout, counts)
         tally, systematic = _reading(counts.tally, settings.systematic)
+        systematic += tally.tilt * (tally.tilt > assumptions.EXACT and tally.rounding < COARSE)
         test = _fidelity_test(tally, systematic, graph, readout)
         shots = _shots(tally, errors, systematic) if _suits(tally, test) else None
         aim = None if target is None else _target(target, counts)
     except InputError as error:
-        raise InputError(f"{counts.name}: {error}") from None
+        lost = [f" The reader {note}" for note in counts.notes if note.startswith("passed over")]
+        raise InputError(f"{counts.name}: {error}{''.join(lost)}") from None
 
     ledgers, guess, fidelity, notes, late = [], None, None, [], False
     if test:
@@ -178,13 +181,15 @@ def examine(
         guess = None if time.perf_counter() > deadline else guess
         late = guess is None or bettor.was_cut_short
     ledger = Ledger([one for part in ledgers for one in part.scaled(1 / parts).shuffles])
-    troubles = [checks_of_fit.REVERSED] * (checks_of_fit.REVERSED in counts.notes)
+    verdict = ledger.verdict(settings.alpha)
+
+    troubles = [*_doubts(counts, tally, test, verdict, settings.alpha)]
     troubles += [*assumptions.troubles(tally, ledger.shots, guess, aim), *[assumptions.LATE] * late]
     return Evidence(
         counts.name,
         counts.dims,
         counts.shots,
-        ledger.verdict(settings.alpha),
+        verdict,
         ledger.log10_p(),
         ledger.lower(settings.alpha),
         settings.alpha,
@@ -195,6 +200,27 @@ def examine(
         fidelity,
         test,
     )
+
+
+def _doubts(
+    counts: Counts, tally: Tally, test: FidelityTest | None, verdict: str, alpha: float
+) -> Iterator[str]:
+    """Warnings that the verdict hangs on the order of the bits, or on the angles' last digit."""
+
+    def shows(other: FidelityTest | None) -> bool:
+        if other is None:
+            return False
+        bets = fidelity_bets.place_bets(other, alpha, other.passes.generator(0))
+        return bets.verdict(alpha) == "entangled"
+
+    systematic = test.passes.systematic if test else 0.0
+    is_reversed = checks_of_fit.REVERSED in counts.notes
+    if isinstance(test, GraphTest) and verdict == "undecided" and test.estimate < 0.25:
+        is_reversed |= shows(GraphTest.of(tally.mirrored(), test.graph, systematic))
+    yield from [checks_of_fit.REVERSED] * is_reversed
+    is_coarse = verdict == "entangled" and tally.rounding >= COARSE
+    if is_coarse and not shows(Scan.of(tally, systematic + tally.tilt)):
+        yield assumptions.FEW_DIGITS
 
 
 def _is_large(tally: Tally) -> bool:

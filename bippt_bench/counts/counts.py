@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from bippt_bench.counts.checks_of_fit import reversal_note
 from bippt_bench.counts.from_bases import from_bases, from_projectors
-from bippt_bench.counts.pauli_words import from_words
+from bippt_bench.counts.from_pauli_words import from_words
 from bippt_bench.counts.tally import Tally
 from bippt_bench.errors import InputError
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from bippt_bench.counts.fidelity_bets import FidelityStakes, FidelityTest, as_shots
+from bippt_bench.counts.from_pauli_words import check_parties
 from bippt_bench.counts.ghz_scans import Scan
 from bippt_bench.counts.graph_states import Graph, GraphTest
-from bippt_bench.counts.pauli_words import check_parties
 from bippt_bench.counts.stages import Shots
 from bippt_bench.judge.certificate_file import require
 from bippt_bench.physics.cuts import Array

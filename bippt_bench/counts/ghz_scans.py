@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from bippt_bench.counts.angles import equatorial_effects
 from bippt_bench.counts.fidelity_bets import FidelityTest, Inequality, passes_of
+from bippt_bench.counts.scan_angles import equatorial_effects
 from bippt_bench.counts.tally import Tally
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.pauli import PAULI_EFFECTS

@@ -47,7 +47,7 @@ class Graph:
         if (pieces := csgraph.connected_components(adjacent)[1]).any():
             raise InputError(
                 f"no edges lead from qubit 0 to qubit {np.flatnonzero(pieces)[0]}, so this graph "
-                "state is not genuinely entangled. Add them, or keep one piece with --parties."
+                "state is not genuinely entangled. Add them. Qubits count from 0."
             )
         return cls(adjacent)
 
@@ -139,6 +139,11 @@ class GraphTest(FidelityTest):
     @property
     def words(self) -> list[str]:
         return ["".join(LETTERS[k] for k in row) for row in self.letters]
+
+    @property
+    def estimate(self) -> float:
+        """The bound on the fidelity, at the shares of fails that were seen."""
+        return float(1 - (self.passes.table[:, 0] / self.passes.sizes).sum())
 
     def inequality(self, coefficients: Array, sizes: Array) -> Inequality | None:
         ones = np.ones(len(sizes))

@@ -29,6 +29,7 @@ class Run:
     lines: Sequence[int] = ()  # of each outcome, in a file
     fields: Mapping[str, Any] = field(default_factory=dict)  # whatever else its record says
     angle: float | None = None  # by which every X is turned towards Y
+    unit: float = 1.0  # of the angle, in radians
 
 
 def check_cells(cells: int) -> None:

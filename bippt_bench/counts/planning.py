@@ -9,10 +9,10 @@ import numpy as np
 from bippt_bench.counts import betting, fidelity_bets, simulation
 from bippt_bench.counts.certifying import MAX_SIZE
 from bippt_bench.counts.fidelity_bets import FidelityTest, as_shots
+from bippt_bench.counts.from_pauli_words import check_parties
 from bippt_bench.counts.ghz_scans import Scan, proper_angles
 from bippt_bench.counts.graph_states import Graph, GraphTest
 from bippt_bench.counts.p_value import Bet, Ledger, Shuffle
-from bippt_bench.counts.pauli_words import check_parties
 from bippt_bench.counts.stages import Shots
 from bippt_bench.counts.tally import MAX_SHOTS
 from bippt_bench.errors import InputError

@@ -39,6 +39,7 @@ class Tally:
     counts: Array
     times: Array | None = None
     by_projector: bool = False  # whether outcomes were counted one at a time, in whole bases too
+    rounding: float = 0.0  # half of the last digit of a scan's angles, in radians
 
     @classmethod
     def of_paulis(cls, letters: Array, outcomes: Array, counts: Array) -> "Tally":
@@ -54,6 +55,11 @@ class Tally:
     def widths(self) -> tuple[int, ...]:
         """The most outcomes that each party has."""
         return tuple(effects.shape[1] for effects in self.local)
+
+    @property
+    def tilt(self) -> float:
+        """How far the rounding of its angles may have moved a setting, in total variation."""
+        return len(self.local) * self.rounding / 2
 
     def table(self) -> Array:
         """The counts, as settings × joint outcomes with party 0 varying slowest."""
@@ -97,9 +103,8 @@ class Tally:
         if np.bincount(owners * (self.times is None), counts).max() > MAX_SHOTS:
             raise InputError("a setting has 10⁹ shots or more, which is beyond the limit.")
         times = None if self.times is None else np.bincount(merged, self.times)
-        return Tally(
-            tuple(local), settings, owners, outcomes[first], counts, times, self.by_projector
-        )
+        rows = owners, outcomes[first], counts
+        return Tally(tuple(local), settings, *rows, times, self.by_projector, self.rounding)
 
 
 def _distinct(*columns: Array) -> tuple[Array, Array]:
@@ -120,9 +125,10 @@ def check_repeats(settings: Sequence[Hashable], fields: Mapping[str, Sequence[An
         plain = (value if isinstance(value, str | int | float) else repr(value) for value in values)
         if len({*zip(settings, plain, strict=True)}) > distinct and not is_label(name, values):
             raise InputError(
-                f"repeats of one setting differ in {name!r:.40}. Remove it if they may be added "
-                "up. If it changes the state, save a set of counts for each; if it turns the "
-                "measurement, give the bases to bb.Counts.of."
+                f"repeats of one setting differ in {name!r:.40}. If it is the angle of a scan, "
+                "name it phase, or phase_degrees. If it turns the measurement otherwise, give the "
+                "bases to bb.Counts.of. If it changes the state, save a set of counts for each. "
+                "Remove it only if the repeats may be added up."
             )
 
 

@@ -141,7 +141,7 @@ def check_claim(arrays: dict[str, Array], exact: bool) -> Claim:
         follows = separability(state, proved.witness, claim.upper, claim.allowance)
     require(
         claim.verdict == follows and claim.allowance >= 0,
-        f"it states the verdict {claim.verdict!r}, but its bounds give {follows!r}.",
+        f"it states the verdict {claim.verdict!r}, but its bounds give {follows or 'none'}.",
     )
     if exact:
         _prove_exactly(claim, state, replace(proved, mixture=mixture, witness=witness), arrays)

@@ -10,7 +10,7 @@ from itertools import compress, pairwise
 import numpy as np
 
 from bippt_bench.errors import BackendError
-from bippt_bench.layouts.blocks import Blocks
+from bippt_bench.layouts.block_spectra import Blocks
 from bippt_bench.physics.cuts import (
     Array,
     Cut,
@@ -22,7 +22,7 @@ from bippt_bench.physics.cuts import (
     transposed_positions,
 )
 from bippt_bench.physics.hermitian import decode, encode
-from bippt_bench.threads import shared
+from bippt_bench.thread_pool import shared
 
 Classes = tuple[tuple[int, ...], ...]
 

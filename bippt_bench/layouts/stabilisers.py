@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from bippt_bench.errors import BackendError
-from bippt_bench.layouts.blocks import Blocks, hadamard
+from bippt_bench.layouts.block_spectra import Blocks, hadamard
 from bippt_bench.layouts.layout import Layout, singletons
 from bippt_bench.physics.cuts import Array, Cut, Dims
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
-from bippt_bench.physics.rounding import rounding_error
+from bippt_bench.physics.input_rounding import rounding_error
 
 MAX_SIZE = 4096
 ROUNDING = 1e-12  # a matrix this near to a state is one

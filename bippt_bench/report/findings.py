@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 
 from bippt_bench.bench.results import TRACES, Row
 from bippt_bench.report import (
-    convergence_claims,
-    guarantees,
+    accuracy_and_claims,
+    known_optima,
+    rate_guarantees,
     rate_tables,
     result_tables,
-    scoreboard,
 )
 from bippt_bench.report.report_data import ReportData, answered, grouped, median_trial
 from bippt_bench.text import counted
@@ -17,12 +17,13 @@ from bippt_bench.text import counted
 MOST_BACKENDS, MOST_STATES = 8, 12
 
 
-def findings(data: ReportData, passages: dict[str, list[guarantees.Passage]]) -> Iterator[str]:
-    yield from scoreboard.findings(data)
+def findings(data: ReportData, passages: dict[str, list[rate_guarantees.Passage]]) -> Iterator[str]:
+    yield from known_optima.findings(data)
     yield from _gaps(data)
+    yield from unsupported(data)
     yield from _against_published(data)
     for name in _first_labels(runs[0].row for runs in passages.values()):
-        yield guarantees.finding(name, passages[name])
+        yield rate_guarantees.finding(name, passages[name])
     every = (run for runs in passages.values() for run in runs)
     for name, runs in list(grouped(every, lambda run: run.row.backend).items())[:MOST_BACKENDS]:
         yield rate_tables.finding(name, runs)
@@ -50,6 +51,9 @@ def _gaps(data: ReportData) -> Iterator[str]:
             f"The runs come from {len(data.machines)} machines or thread counts, which the last "
             "section lists. No ratio, mean or curve mixes their times."
         )
+
+
+def unsupported(data: ReportData) -> Iterator[str]:
     lacking = grouped((r for r in data.every if r.status == "unsupported"), lambda r: r.measure)
     backends = {m: ", ".join(dict.fromkeys(r.backend for r in rows)) for m, rows in lacking.items()}
     for names, measures in grouped(backends, backends.__getitem__).items():
@@ -111,9 +115,9 @@ def _biseparable(data: ReportData) -> Iterator[str]:
         entangled = sum(optimum.lower > 0 for optimum in optima.values())
         names = f": {'; '.join(proved)}" * (0 < len(proved) <= MOST_STATES)
         yield (
-            f"Of {counted(len(optima), 'state')} tested for biseparability, {entangled} are "
-            f"genuinely entangled, {len(optima) - entangled - len(proved)} are open, and "
-            f"{len(proved)} are proved biseparable{names}."
+            f"Of {counted(len(optima), 'state')} tested for biseparability, the judge leaves "
+            f"{len(optima) - entangled - len(proved)} open, certifies {entangled} as genuinely "
+            f"entangled, and proves {len(proved)} biseparable{names}."
         )
 
 
@@ -122,7 +126,7 @@ def _claims(data: ReportData) -> Iterator[str]:
     shares = []
     for name in _first_labels(rows[0] for rows in entries.values()):
         checked = [
-            claim for claim in convergence_claims.claims(data, entries[name]) if claim is not None
+            claim for claim in accuracy_and_claims.claims(data, entries[name]) if claim is not None
         ]
         if checked:
             shares.append(f"{sum(checked):,} of {len(checked):,} for {name}")

@@ -73,7 +73,7 @@ def sentences(data: ReportData) -> list[str]:
     if not any(timings.reached("gap") for timings in ranking.backends):
         return ["No backend certified a gap of even 0.1. Give them more time, or more iterations."]
     sides = _sides(data, ranking)
-    return [_overall(data, ranking), *_in_time(ranking, *sides), _in_memory(ranking, *sides)]
+    return [_overall(ranking), *_in_time(ranking, *sides), _in_memory(ranking, *sides)]
 
 
 def blocks(data: ReportData) -> Iterator[Block]:
@@ -113,7 +113,7 @@ def _sides(data: ReportData, ranking: Ranking) -> tuple[Side, Side]:
     return sides[0], sides[1]
 
 
-def _overall(data: ReportData, ranking: Ranking) -> str:
+def _overall(ranking: Ranking) -> str:
     total, row = len(ranking.leader.times["gap"]), ranking.leader.first
     shares = [
         f"{timings.name} {_percent(len(timings.reached('gap')), total)}"
@@ -121,10 +121,7 @@ def _overall(data: ReportData, ranking: Ranking) -> str:
     ]
     where = f" on {ranking.machine}" * bool(ranking.machine)
     opening = f"Of {counted(total, 'target')}{where}, each a state's {row.measure} to one accuracy"
-    lacking = (r for r in data.every if r.status == "unsupported" and r.measure == row.measure)
-    names = listed(list(dict.fromkeys(r.label for r in lacking)))
-    absent = f" It cannot be computed by {names}." * bool(names)
-    return f"{opening}, the backends certify these shares: {listed(shares)}.{absent}"
+    return f"{opening}, the backends certify these shares: {listed(shares)}."
 
 
 def _percent(count: int, total: int) -> str:
@@ -164,7 +161,7 @@ def _in_memory(ranking: Ranking, first: Side, second: Side) -> str:
         f"{counted(len(lead), 'state')}, {_extent(lead, 'less')}."
         for side, other in ((first, second), (second, first))
         if (lead := _lead(ranking, side, other, Side.leanest, BYTES))
-    ] or [f"Neither side saves both a third of the memory and {BYTES // 2**20} MiB."]
+    ] or [f"Where both have a good upper bound, neither saves a third and {BYTES // 2**20} MiB."]
     members = [*first.members, *second.members][:MOST_NAMED]
     if cases := [c for c in ranking.cases if all(m.trials[c][0].answered for m in members)]:
         peaks = sorted((max(map(member.memory, cases)) / 2**20, member.name) for member in members)

@@ -19,7 +19,7 @@ from bippt_bench.judge.measures import Judgement
 from bippt_bench.judge.verdict import Judge, Verdict, verdict
 from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.registry import installed
-from bippt_bench.threads import using
+from bippt_bench.thread_pool import using
 
 Status = Literal["converged", "iteration-limit", "time-limit", "refused", "failed", "killed"]
 Phase = Literal["started", "judging", "judged"]
@@ -218,7 +218,7 @@ def _refusal(backend: Backend, task: Task, needed: float) -> str:
     if needed == math.inf:
         return (
             f"{backend.name} cannot compute the {task.measure} of a state of size "
-            f"{len(task.state.rho)}. Use a smaller state, or trace out some parties."
+            f"{len(task.state.rho)}. It is beyond the method: use another measure."
         )
     needs = installed().memory_needs(task)
     fitting = [name for name in needs if needs[name] <= task.memory_limit]

@@ -157,6 +157,7 @@ def spellings(data):
         "degrees.json",
         [{"basis": b, "phi_deg": math.degrees(a), "counts": c} for b, a, c in rows],
     )
+    yield "pi.json", [{"basis": b, "phi/pi": a / math.pi, "counts": c} for b, a, c in rows]
     scan = [{"phase_radians": a, "counts": c} for _, a, c in rows[1:]]
     yield "bare.json", [{"setting": "Z", "counts": data["Z"]}, *scan]
     yield (
@@ -263,3 +264,32 @@ def test_measured_scans():
 def test_the_sample_scans(name, digits):
     (counts,) = bb.load_counts(outside(f"inputs/counts/scans/{name}"))
     assert bb.certify(counts, time_limit=10).log10_p <= -0.8 * digits
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("decimals", [1, 2, 3])
+def test_rounded_angles_fake_no_entanglement_in_silence(decimals):
+    """One qubit beside a GHZ state of the others is on the boundary, so any tilt can pass it."""
+    n, shots, found = 20, 10**7, []
+    for phase in np.linspace(0, 2 * np.pi, 8, endpoint=False):
+        data = {"Z": {"0" * n: shots // 2, "0" * (n - 1) + "1": shots // 2}}
+        for angle in proper(n):
+            even = round(shots * (1 + np.cos(angle) * np.cos((n - 1) * angle - phase)) / 2)
+            data[round(angle, decimals)] = {"0" * n: even, "0" * (n - 1) + "1": shots - even}
+        found.append(bb.certify(data))
+    claims = [one for one in found if one.verdict == "entangled"]
+    assert bool(claims) == (decimals < 3)
+    assert all(any("few digits" in text for text in one.warnings) for one in claims)
+
+
+def test_a_dead_readout_gets_a_warning():
+    with pytest.warns(UserWarning, match="qubit 0 gives one outcome too surely"):
+        bb.certify({setting: {"0" * 9: 1000} for setting in ["Z", *proper(9)]})
+    assert not bb.certify(noisy()).warnings
+
+
+def test_a_scan_that_the_reader_passed_over_is_named(bippt):
+    for n, words in ((10, "passed over 'parity'"), (3, "one setting alone")):
+        data = noisy(n)
+        Path("c.json").write_text(json.dumps({"Z": data.pop("Z"), "parity": data}))
+        assert words in bippt("certify", "c.json").stderr

@@ -98,3 +98,12 @@ def test_the_commands(bippt):
     arrays = dict(np.load("p.npz"))
     np.savez("forged.npz", **arrays | {"fidelity_edges": arrays["fidelity_edges"][1:]})
     assert bippt("verify", "forged.npz").returncode == 1
+
+
+def test_bits_that_run_the_other_way_get_a_warning():
+    edges = [(0, 1), (1, 2), (1, 3), (3, 4), (4, 5), (5, 6), (4, 7)]
+    data = measured(edges, 8, Graph.of(edges, 8).words(), noise=0.1)
+    data = {word: {bits[::-1]: k for bits, k in own.items()} for word, own in data.items()}
+    with pytest.warns(UserWarning, match="--bit-order right"):
+        assert bb.certify(data, graph=edges).verdict == "undecided"
+    assert bb.certify(bb.Counts(data, bit_order="right"), graph=edges).verdict == "entangled"

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bippt_bench as bb
-from bippt_bench.threads import using
+from bippt_bench.thread_pool import using
 from tests.support import models
 from tests.support.states import assert_proved, locally_rotated, random_state
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bippt_bench.errors import InputError
-from bippt_bench.user_files import load
+from bippt_bench.load_and_verify import load
 
 
 def random_state(size, seed):

@@ -20,7 +20,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 from bippt_bench.errors import InputError
-from bippt_bench.user_files import load
+from bippt_bench.load_and_verify import load
 
 RHO = np.array([[4, 0, 0, 1j], [0, 1, 0, 0], [0, 0, 1, 0], [-1j, 0, 0, 2]]) / 8
 MATLAB = {"s": {"rho": RHO, "dims": [2, 2]}, "c": np.array([RHO, "a"], object)}

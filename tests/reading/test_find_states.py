@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from bippt_bench import InputError, partial_transpose
-from bippt_bench.user_files import load
+from bippt_bench.load_and_verify import load
 
 
 @pytest.fixture

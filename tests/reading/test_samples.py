@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from bippt_bench.user_files import load
+from bippt_bench.load_and_verify import load
 from tests.support.states import outside
 
 

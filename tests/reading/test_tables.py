@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.io import mmwrite
 
-from bippt_bench.user_files import load
+from bippt_bench.load_and_verify import load
 from tests.support.states import ghz, random_state
 
 

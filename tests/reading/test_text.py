@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bippt_bench.load_and_verify import load
 from bippt_bench.reading.literals import number
-from bippt_bench.user_files import load
 
 BASIS = [f"{i:03b}" for i in range(8)]
 

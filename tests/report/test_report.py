@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from bippt_bench.bench.results import Results
-from bippt_bench.report import build, guarantees, rate_tables
+from bippt_bench.report import build, rate_guarantees, rate_tables
 from bippt_bench.report.rate_fit import Decay
 from bippt_bench.report.report_data import ReportData
 from bippt_bench.text import interval
@@ -140,10 +140,10 @@ def test_a_plugins_guarantee_brings_the_theory_section(hostile):
 
 def test_a_broken_guarantee_is_called_broken(tmp_path_factory):
     suite = 'problems = [{ name = "=1+1" }]\nbackends = [{ name = "=1+1", constant = 0.1 }]'
-    ((name, runs),) = guarantees.passages(
+    ((name, runs),) = rate_guarantees.passages(
         ReportData(Results.read(reported(tmp_path_factory, suite)))
     ).items()
-    assert "FAILED in 1 of 1 run" in guarantees.finding(name, runs)
+    assert "FAILED in 1 of 1 run" in rate_guarantees.finding(name, runs)
 
 
 @given(st.floats(10, 1e4), st.floats(0.3, 2), st.integers(0, 3))
@@ -178,7 +178,7 @@ def test_lpadmm_gains_a_decade_every_1850_iterations(tmp_path_factory):
     assert float(row["least residual"]) < 1e-12
     assert (folder / "figures/1-experiment-1-rates.png").exists()
     assert "exponent" not in (folder / "report.md").read_text()
-    short = guarantees.passages(ReportData(Results.read(folder)))["short"]
+    short = rate_guarantees.passages(ReportData(Results.read(folder)))["short"]
     assert "stop too soon to tell" in rate_tables.finding("lpadmm", short)
 
 

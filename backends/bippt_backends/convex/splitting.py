@@ -18,7 +18,7 @@ from pydantic import Field
 import bippt_bench as bb
 from bippt_backends.convex import cost_model
 from bippt_backends.convex.anderson import Anderson
-from bippt_backends.convex.divergence import Likelihood
+from bippt_backends.convex.divergence_term import Likelihood
 from bippt_backends.convex.negative_part import NegativePart, OutOfTime
 from bippt_backends.convex.negativity_metric import Metric
 from bippt_backends.convex.newton_basis import Basis

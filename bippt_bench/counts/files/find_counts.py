@@ -12,11 +12,11 @@ import numpy as np
 from bippt_bench.counts.checks_of_fit import reversal_note
 from bippt_bench.counts.counts import BitOrder, Counts
 from bippt_bench.counts.files import no_counts_found
-from bippt_bench.counts.files.count_sets import CountSet, passed_over
 from bippt_bench.counts.files.in_arrays import read_arrays
 from bippt_bench.counts.files.in_json import parse, read_json
 from bippt_bench.counts.files.in_tables import read_table, read_workbook
 from bippt_bench.counts.files.shadow_text import read_shadow
+from bippt_bench.counts.files.unchecked_counts import CountSet, passed_over
 from bippt_bench.counts.frequencies import check_options
 from bippt_bench.errors import InputError
 from bippt_bench.reading.arrays import Entry, reporting_damage, selection, spell, unknown_selection

@@ -12,22 +12,22 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bippt_bench.counts.files.count_sets import SHOTS, WORD, CountSet, unless_told_apart
+from bippt_bench.counts.files.unchecked_counts import SHOTS, WORD, CountSet, unless_told_apart
 from bippt_bench.counts.frequencies import from_frequencies
 from bippt_bench.counts.from_bases import effects_of, from_bases
-from bippt_bench.counts.lab_objects import MAX_CELLS, Run, check_cells
-from bippt_bench.counts.pauli_words import (
+from bippt_bench.counts.from_pauli_words import (
     check_parties,
     from_runs,
     from_words,
     own_order,
     plain_words,
 )
+from bippt_bench.counts.lab_objects import MAX_CELLS, Run, check_cells
 from bippt_bench.counts.tally import Tally, whole
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.reading.arrays import Place
-from bippt_bench.reading.formats.array_labels import Label, cell_shape, read_labels
+from bippt_bench.reading.formats.array_metadata import Label, cell_shape, read_labels
 
 MAX_SETS = 10_000
 _BASES = re.compile(r"(?i)(?:local_|measurement_)?(?:bases|unitaries)")

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bippt_bench.counts.files.count_sets import CountSet, unless_told_apart
 from bippt_bench.counts.files.json_records import (
     SETTING,
     holds_outcomes,
@@ -22,8 +21,9 @@ from bippt_bench.counts.files.json_records import (
 from bippt_bench.counts.files.kwiat_json import read_kwiat
 from bippt_bench.counts.files.qiskit_json import WORD_ORDER, plain_record, stated_bases
 from bippt_bench.counts.files.table_columns import Row, is_setting, read_columns
+from bippt_bench.counts.files.unchecked_counts import CountSet, unless_told_apart
+from bippt_bench.counts.from_pauli_words import from_words
 from bippt_bench.counts.lab_objects import check_pauli, is_experiment
-from bippt_bench.counts.pauli_words import from_words
 from bippt_bench.counts.tally import fields_of
 from bippt_bench.errors import InputError
 from bippt_bench.reading.arrays import Place

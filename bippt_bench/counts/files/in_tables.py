@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 
-from bippt_bench.counts.files.count_sets import SHOTS, WORD, CountSet
 from bippt_bench.counts.files.table_columns import (
     OUTCOME,
     Row,
@@ -13,6 +12,7 @@ from bippt_bench.counts.files.table_columns import (
     is_setting,
     read_columns,
 )
+from bippt_bench.counts.files.unchecked_counts import SHOTS, WORD, CountSet
 from bippt_bench.errors import InputError
 from bippt_bench.reading.arrays import Place
 from bippt_bench.reading.formats.table_cells import split_at

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bippt_bench.counts.angles import scanned
-from bippt_bench.counts.files.count_sets import SHOTS, WORD, CountSet
+from bippt_bench.counts.files.unchecked_counts import SHOTS, WORD, CountSet
 from bippt_bench.counts.frequencies import check_options
+from bippt_bench.counts.from_pauli_words import from_runs, own_order, plain_settings
 from bippt_bench.counts.lab_objects import run_of
-from bippt_bench.counts.pauli_words import from_runs, own_order, plain_settings
+from bippt_bench.counts.scan_angles import scanned, unit_of
 from bippt_bench.counts.tally import Tally, fields_of
 from bippt_bench.reading.arrays import Place
 from bippt_bench.reading.formats.table_cells import plain_numbers
@@ -40,7 +40,9 @@ def read_records(
             if isinstance(due, str):
                 (due,) = plain_numbers([due.strip()])
             run = run_of(word, _unquoted(result, word), notes)
-            run = replace(run, shots=due, fields={**run.fields, **fields}, angle=angles[k])
+            run = replace(
+                run, shots=due, fields={**run.fields, **fields}, angle=angles[k], unit=unit
+            )
             if order := own.get("bit_order"):
                 check_options(None, order)
                 if run.order:
@@ -61,6 +63,7 @@ def read_records(
     name, turned = scanned([w for w, _ in pairs], fields_of([f for *_, f in results])) or ("", [])
     for *_, fields in results:
         fields.pop(name, None)
+    unit = unit_of(name)
     beside = [other for other in beside if other != name]
     return CountSet(place, build, beside, open_order="bit_order" not in stated)
 

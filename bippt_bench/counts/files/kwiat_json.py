@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bippt_bench.counts.files.count_sets import CountSet, projectors
+from bippt_bench.counts.files.unchecked_counts import CountSet, projectors
 from bippt_bench.counts.tally import Tally, check_repeats, fields_of
 from bippt_bench.errors import InputError
 from bippt_bench.reading.arrays import Place

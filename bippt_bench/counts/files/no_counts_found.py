@@ -17,6 +17,10 @@ _ARRAY = re.compile(r"(?i)(?:\w*_)?(?:counts|outcomes|bitstrings)|measurement_re
 def check_document(document: Any, file: str) -> None:
     """Refuse JSON that has a number for each of several outcomes."""
     for place, outcome in _histograms(document, ()):
+        if place and re.fullmatch(r"-?\d+\.\d+", str(place[-1])):
+            raise InputError(
+                'it holds a scan with no "Z" beside its angles. Put those counts there.'
+            )
         steps = "".join(f"[{json.dumps(step)}]" for step in place)
         word = "ZZZ" if "x" in outcome else "Z" * len(outcome.replace(" ", ""))
         raise _unlabelled(

@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from bippt_bench.counts.files.json_records import setting_key
+from bippt_bench.counts.from_pauli_words import check_parties
 from bippt_bench.counts.lab_objects import in_registers
-from bippt_bench.counts.pauli_words import check_parties
 
 WORD_ORDER = "each circuit's setting was read with qubit 0 first. A Pauli label has it last."
 _FRAME = ("header", "data", "metadata", "meas_level")  # this metadata is the simulator's own

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from bippt_bench.counts.files.count_sets import CountSet
+from bippt_bench.counts.files.unchecked_counts import CountSet
+from bippt_bench.counts.from_pauli_words import from_shots
 from bippt_bench.counts.lab_objects import check_cells
-from bippt_bench.counts.pauli_words import from_shots
 from bippt_bench.counts.tally import Tally
 from bippt_bench.errors import InputError
 from bippt_bench.physics.pauli import LETTERS

@@ -8,11 +8,11 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from bippt_bench.counts.angles import angle_of, scanned
-from bippt_bench.counts.files.count_sets import SHOTS, Build, CountSet, projectors
+from bippt_bench.counts.files.unchecked_counts import SHOTS, Build, CountSet, projectors
 from bippt_bench.counts.frequencies import check_options
+from bippt_bench.counts.from_pauli_words import from_runs
 from bippt_bench.counts.lab_objects import check_cells, listed
-from bippt_bench.counts.pauli_words import from_runs
+from bippt_bench.counts.scan_angles import angle_of, scanned, unit_of
 from bippt_bench.counts.tally import Tally, check_repeats, is_label
 from bippt_bench.errors import InputError
 from bippt_bench.reading.arrays import Place
@@ -141,6 +141,8 @@ def _sets(columns: list[Column], place: Place, shots: int | None) -> list[CountS
             raise InputError(
                 f"line {words.lines[words.cells.index(word)]}: the setting {word!r:.60} is not "
                 f"{len(words.cells[0])} letters from {', '.join(alphabet)}. Mend it."
+                + " A scan has the setting X, and its angle in a column phase."
+                * (len(words.cells[0]) == 1)
             )
     if photons:
         used, read = _photon_columns(columns), _photons
@@ -161,8 +163,9 @@ def _sets(columns: list[Column], place: Place, shots: int | None) -> list[CountS
 
 
 def _angles(columns: list[Column], words: Column) -> list[Column]:
-    """The column of a scan's angles, in radians, if there is one."""
-    if not (found := scanned(words.cells, {c.name: c.cells for c in columns if c.role == "angle"})):
+    """The column of a scan's angles, if there is one."""
+    named = {c.name: [x.replace(",", ".") for x in c.cells] for c in columns if c.role == "angle"}
+    if not (found := scanned(words.cells, named)):
         return []
     name, angles = found
     del columns[[column.name for column in columns].index(name)]
@@ -333,6 +336,7 @@ def _tally(
     dues: Sequence[Any] = named["shots"].numbers() if "shots" in named else [stated] * len(words)
     orders = named["order"].cells if "order" in named else [None] * len(words)
     angles = [*map(angle_of, named["scan"].cells)] if "scan" in named else [None] * len(words)
+    unit = unit_of(named["scan"].name) if "scan" in named else 1.0
     for order in set(orders):
         check_options(None, order)
     if wide := [column for column in columns if column.role == "wide"]:
@@ -343,7 +347,7 @@ def _tally(
             notes.append("empty cells were read as 0.")
         table = zip(*(column.numbers(blank="0") for column in wide), strict=True)
         runs = [
-            replace(listed(word, outcomes, row, order), shots=due, angle=angle)
+            replace(listed(word, outcomes, row, order), shots=due, angle=angle, unit=unit)
             for word, row, due, order, angle in zip(words, table, dues, orders, angles, strict=True)
         ]
         return from_runs(runs, shots, bit_order, notes)
@@ -362,5 +366,5 @@ def _tally(
     runs = []
     for (word, due, order, angle), own in rows.items():
         run = listed(word, [outcomes[k] for k in own], [values[k] for k in own], order)
-        runs.append(replace(run, shots=due, angle=angle, lines=[lines[k] for k in own]))
+        runs.append(replace(run, shots=due, angle=angle, unit=unit, lines=[lines[k] for k in own]))
     return from_runs(runs, shots, bit_order, notes)

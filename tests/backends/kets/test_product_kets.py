@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bippt_bench as bb
-from bippt_bench.solving import bounds as measures
+from bippt_bench.solving import solve_matrix as measures
 from tests.support import known
 from tests.support.states import (
     assert_decomposed,
@@ -166,8 +166,8 @@ def test_a_suite_has_the_same_defaults_and_its_report_names_the_states(bippt):
     problems = 'problems = [{ name = "ghz", parties = 3, sweep.noise = [0.3, 0.4] }]'
     backends = 'backends = [{ name = "product-kets" }, { name = "scs" }]'
     Path("s.toml").write_text(f'measure = "biseparable-threshold"\n{problems}\n{backends}')
-    assert bippt("run", "s.toml").returncode == 0
-    assert "1 are proved biseparable: ghz noise=0.4." in Path("results/s/report.md").read_text()
+    assert "Not offered by scs" in bippt("run", "s.toml").stdout
+    assert "proves 1 biseparable: ghz noise=0.4." in Path("results/s/report.md").read_text()
     first, *_ = run(
         f'measure = "biseparable-threshold"\n{GHZ}[[backends]]\nname = "auto"', Path("o")
     )

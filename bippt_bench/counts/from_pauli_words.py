@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bippt_bench.counts import lab_objects
-from bippt_bench.counts.angles import angle_of, checked, equatorial_effects
 from bippt_bench.counts.frequencies import check_options, whole_counts
 from bippt_bench.counts.lab_objects import Run, check_cells
+from bippt_bench.counts.scan_angles import angle_of, equatorial_effects, in_radians
 from bippt_bench.counts.tally import Tally, check_repeats, fields_of
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
@@ -75,12 +75,15 @@ def from_runs(
     setting_of = np.repeat(np.arange(len(runs)), sizes)
     outcomes *= (letters > 0)[setting_of]  # an unmeasured party always gives 0
     effects, angles = PAULI_EFFECTS, [run.angle for run in runs if run.angle is not None]
+    rounding = 0.0
     if angles:
-        checked(angles, notes)
-        effects = np.r_[effects, equatorial_effects(np.array(angles))]
+        radians, rounding = in_radians(angles, runs[0].unit, notes)
+        effects = np.r_[effects, equatorial_effects(radians)]
         letters[[run.angle is not None for run in runs]] = np.c_[len(PAULI_EFFECTS) : len(effects)]
     notes[:] = dict.fromkeys(notes)
-    return Tally((effects,) * letters.shape[1], letters, setting_of, outcomes, counts)
+    return Tally(
+        (effects,) * letters.shape[1], letters, setting_of, outcomes, counts, rounding=rounding
+    )
 
 
 def check_parties(parties: int) -> int:
@@ -109,7 +112,8 @@ def plain_settings(
     >>> plain_settings(["ZZ", 0.5])
     [('ZZ', None), ('XX', 0.5)]
     """
-    angles = angles or [None if _is_outcome(k) else angle_of(k) for k in keys]
+    are_outcomes = all(isinstance(key, str) and key.isdecimal() for key in keys)
+    angles = angles or [None if are_outcomes else angle_of(key) for key in keys]
     is_bare = [
         a is not None and (k is None or angle_of(k) == a) for k, a in zip(keys, angles, strict=True)
     ]
@@ -119,10 +123,6 @@ def plain_settings(
     return [
         ("X" * len(words[0]) if b else next(rest), a) for b, a in zip(is_bare, angles, strict=True)
     ]
-
-
-def _is_outcome(key: Any) -> bool:
-    return isinstance(key, str) and len(key) > 1 and key.isdecimal()
 
 
 def plain_words(keys: Sequence[Any]) -> list[str]:
@@ -137,6 +137,8 @@ def plain_words(keys: Sequence[Any]) -> list[str]:
             key = "".join(key)
         is_text = isinstance(key, str)
         words.append(re.sub("^[-+]", "", key.translate(_PUNCTUATION)) if is_text else key)
+    parties = max((len(word) for word in words if isinstance(word, str)), default=1)
+    words = [word * parties if word in tuple("XYZxyz") else word for word in words]
     _letters(words)
     return words
 
@@ -168,7 +170,7 @@ def _for_every_party(runs: Sequence[Run], notes: list[str]) -> Sequence[Run]:
     if len(widths) != 1 or any(text.strip("01+-") for text in texts):
         raise InputError(
             "the outcomes do not show how many parties one letter stands for. Give each setting "
-            "a letter for every party, or each outcome a bit."
+            "a letter for every party, or give all outcomes the same number of bits."
         )
     (parties,) = widths
     notes.append(f"each setting's one letter was taken for all {parties} parties.")

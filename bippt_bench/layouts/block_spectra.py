@@ -8,7 +8,7 @@ import numpy as np
 
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.hermitian import decode, encode, spectral
-from bippt_bench.threads import shared
+from bippt_bench.thread_pool import shared
 
 PIECE = 2**15  # entries that are worked on together: they fit the cache, and threads share them
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
-from bippt_bench.judge.multiplier_hints import missing_lower_bound
+from bippt_bench.judge.why_no_lower_bound import missing_lower_bound
 from tests.support.states import ghz
 
 STATE, CUTS = bb.State(ghz()), [(0,), (1,), (2,)]

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from bippt_bench.bench.results import Results
-from bippt_bench.report import challenge, convergence_claims, result_tables, scoreboard
+from bippt_bench.report import accuracy_and_claims, challenge, known_optima, result_tables
 from bippt_bench.report.findings import findings
 from bippt_bench.report.ranking import rankings
 from bippt_bench.report.report_data import ReportData
@@ -74,7 +74,7 @@ def by_first_cell(table):
 
 
 def board(*folders):
-    return by_first_cell(next(scoreboard.scores(ReportData(*folders))))
+    return by_first_cell(next(known_optima.scores(ReportData(*folders))))
 
 
 def test_a_stranger_joins_the_scoreboard_and_no_input_changes(bippt, ours):
@@ -125,7 +125,7 @@ def test_times_from_two_machines_never_meet(ours, elsewhere):
     data = ReportData(
         changed(ours, "a", **lasting(1.0)), changed(ours, "b", **lasting(8.0), **elsewhere)
     )
-    lines = by_first_cell(next(scoreboard.scores(data)))
+    lines = by_first_cell(next(known_optima.scores(data)))
     assert [lines[f"auto on machine {k}"]["distance (s)"] for k in (1, 2)] == ["1", "8"]
     times = (
         {seconds for timings in ranking.backends for seconds in timings.reached("gap")}
@@ -134,7 +134,7 @@ def test_times_from_two_machines_never_meet(ours, elsewhere):
     assert list(times) == [{1}, {8}]
     for table, column in (
         (result_tables.summary(data, data.parts[0]), "seconds"),
-        (list(convergence_claims.blocks(data))[1], "median seconds of a run"),
+        (list(accuracy_and_claims.blocks(data))[1], "median seconds of a run"),
     ):
         assert {row[table.header.index(column)] for row in table.rows} == {"1", "8"}
 
@@ -173,8 +173,8 @@ def test_a_wrong_optimum_is_flagged(ours):
         changed(ours, "a", lambda row: row.instance == ours.rows[0].instance, known=known)
     )
     assert next(findings(data, {})).startswith("CONTRADICTION: the certified interval of 2 runs")
-    assert len(next(scoreboard.contradictions(data)).rows) == 2
-    assert "OUTSIDE" in next(scoreboard.optima(data)).rows[0]
+    assert len(next(known_optima.contradictions(data)).rows) == 2
+    assert "OUTSIDE" in next(known_optima.optima(data)).rows[0]
 
 
 def test_measures_and_namesakes_keep_their_own_optima(ours):

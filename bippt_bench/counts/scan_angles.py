@@ -15,8 +15,9 @@ from bippt_bench.physics.pauli import PAULIS
 
 _NAME = re.compile(
     r"(?i)(?:metadata/)?(?:phase|phi|angle|φ)s?"
-    r"(?:[ _(\[/]*(?:in[ _])?(?:rad(?:ians?)?|(deg(?:rees?)?|°))[)\]]?)?"
+    r"(?:[ _(\[/]*(?:in[ _]|over[ _])?(rad(?:ians?)?|mrad|deg(?:rees?)?|°|pi|π)[)\]]?)?"
 )
+UNITS = {"r": 1.0, "m": 1e-3, "d": math.pi / 180, "°": math.pi / 180, "p": math.pi, "π": math.pi}
 LARGEST = 4 * math.pi + 1e-3  # radians; a scan that goes further is more likely in degrees
 
 
@@ -32,17 +33,27 @@ def angle_of(value: Any) -> float | None:
     return None
 
 
+def unit_of(name: str) -> float:
+    """The radians in one unit of a field.
+
+    >>> unit_of("phase"), unit_of("phi (mrad)")
+    (1.0, 0.001)
+    """
+    match = _NAME.fullmatch(name)
+    return UNITS[match[1][0].lower()] if match and match[1] else 1.0
+
+
 def scanned(
     words: Sequence[Any], fields: Mapping[str, Sequence[Any]]
 ) -> tuple[str, list[float | None]] | None:
-    """The one field that holds a scan's angles, and those in radians, with None for each Z.
+    """The one field that holds a scan's angles, and those, with None for each Z.
 
     Beside any other settings, such a field could as well describe the state, so it is not read.
     """
-    named = [(name, match) for name in fields if (match := _NAME.fullmatch(name))]
+    named = [name for name in fields if _NAME.fullmatch(name)]
     if len(named) != 1:
         return None
-    ((name, match),) = named
+    (name,) = named
     angles: dict[tuple[str, str], float | None] = {}
     keys = [(str(word or "X"), str(value)) for word, value in zip(words, fields[name], strict=True)]
     for word, value in set(keys):
@@ -50,23 +61,26 @@ def scanned(
         if not (letters == {"X"} and angle is not None) and not (letters == {"Z"} and not angle):
             return None
         if angle is not None and letters == {"X"}:
-            angles[word, value] = math.radians(angle) if match[1] else angle
+            angles[word, value] = angle
     return (name, [*map(angles.get, keys)]) if angles else None
 
 
-def checked(angles: Sequence[float], notes: list[str]) -> None:
-    """Degrees, or the numbers of a scan's steps, must not pass for radians."""
-    distinct = sorted(set(angles))
-    are_steps = len(distinct) > 2 and not any(angle % 1 for angle in distinct)
-    if are_steps or max(map(abs, distinct)) > LARGEST:
+def in_radians(written: Sequence[float], unit: float, notes: list[str]) -> tuple[Array, float]:
+    """The angles, and half of their last digit. Degrees or steps must not pass for radians."""
+    distinct = np.unique(written)
+    are_steps = unit == 1 and len(distinct) > 2 and not (distinct % 1).any()
+    if are_steps or unit * np.abs(distinct).max() > LARGEST:
         raise InputError(
             f"its angles, from {distinct[0]:g} to {distinct[-1]:g}, do not look like radians. Give "
             "radians within ±4π, or in a file name the field phase_degrees."
         )
+    decimals = next((k for k in range(16) if (distinct.round(k) == distinct).all()), math.inf)
+    distinct = unit * distinct
     notes.append(
         "each angle φ is that of the measurement cos φ·X + sin φ·Y on every qubit, and does not "
         f"change the state. They were read as {distinct[0]:.4g} to {distinct[-1]:.4g} radians."
     )
+    return unit * np.array(written), unit * 10.0**-decimals / 2 * bool(distinct.any())
 
 
 def equatorial_effects(angles: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bippt_bench.counts.from_bases import from_projectors
-from bippt_bench.counts.pauli_words import check_parties, own_order
+from bippt_bench.counts.from_pauli_words import check_parties, own_order
 from bippt_bench.counts.tally import Tally, check_repeats
 from bippt_bench.errors import InputError
 from bippt_bench.reading.arrays import Place
