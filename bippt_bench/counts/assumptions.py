@@ -48,7 +48,7 @@ def troubles(
             f"the counts fit no single state: qubit {qubit} gives one outcome too surely along "
             f"two axes, as a dead readout would. {MISFIT}"
         )
-    if len(tally.settings) == 1:
+    if len(tally.settings) == 1 and tally.widths == tally.dims:
         yield "one setting alone can never show entanglement. See the notes for any that were lost."
     if target is not None and guess is not None and is_fitted(shots, target.rho):
         yield (

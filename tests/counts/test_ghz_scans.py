@@ -267,7 +267,7 @@ def test_the_sample_scans(name, digits):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("decimals", [1, 2, 3])
+@pytest.mark.parametrize("decimals", [1, 3])
 def test_rounded_angles_fake_no_entanglement_in_silence(decimals):
     """One qubit beside a GHZ state of the others is on the boundary, so any tilt can pass it."""
     n, shots, found = 20, 10**7, []

@@ -123,13 +123,14 @@ def test_another_cvxpy_solver_serves():
 
 @pytest.mark.parametrize("backend", ["sdp", "scs", "lpadmm"])
 def test_a_problem_that_cannot_fit_is_refused_with_a_backend_that_would(backend, monkeypatch):
-    monkeypatch.setattr(machine, "free_memory", lambda: 2**27)
-    state = bb.problem("random", dims=[2] * 6, purity=0.9)
-    result = bb.solve(state, backend=backend)
+    monkeypatch.setattr(machine, "free_memory", lambda: 2**30)
+    state = bb.problem("random", dims=[2] * 8, purity=0.9)
+    result = bb.solve(state, backend=backend, time_limit=1)
     assert (result.status, result.verdict, result.error) == ("refused", "undecided", None)
-    assert "MiB is available" in result.message
+    assert "GiB is available" in result.message
     assert "would serve" in result.message
-    assert (result.lower, result.upper) == pytest.approx((0, (0.9 - 1 / 64) ** 0.5))
+    assert result.lower == 0
+    assert result.upper == pytest.approx(np.linalg.norm(state.rho - np.eye(256) / 256))
 
 
 @pytest.mark.parametrize(("name", "parameters", "threshold"), known.THRESHOLDS)

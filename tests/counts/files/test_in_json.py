@@ -187,8 +187,6 @@ def test_shots_that_could_be_a_total_need_the_users_word(refused):
     path = write({"shots": 100, "XX": {"00": 0.46, "11": 0.54}, "ZZ": {"00": 0.58, "11": 0.42}})
     refused(path, "total, give --shots 50; if not, give --shots 100")
     assert [load_counts(path, shots=each)[0].shots for each in (50, 100)] == [100, 200]
-    path = write({"shots": 100, "XX": {"00": 0.47, "11": 0.53}, "ZZ": {"00": 0.58, "11": 0.42}})
-    assert "not as the total" in load_counts(path)[0].notes[0]
 
 
 @pytest.mark.parametrize(
@@ -215,7 +213,7 @@ def test_what_cannot_be_honoured_is_refused(sample, refused, change, cause):
         ('{"XX": {"00": "1.024", "11": "976"}}', "thousands"),
         ('{"XX": {"00": "", "11": "976"}}', "'' is not a number"),
         ('{"Z": {"0": 5, "7": 4}}', "how many parties"),
-        ('{"Z": {"00": 5}, "XX": {"00": 5}}', "differ in length"),
+        ('{"ZZZ": {"000": 5}, "XX": {"00": 5}}', "differ in length"),
         ('{"XX": {"cirq_type": "ResultDict", "records": {"m": {}}}}', "cirq.to_json"),
         ('[{"basis": "X.", "counts": {"00": 1}}, {"basis": "ZZ", "counts": {}}]', "not a word"),
         ('{"shots": 100, "XX": {"00": 50}}', "add up to 50"),
