@@ -63,6 +63,7 @@ def undisturbed(tmp_path_factory):
     return timeless(folder)
 
 
+@pytest.mark.slow
 def test_each_misbehaving_backend_costs_one_row(bippt, tmp_path):
     expected = {
         "raise": ("failed", "ZeroDivisionError: on purpose"),
@@ -92,6 +93,7 @@ def test_each_misbehaving_backend_costs_one_row(bippt, tmp_path):
     assert "ZeroDivisionError" in Path("results/s/report.md").read_text()
 
 
+@pytest.mark.slow
 def test_an_overrun_is_a_time_out_and_is_not_tried_again(bippt, tmp_path, monkeypatch):
     monkeypatch.setattr("bippt_bench.bench.supervisor.GRACE", 0.3)
     suite = f"time_limit = 0.2\n{GHZ}{unruly('hang', tmp_path / 'child')}{unruly('nothing')}"
@@ -220,6 +222,7 @@ def test_a_folder_of_other_results_is_never_overwritten(tmp_path):
     assert (tmp_path / "mine/results.jsonl").read_text() == '{"mine": 1}'
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(tmp_path, undisturbed):
     distributed = pytest.importorskip("distributed")
     with socket.socket() as probe:

@@ -155,6 +155,7 @@ def test_paths_are_relative_to_the_suite(tmp_path):
     assert [row.verdict for row in rows] == ["entangled", "ppt-mixture"]
 
 
+@pytest.mark.slow
 def test_measured_states_run_on_all_three_backends(tmp_path):
     path = outside("data/trapped-ions/reconstructed_three_qubit_states.h5")
     text = f"""

@@ -40,6 +40,7 @@ def test_certify_explains_stores_and_draws(bippt):
     assert set(figures) <= set(bippt("verify", "p.npz").stdout.splitlines())
 
 
+@pytest.mark.slow
 def test_several_sets_get_a_table_or_a_line_of_json_each(bippt):
     write("a.json", GHZ, bell_beside(0), shots=60)
     assert "multiply it by 2" in bippt("certify", "a.json").stdout

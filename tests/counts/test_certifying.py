@@ -38,6 +38,7 @@ def rng():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_ppt_mixtures_on_the_boundary_are_rejected_no_more_often_than_alpha():
     runs = [one_run(*BOUNDARY[seed % len(BOUNDARY)], seed, 0.1) for seed in range(42)]
     assert sum(run.verdict == "entangled" for run in runs) <= 0.1 * len(runs)

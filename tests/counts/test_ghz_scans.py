@@ -228,6 +228,7 @@ def test_the_command_and_its_certificate(bippt):
         assert bippt("verify", "forged.npz").returncode == 1, name
 
 
+@pytest.mark.slow
 def test_a_plan_is_met_by_the_shots_that_it_names(bippt):
     plan = bippt("plan", "--ghz", "10", "--fidelity", "0.7", "--alpha", "0.01").stdout
     in_z, each = map(int, re.findall(r"(\d+) shots in", plan))

@@ -81,6 +81,7 @@ def test_a_graph_that_proves_nothing_is_refused(graph, words):
         bb.certify(measured(line(8), 8, ["XZXZXZXZ"], 0), graph=graph)
 
 
+@pytest.mark.slow
 def test_the_commands(bippt):
     edges = ",".join(f"{a}-{b}" for a, b in line(8))
     plan = bippt("plan", "--graph", edges, "--fidelity", "0.9").stdout

@@ -49,6 +49,7 @@ def test_an_object_works_from_python():
 
 
 @pytest.mark.parametrize("name", ["example", "auto", "scs", "lpadmm"])
+@pytest.mark.slow
 def test_sound_backends_pass_the_check(bippt, name):
     done = bippt("check-backend", name, "--plugin", EXAMPLE)
     assert done.returncode == 0, done.stdout

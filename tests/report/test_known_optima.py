@@ -77,6 +77,7 @@ def board(*folders):
     return by_first_cell(next(known_optima.scores(ReportData(*folders))))
 
 
+@pytest.mark.slow
 def test_a_stranger_joins_the_scoreboard_and_no_input_changes(bippt, ours):
     def stored():
         return {p: p.read_bytes() for f in (ours.folder, Path("mine")) for p in f.glob("*.*")}

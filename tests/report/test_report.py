@@ -122,6 +122,7 @@ def test_names_stay_text_in_figures(hostile):
     assert all(name in text for name in NAMES)
 
 
+@pytest.mark.slow
 def test_names_stay_text_on_the_terminal(bippt, hostile):
     printed = bippt("report", hostile).stdout
     assert all(name in printed for name in NAMES)

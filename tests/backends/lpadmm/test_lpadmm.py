@@ -159,6 +159,7 @@ def test_the_descent_check_catches_a_multiplier_of_the_wrong_sign(sign, broken):
 
 
 @pytest.mark.parametrize(("noise", "published"), [(0.1, 0.0594), (0.5, 0.0040), (0.9, 6.7304e-5)])
+@pytest.mark.slow
 def test_trials_that_end_on_one_cut_match_the_papers_table_1(noise, published):
     answers = [list(LPADMM().solve(bb.Task(bb.State(ghz(3, noise)), seed=s)))[-1] for s in range(5)]
     seeds = [seed for seed, answer in enumerate(answers) if answer.weights.max() == 1]
