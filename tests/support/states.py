@@ -114,7 +114,7 @@ def thermal(parties, seed):
 
 
 def horodecki(a=0.25):
-    """Two qutrits that are PPT and entangled (P. Horodecki, arXiv:quant-ph/9703004)."""
+    """Two qutrits that are PPT and entangled, after P. Horodecki."""
     rho = a * np.eye(9)
     rho[np.ix_([0, 4, 8], [0, 4, 8])] = a
     rho[np.ix_([6, 8], [6, 8])] = (
