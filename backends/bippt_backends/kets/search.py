@@ -15,6 +15,7 @@ from bippt_backends.kets.lbfgs import descend
 LARGEST = 128  # an iteration's time grows as d⁴, and beyond this size a run would see too few
 FIRST_AIM = 0.7  # of the tolerance, above the lower bound; the rest is for the residual
 FINEST = 0.2  # of the tolerance: the search gives up once it has placed the threshold this well
+CLOSER = 0.1  # of that, while the tolerance may still be met
 BETWEEN = 10  # iterations between answers, at the least
 TRIAL = 200  # iterations that an aim gets before it can count as stalled
 PROGRESS = 1.5  # the factor by which the misfit must fall while the iterations double
@@ -57,7 +58,8 @@ class Search:
             if not (yield from self._reach(aim, floor)):
                 floor = aim
             upper = task.lower + task.gap
-            is_placed = upper - floor <= FINEST * task.tol
+            is_in_reach = floor - task.lower < task.tol < task.gap
+            is_placed = upper - floor <= FINEST * task.tol * (CLOSER if is_in_reach else 1)
             if (is_placed or floor >= 0) and task.gap <= task.tol:
                 yield bb.Answer(iterations=self.iterations, decomposition=[], converged=True)
             if is_placed:
