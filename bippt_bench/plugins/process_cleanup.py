@@ -42,7 +42,9 @@ def clear_away(folder: str, known: Iterable[psutil.Process], mark: str = MARK) -
 
 def abandon() -> NoReturn:
     """End a worker whose supervisor is gone. A new program stops the backend's threads first."""
-    os.execv(sys.executable, [sys.executable, "-P", __file__])
+    # Its children lose their pipes with it, and may die and leave orphans, so list them now.
+    known = [str(process.pid) for process in family(psutil.Process())]
+    os.execv(sys.executable, [sys.executable, "-P", __file__, *known])
 
 
 def _marked(folder: str, mark: str) -> set[psutil.Process]:
@@ -65,6 +67,7 @@ def _alive(process: psutil.Process) -> bool:
 
 if __name__ == "__main__":
     try:
-        clear_away(os.environ[MARK], family(psutil.Process()))
+        listed = [p for p in psutil.process_iter() if str(p.pid) in sys.argv[1:]]
+        clear_away(os.environ[MARK], [*listed, *family(psutil.Process())])
     finally:
         os.killpg(0, signal.SIGKILL)

@@ -162,6 +162,6 @@ def test_jobs_give_the_same_results_in_the_files_order(bippt, command):
 @pytest.mark.parametrize(("does", "cause"), [("hard-exit", "fewer --jobs"), ("nan", "NaN")])
 def test_a_job_that_goes_wrong_gets_one_line(bippt, does, cause):
     np.save("many.npy", [np.eye(8) / 8] * 3)
-    backend = ["--backend", "unruly", "--plugin", MISBEHAVING, "--option", f"does={does}"]
+    backend = ["--backend", "unruly", "--plugin", MISBEHAVING, "--option", f"does='{does}'"]
     done = bippt("solve", "many.npy", "--dims", "2,2,2", "--jobs", 2, *backend)
     assert (done.returncode, cause in done.stderr, "Traceback" in done.stderr) == (1, True, False)
