@@ -140,7 +140,7 @@ def with_legend(figure: Figure) -> Figure:
     }
     if entries:
         longest = max(len(line) for text in entries for line in text.split("\n"))
-        columns = max(1, int(figure.get_figwidth() / (0.6 + 0.055 * longest)))
+        columns = max(1, int(figure.get_figwidth() / (0.6 + 0.066 * longest)))
         figure.set_figheight(figure.get_figheight() + 0.2 * (len(entries) // (columns + 1)))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     return figure

@@ -169,9 +169,15 @@ def draw_sweep(
     least = min(filter(None, values), default=0) if is_numeric and values else 0
     wide = least > 0 and max(values) > 30 * least
     tall = bool(drawn) and (max(drawn) > 10 * min(drawn) or max(drawn) < 1e-3)
+    if is_numeric:  # settings that missed have no height, but must have their place
+        axes.update_datalim([(value, 0) for value in values], updatey=False)
+        axes.autoscale_view()
+    if not drawn:
+        axes.set_yticks([])
     label(axes, option, name, "x" * (wide and 0 not in values) + "y" * tall)
     if wide and 0 in values:  # 0 sits one step below the least positive power of ten
         axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)))
+        axes.set_xlim(-least / 3, 2 * max(values))
     mark_misses(axes, misses)
 
 

@@ -182,7 +182,7 @@ def _extent(lead: Lead, than: str) -> str:
     ratios = [b.cost / a.cost for a, b in lead.values() if a.accuracy == b.accuracy]
     extent = [f"typically {number(geometric_mean(ratios), 2)} times {than}"] if ratios else []
     if further := len(lead) - len(ratios):
-        extent.append(f"on {further} of them to a finer accuracy")
+        extent.append(f"on {further} of them " * bool(ratios) + "to a finer accuracy")
     return ", and ".join(extent)
 
 
