@@ -108,8 +108,8 @@ def certify(
             say(json.dumps({name: getattr(evidence, name) for name in FIGURES}))
     if not as_json:
         _explain(found)
-    for paths in filter(None, (proofs, figures)):
-        note(f"Wrote {paths[0]}{f' to {paths[-1]}' if len(paths) > 1 else ''}.")
+    shared_options.note_written(proofs)
+    shared_options.note_written(figures)
 
 
 Expected = Annotated[Path | None, Argument(metavar="[FILE]", help="The state that you expect.")]

@@ -12,7 +12,15 @@ from typer import Argument, Option
 from bippt_bench.bench.results import in_words
 from bippt_bench.cli import verdict_texts
 from bippt_bench.cli.console import note, say, table
-from bippt_bench.cli.shared_options import Json, Proof, StateFile, Words, outputs, pauli_words
+from bippt_bench.cli.shared_options import (
+    Json,
+    Proof,
+    StateFile,
+    Words,
+    note_written,
+    outputs,
+    pauli_words,
+)
 from bippt_bench.cli.solve_many import Outcome, Solver
 from bippt_bench.judge.answer import Measure
 from bippt_bench.physics.cuts import cut_name
@@ -155,8 +163,7 @@ def _show(
         say()
         for verdict, parties in sorted(verdicts):
             say(f"{verdict}: {meaning(verdict, parties)}")
-    if proofs:
-        note(f"Wrote {proofs[0]}{f' to {proofs[-1]}' if len(proofs) > 1 else ''}.")
+    note_written(proofs)
 
 
 def _explain_biseparability(state: State, bounds: Biseparability) -> None:

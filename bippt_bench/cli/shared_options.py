@@ -3,7 +3,7 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -93,3 +93,9 @@ def outputs(path: Path | None, count: int, *others: Path | None) -> list[Path]:
                 f"{path} would overwrite a file that this command uses. Give each its own file."
             )
     return paths
+
+
+def note_written(paths: Sequence[Path]) -> None:
+    """Name the files that `outputs` gave, once they are all there."""
+    if paths:
+        note(f"Wrote {paths[0]}{f' to {paths[-1]}' if len(paths) > 1 else ''}.")

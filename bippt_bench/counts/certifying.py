@@ -26,7 +26,7 @@ from bippt_bench.counts.tally import MAX_SHOTS, Tally
 from bippt_bench.errors import InputError, validated
 from bippt_bench.judge.verdict import Verdict
 from bippt_bench.physics.cuts import Array, Dims
-from bippt_bench.physics.effects import Effects
+from bippt_bench.physics.effects import MAX_RANK, Effects
 from bippt_bench.physics.states import State
 from bippt_bench.solving.solve_matrix import Positive, Seed
 from bippt_bench.text import in_sigmas
@@ -34,7 +34,6 @@ from bippt_bench.text import in_sigmas
 MAX_SIZE = 128
 COARSE = 1e-3  # angles that are rounded more than this are more likely meant as they stand
 SLOW = 64  # beyond this size the general test takes minutes
-MOST_OUTCOMES = 4096  # and takes only Pauli words, or so many outcomes in all
 NO_TARGET = "beyond seven qubits the settings or the graph name the state. Leave out the target."
 Alpha = Annotated[float, Field(ge=1e-300, lt=1)]
 
@@ -171,8 +170,8 @@ def examine(
         ledgers, fidelity = [own], fidelity_bets.least_fidelity(own, settings.alpha)
         notes = [*test.notes(), *assumptions.unused(tally, test)]
     parts = bool(test) + bool(shots)  # which share the weight, even if one is then left out
-    is_shown = test and ledgers[0].scaled(1 / parts).verdict(settings.alpha) == "entangled"
-    if shots and is_shown and math.prod(counts.dims) > SLOW:
+    is_slow = test and shots and math.prod(counts.dims) > SLOW
+    if is_slow and own.scaled(1 / parts).verdict(settings.alpha) == "entangled":
         notes.append("the fidelity settled the verdict, so the slow general test was left out.")
     elif shots:
         bettor, rng = betting.Bettor(deadline), shots.generator(settings.seed)
@@ -230,7 +229,7 @@ def _is_large(tally: Tally) -> bool:
 def _suits(tally: Tally, test: FidelityTest | None) -> bool:
     """Whether to try the general test. Without any other, it must say why it cannot be made."""
     outcomes = len(tally.settings) * math.prod(tally.widths)
-    is_heavy = math.prod(tally.dims) > SLOW and outcomes > MOST_OUTCOMES
+    is_heavy = math.prod(tally.dims) > SLOW and outcomes > MAX_RANK
     return not (test and (is_heavy or _is_large(tally)))
 
 
@@ -238,7 +237,7 @@ def _fidelity_test(
     tally: Tally, systematic: float, graph: Any, readout: Any
 ) -> FidelityTest | None:
     """The test that the graph or the settings call for. The outcomes have no say in that."""
-    if {*tally.dims, *tally.widths} != {2}:
+    if not tally.is_binary:
         if graph is not None:
             raise InputError(
                 "a graph needs qubits with two outcomes in each setting. Leave it out."
@@ -291,7 +290,7 @@ def _shots(tally: Tally, readout: Array | None, systematic: float) -> Shots:
 
 def _readout(readout: Any, counts: Counts) -> Array:
     n = len(counts.dims)
-    if set(counts.dims) != {2} or set(counts.tally.widths) != {2}:
+    if not counts.tally.is_binary:
         raise InputError("readout needs qubits with two outcomes each. Use systematic instead.")
     try:
         errors = np.asarray(readout, float)

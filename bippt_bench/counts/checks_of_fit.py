@@ -72,7 +72,7 @@ def overpolarised(tally: Tally, systematic: float) -> int:
     In any state their sum is at most |u + v|. Each mean is first moved as far as Hoeffding's bound
     allows, so one state gets this warning with a chance below exp(RARE).
     """
-    if {*tally.dims, *tally.widths} != {2}:
+    if not tally.is_binary:
         return -1
     starts = np.searchsorted(tally.setting_of, np.arange(len(tally.settings) + 1))
     rows = [slice(*ends) for ends in pairwise(starts)]

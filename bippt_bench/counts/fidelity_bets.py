@@ -105,18 +105,16 @@ class FidelityStakes:
         return float(effects.systematic * self.spread * np.abs(self.inequality.slopes).sum())
 
 
-def place_bets(
-    test: FidelityTest, alpha: float, rng: np.random.Generator, count: int = SHUFFLES
-) -> Ledger:
+def place_bets(test: FidelityTest, alpha: float, rng: np.random.Generator) -> Ledger:
     shuffles = []
-    for _ in range(count):
+    for _ in range(SHUFFLES):
         stages = test.passes.in_stages(rng)
         bets: tuple[list[Bet], list[Bet]] = [], []
         for index, stage in enumerate(stages[1:], 1):
             seen = np.sum([earlier.table for earlier in stages[:index]], axis=0)
             for own, stakes in zip(bets, _stakes(test, seen, stage, alpha), strict=False):
                 own += [Bet(index, stakes)] if stakes else []
-        played = [Strategy(CAREFUL / count, bets[0]), Strategy(BOLD / count, bets[1])]
+        played = [Strategy(CAREFUL / SHUFFLES, bets[0]), Strategy(BOLD / SHUFFLES, bets[1])]
         shuffles.append(Shuffle(test.passes, stages, played))
     return Ledger(shuffles)
 
@@ -136,12 +134,12 @@ def _stakes(
         return
     goal = SURPLUS - math.log(alpha)
 
-    def fidelity(one: Inequality, chances: Array) -> float:
+    def fidelity(one: Inequality) -> float:
         return one.at(chances) - stage.systematic * float(np.abs(one.slopes).sum())
 
     def promise(one: Inequality) -> float:
         spread = math.sqrt(2 * goal * one.variance(chances, sizes * total / stage.count))
-        return fidelity(one, chances) - spread
+        return fidelity(one) - spread
 
     best = max(found, key=promise)
     q, shares = chances[stage.used], stage.sizes / stage.count
@@ -159,7 +157,7 @@ def _stakes(
     def fall(t: Array) -> float:
         return float(best.slopes[stage.used] @ (q - t))
 
-    for measure, wanted in ((evidence, goal), (fall, fidelity(best, chances) - 0.5)):
+    for measure, wanted in ((evidence, goal), (fall, fidelity(best) - 0.5)):
         stakes = None
         if multiplier := _root(measure, nearest, wanted):
             on_a_fail = np.maximum(

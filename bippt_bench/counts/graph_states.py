@@ -17,14 +17,13 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from bippt_bench.counts.fidelity_bets import FidelityTest, Inequality, passes_of
-from bippt_bench.counts.tally import Tally
+from bippt_bench.counts.tally import DIGITS, Tally
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.pauli import LETTERS, PAULI_EFFECTS
 from bippt_bench.text import counted, listed
 
 MOST_NAMED = 5
-NEAR = 1e-12  # measurements that agree this far are the same one
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,5 +167,5 @@ class GraphTest(FidelityTest):
 
 def _letters(effects: Array) -> Array:
     """Each of a qubit's measurements as an index into IXYZ, or −1."""
-    alike = np.abs(effects[:, None] - PAULI_EFFECTS).max(axis=(2, 3, 4)) < NEAR
+    alike = np.abs(effects[:, None] - PAULI_EFFECTS).max(axis=(2, 3, 4)) < 10.0**-DIGITS
     return np.where(alike.any(axis=1), alike.argmax(axis=1), -1)

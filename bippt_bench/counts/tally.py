@@ -57,6 +57,11 @@ class Tally:
         return tuple(effects.shape[1] for effects in self.local)
 
     @property
+    def is_binary(self) -> bool:
+        """Whether every party is a qubit with two outcomes."""
+        return {*self.dims, *self.widths} == {2}
+
+    @property
     def tilt(self) -> float:
         """How far the rounding of its angles may have moved a setting, in total variation."""
         return len(self.local) * self.rounding / 2

@@ -90,11 +90,11 @@ def excess(remainder: Array) -> float:
 def least_noise(rho: Array, found: Decomposition) -> tuple[float, Decomposition]:
     """The least white noise that some multiple of `found` proves enough, and that multiple."""
     d, mixture = len(rho), found.matrix()
-    scale = trace = float(np.trace(mixture).real)
+    scale, trace = 0.0, float(np.trace(mixture).real)
     if trace > 1e-100:  # or underflow would have cost it digits
         scale = _best_scale(rho - np.eye(d) / d, mixture / trace - np.eye(d) / d) / trace
-    if not (scale and trace > 1e-100):
-        scale, found = 0.0, Decomposition(found.dims, [])
+    if not scale:
+        found = Decomposition(found.dims, [])
     lack = max(0.0, excess(rho - scale * mixture) + d * ROUNDING)
     return lack / (1 + lack), found.scaled(scale / (1 + lack))
 

@@ -25,6 +25,13 @@ CASES = [
 DRAWS = range(1000, 1024)  # the method was tuned on others
 
 
+def assert_few_alarms(runs, record):
+    for alpha in (0.1, 0.01):
+        alarms = sum(run.log10_p <= np.log10(alpha) for run in runs)
+        record(f"runs of 2,000 with p ≤ {alpha}", alarms, f"at most {2000 * alpha:g}")
+        assert alarms <= 2000 * alpha
+
+
 def test_false_alarms(benchmark, record):
     def study():
         states = experiments.BOUNDARY
@@ -32,10 +39,7 @@ def test_false_alarms(benchmark, record):
 
     runs = benchmark.pedantic(study, rounds=1)
     record("warnings of misfit in 2,000 runs", sum(bool(r.warnings) for r in runs), "4 or so")
-    for alpha in (0.1, 0.01):
-        alarms = sum(run.log10_p <= np.log10(alpha) for run in runs)
-        record(f"runs of 2,000 with p ≤ {alpha}", alarms, f"at most {2000 * alpha:g}")
-        assert alarms <= 2000 * alpha
+    assert_few_alarms(runs, record)
 
 
 def test_overstated_distances(benchmark, record):
@@ -145,10 +149,7 @@ def test_false_alarms_on_many_qubits(benchmark, record):
 
     runs = benchmark.pedantic(lambda: list(study()), rounds=1)
     record("fidelities above ½ at 0.1", sum(run.fidelity > 0.5 for run in runs), "at most 200")
-    for alpha in (0.1, 0.01):
-        alarms = sum(run.log10_p <= np.log10(alpha) for run in runs)
-        record(f"runs of 2,000 with p ≤ {alpha}", alarms, f"at most {2000 * alpha:g}")
-        assert alarms <= 2000 * alpha
+    assert_few_alarms(runs, record)
 
 
 def test_overstated_fidelities(benchmark, record):

@@ -70,18 +70,22 @@ class Search:
         """Fit until the upper bound is near the aim, or else until the fit stalls."""
         task, misfits, due = self.task, [], BETWEEN
         self.fit.aim_at(aim)
+
+        def is_near() -> bool:
+            return task.lower + task.gap - aim <= (aim - floor) / 3
+
         for self.x, misfit in descend(self.fit.misfit, self.x):  # noqa: B020
             misfits.append(misfit)
             self.iterations += 1
             if (done := len(misfits)) >= due or task.remaining() <= 0:
                 due = done + max(BETWEEN, done // 20)
                 yield self._answer()
-                if task.lower + task.gap - aim <= (aim - floor) / 3:
+                if is_near():
                     return True
                 if done > TRIAL and misfits[done // 2] < PROGRESS * misfit:
                     return False
         yield self._answer()
-        return task.lower + task.gap - aim <= (aim - floor) / 3
+        return is_near()
 
     def _answer(self) -> bb.Answer:
         return bb.Answer(iterations=self.iterations, decomposition=self.fit.decomposition(self.x))
