@@ -1,6 +1,6 @@
 """What the outside solvers share: their measures, and a loop that holds them to the task."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,7 +10,15 @@ import bippt_bench as bb
 from bippt_backends.convex import cost_model
 
 FIRST_RUNG = 1e-2  # the solver's own tolerance, at which the judged gap is about 0.1
-LOOSEST = 1e-3
+LOOSEST = 2e-3
+RETREAT = 10.0  # the factor by which a tolerance that a solver could not meet is loosened
+
+
+class Attempt(NamedTuple):
+    """What a solver returns for one tolerance."""
+
+    answer: bb.Answer | None
+    is_solved: bool  # whether it says that it met the tolerance
 
 
 class OutsideSolver(bb.Backend):
@@ -51,7 +59,7 @@ class OutsideSolver(bb.Backend):
     def tighten(
         self,
         task: bb.Task,
-        attempt: Callable[[float], bb.Answer | None],
+        attempt: Callable[[float], Attempt],
         warm: bool,
         ladder: bool = False,
     ) -> Iterator[bb.Answer]:
@@ -61,18 +69,26 @@ class OutsideSolver(bb.Backend):
         decade of the gap. One that starts afresh is asked for the task's tolerance at once.
         """
         finest, ladder = 1e-14 if warm else 1e-11, warm and ladder
-        accuracy = max(task.tol, FIRST_RUNG if ladder else 100 * finest)
-        iterations, answered = 0, False
-        while accuracy > finest and task.remaining() > 0:
-            if answer := attempt(accuracy):
-                iterations, answered = iterations + answer.iterations, True
-                yield replace(answer, iterations=iterations)
-                aim = max(task.tol, 10 ** np.ceil(np.log10(task.gap) - 1) if ladder else 0)
-                accuracy *= np.clip(aim / task.gap / 2, 0.03, 0.4)
-            elif answered or accuracy >= LOOSEST:
-                return
-            else:  # some solvers hand back nothing when asked for too much
-                accuracy *= 30
+        first, iterations = max(task.tol, FIRST_RUNG if ladder else 100 * finest), 0
+
+        def solved(accuracy: float) -> Generator[bb.Answer, None, bool]:
+            nonlocal iterations
+            answer, is_solved = attempt(accuracy)
+            if answer is None:
+                return False
+            iterations += answer.iterations
+            yield replace(answer, iterations=iterations)
+            return is_solved
+
+        accuracy = first
+        while accuracy > finest and task.remaining() > 0 and (yield from solved(accuracy)):
+            aim = max(task.tol, 10 ** np.ceil(np.log10(task.gap) - 1) if ladder else 0)
+            accuracy *= np.clip(aim / task.gap / 2, 0.03, 0.4)
+        # Asked for too much, a solver may spoil its answer in its last steps, or hand back none.
+        accuracy = first * RETREAT
+        while accuracy < min(task.gap, LOOSEST) and task.remaining() > 0:
+            yield from solved(accuracy)
+            accuracy *= RETREAT
 
     def seconds_left(self, task: bb.Task) -> float:
         """SCS reads a limit of 0 as none, and refuses infinity."""

@@ -8,7 +8,7 @@ import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.convex import cost_model
-from bippt_backends.outside.outside_solver import Entries, OutsideSolver, listed
+from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
 
 INSTALLED = find_spec("qics") is not None
 
@@ -17,6 +17,7 @@ class QICS(OutsideSolver):
     """The outside interior-point solver QICS. It needs the extra `qics`."""
 
     name = "qics"
+    revision = 2
     requires = (*OutsideSolver.requires, "qics")
     # With no measures, a suite that lists it still runs, and counts no failure against it.
     measures = OutsideSolver.measures if INSTALLED else ()
@@ -47,7 +48,7 @@ class QICS(OutsideSolver):
             h = np.r_[h, 1, np.zeros(count)]
         g = sparse.csr_matrix(-g)
 
-        def attempt(accuracy: float) -> bb.Answer | None:
+        def attempt(accuracy: float) -> Attempt:
             # Each attempt starts afresh, so the first should be enough. Cones keep a solve's state.
             fine, cones = accuracy / 30, []
             if form.linear:
@@ -60,7 +61,8 @@ class QICS(OutsideSolver):
             with np.errstate(all="ignore"):  # the judge rules on accuracy
                 found = qics.Solver(model, verbose=0, **limits).solve()
             duals = found["z_opt"].vec.ravel()[: len(form.h)]
-            return form.answer(found["x_opt"].ravel(), duals, found["num_iter"])
+            answer = form.answer(found["x_opt"].ravel(), duals, found["num_iter"])
+            return Attempt(answer, found["sol_status"] == "optimal")
 
         return self.tighten(task, attempt, warm=False)
 

@@ -1,29 +1,12 @@
 """The convex program handed straight to SCS."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.outside.outside_solver import Entries, OutsideSolver, listed
-
-SCS_INTERRUPTED = -5
-# The best found on random states: they take about a third of the defaults' iterations.
-SCS_SETTINGS = {
-    "max_iters": 10**6,
-    "scale": 3.0,
-    "alpha": 1.8,
-    "acceleration_type_1": False,
-    "acceleration_interval": 1,
-    "acceleration_regularization": 1e-12,
-}
-
-
-def pass_on_interrupt(solution: dict[str, Any]) -> None:
-    """SCS swallows Ctrl-C."""
-    if solution["info"]["status_val"] == SCS_INTERRUPTED:
-        raise KeyboardInterrupt
+from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
+from bippt_backends.outside.scs_session import SOLVED, ScsSession
 
 
 class SCS(OutsideSolver):
@@ -37,7 +20,6 @@ class SCS(OutsideSolver):
         return self.stored_bytes(task, 250.0)
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
-        import scs
         from scipy import sparse
 
         from bippt_backends.outside.conic_form import Conic
@@ -51,15 +33,12 @@ class SCS(OutsideSolver):
             "c": form.c,
         }
         cone = {"z": len(form.b), "l": form.linear, "s" if conic.layout.real else "cs": form.widths}
-        solver = scs.SCS(data, cone, verbose=False, **SCS_SETTINGS)
+        session = ScsSession(data, cone)
 
-        def attempt(accuracy: float) -> bb.Answer | None:
-            solver.update(
-                eps_abs=accuracy, eps_rel=accuracy, time_limit_secs=self.seconds_left(task)
-            )
-            solution = solver.solve(warm_start=True)
-            pass_on_interrupt(solution)
-            return form.answer(solution["x"], solution["y"], solution["info"]["iter"])
+        def attempt(accuracy: float) -> Attempt:
+            solution = session.solve(accuracy, self.seconds_left(task))
+            answer = form.answer(solution["x"], solution["y"], solution["info"]["iter"])
+            return Attempt(answer, solution["info"]["status_val"] == SOLVED)
 
         return self.tighten(task, attempt, warm=True, ladder=self.ladder)
 

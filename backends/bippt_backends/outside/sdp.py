@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.outside.outside_solver import Entries, OutsideSolver, listed
-from bippt_backends.outside.scs import SCS_SETTINGS, pass_on_interrupt
+from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
+from bippt_backends.outside.scs_session import ScsSession
 
 CLARABEL_BYTES = 150  # for each cone and each d⁴, with d doubled for a complex state
 FIRST_ORDER = ("SCS", "COSMO")
@@ -19,6 +19,7 @@ class SDP(OutsideSolver):
     """The exact convex program in CVXPY."""
 
     name = "sdp"
+    revision = 2
     requires = (*OutsideSolver.requires, "cvxpy")
     solver: str = "SCS"
     ladder: bool = True  # as for `scs`, with a solver that can go on from its last point
@@ -72,25 +73,36 @@ class SDP(OutsideSolver):
             ball = [cp.norm(x[: form.normed]) <= 1]
         problem = cp.Problem(cp.Minimize(cost), rules + ball)
         data, chain, inverse = problem.get_problem_data(solver, solver_opts={})
+        session = _scs_session(data) if solver == "SCS" else None
 
-        def attempt(accuracy: float) -> bb.Answer | None:
-            options = settings(solver, accuracy, self.seconds_left(task))
+        def attempt(accuracy: float) -> Attempt:
+            seconds = self.seconds_left(task)
             try:
-                # CVXOPT's interface overwrites the data that it is given.
-                raw = chain.solve_via_data(problem, dict(data), first_order, solver_opts=options)
-                if solver == "SCS":
-                    pass_on_interrupt(raw)
+                if session:
+                    raw = session.solve(accuracy, seconds)
+                else:  # CVXOPT's interface overwrites the data that it is given
+                    options = settings(solver, accuracy, seconds)
+                    raw = chain.solve_via_data(problem, dict(data), first_order, False, options)
                 with warnings.catch_warnings(action="ignore"):  # the judge rules on accuracy
                     problem.unpack_results(raw, chain, inverse)
             except (cp.SolverError, ArithmeticError):
-                return None
+                return Attempt(None, False)
             if x.value is None or not np.isfinite(problem.value):
-                return None
+                return Attempt(None, False)
             duals = np.concatenate([np.ravel(constraint.dual_value) for constraint in rules])
-            return form.answer(x.value, duals, problem.solver_stats.num_iters or 0)
+            answer = form.answer(x.value, duals, problem.solver_stats.num_iters or 0)
+            return Attempt(answer, problem.status == cp.OPTIMAL)
 
         answers = self.tighten(task, attempt, warm=first_order, ladder=self.ladder)
         return answers if settings(solver, 1.0, 1.0) else islice(answers, 1)
+
+
+def _scs_session(data: dict[str, Any]) -> ScsSession:
+    """CVXPY itself would set SCS up afresh at each attempt, outside SCS's time limit."""
+    from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
+
+    matrices: dict[str, Any] = {name: data[name] for name in ("P", "A", "b", "c") if name in data}
+    return ScsSession(matrices, dims_to_solver_dict(data["dims"]))
 
 
 def settings(solver: str, accuracy: float, seconds: float) -> dict[str, Any]:
@@ -99,8 +111,7 @@ def settings(solver: str, accuracy: float, seconds: float) -> dict[str, Any]:
     fine = accuracy / 30
     match solver:
         case "SCS":
-            limits = {"eps_abs": accuracy, "eps_rel": accuracy, "time_limit_secs": seconds}
-            return limits | SCS_SETTINGS
+            return {"eps_abs": accuracy, "eps_rel": accuracy, "time_limit_secs": seconds}
         case "COSMO":
             limits = {"eps_abs": accuracy, "eps_rel": accuracy, "time_limit": seconds}
             return limits | {"max_iter": 10**6}

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
-from bippt_backends.outside import QICS, sdp
+from bippt_backends.outside import QICS, SDP, sdp
 from bippt_bench.bench.suite_file import Suite
 from bippt_bench.plugins.registry import installed
 from bippt_bench.solving.driver import Run
@@ -184,3 +184,19 @@ def test_the_library_has_six_backends_besides_qics():
         names = {entry.name for entry in experiment.backends}
         assert "qics" in names
         assert len(names) > 6
+
+
+def test_cvxpy_sets_scs_up_once_for_the_whole_ladder(monkeypatch):
+    import scs
+
+    usual, set_ups = scs.SCS, []
+    monkeypatch.setattr(scs, "SCS", lambda *a, **k: set_ups.append(1) or usual(*a, **k))
+    run = Run(SDP(), bb.Task(bb.State(random_state((2, 2, 2), 0))))
+    run.execute()
+    assert (run.status, len(run.trace) > 3, len(set_ups)) == ("converged", True, 1)
+
+
+def test_a_finer_tolerance_does_not_cost_clarabel_its_accuracy():
+    state = bb.problem("w", parties=4)  # whose blocks have a size of 6 at most
+    bounds = bb.threshold(state, backend=SDP(solver="CLARABEL"), tol=1e-8)
+    assert bounds.upper - bounds.lower < 1e-6

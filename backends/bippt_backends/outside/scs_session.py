@@ -1,0 +1,72 @@
+"""SCS, set up once for a program and then asked for one tolerance after another."""
+
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
+SOLVED, INTERRUPTED = 1, -5  # of SCS's statuses
+# The best found on random states: they take about a third of the defaults' iterations.
+TUNED = {
+    "verbose": False,
+    "max_iters": 10**6,
+    "scale": 3.0,
+    "alpha": 1.8,
+    "acceleration_type_1": False,
+    "acceleration_interval": 1,
+    "acceleration_regularization": 1e-12,
+}
+
+
+class ScsSession:
+    """Holds the factorisation and the last point, from which each solve goes on."""
+
+    def __init__(self, data: dict[str, Any], cone: dict[str, Any]) -> None:
+        import scs
+
+        self._solver = _interruptible(partial(scs.SCS, data, cone, **TUNED))
+
+    def solve(self, accuracy: float, seconds: float) -> dict[str, Any]:
+        self._solver.update(eps_abs=accuracy, eps_rel=accuracy, time_limit_secs=seconds)
+        solution: dict[str, Any] = _interruptible(self._solver.solve)
+        if solution["info"]["status_val"] == INTERRUPTED:
+            raise KeyboardInterrupt
+        return solution
+
+
+def _interruptible(call: Callable[[], Any]) -> Any:
+    """SCS takes over Ctrl-C, and forgets one that comes during its set-up or its last steps.
+
+    So it works in another thread, while this one waits for the signal itself. That thread ends by
+    sending the same signal, and any further one is the user's.
+    """
+    main = threading.main_thread()
+    is_handled = threading.current_thread() is main and callable(signal.getsignal(signal.SIGINT))
+    if not (is_handled and hasattr(signal, "sigwait")):
+        return call()
+    outcome: Future[Any] = Future()
+
+    def work() -> None:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+        signal.pthread_kill(main.ident or 0, signal.SIGINT)
+
+    thread = threading.Thread(target=work, daemon=True)
+    was_pressed = False
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        thread.start()
+        while signal.sigwait({signal.SIGINT}) and not outcome.done():
+            was_pressed = True
+            signal.pthread_kill(thread.ident or 0, signal.SIGINT)  # which stops SCS's iteration
+        thread.join()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    if was_pressed:
+        signal.raise_signal(signal.SIGINT)
+    return outcome.result()
