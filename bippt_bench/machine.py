@@ -109,6 +109,26 @@ class MemoryMeter:
         gc.collect()  # or the last run's garbage would make room for this one
         _exempt_from_collection(len(sys.modules))
         self._held, self._code = reset_peak(), _status("RssFile")
+        self._whole = self._backend = self._kept_by_judge = 0
+        self._before_judging: int | None = None
+
+    def peaks(self) -> tuple[int, int]:
+        """The most bytes that the run has held, with the judge's and without."""
+        now = peak() - self.baseline()
+        self._whole = max(self._whole, now)
+        if self._before_judging is None:
+            self._backend = max(self._backend, now - self._kept_by_judge)
+        return self._whole, self._backend
+
+    def judge_starts(self) -> None:
+        self.peaks()
+        self._before_judging = reset_peak() - self.baseline()
+
+    def judge_ends(self) -> None:
+        if self._before_judging is not None:
+            self.peaks()
+            kept = reset_peak() - self.baseline() - self._before_judging
+            self._kept_by_judge, self._before_judging = max(self._kept_by_judge, kept), None
 
     def baseline(self) -> int:
         """The bytes held before the run, and the libraries' code that it was the first to call."""

@@ -4,13 +4,15 @@ import math
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 
 from bippt_bench.bench.jobs import Case, Outcome, jobs_for
 from bippt_bench.bench.results import CRASHED, Row
-from bippt_bench.bench.suite_file import BackendEntry, Experiment
+from bippt_bench.bench.suite_file import BackendEntry, Experiment, backend_entry
 from bippt_bench.bench.supervisor import Supervisor
+from bippt_bench.errors import InputError, unknown
 from bippt_bench.judge.answer import Measure
 from bippt_bench.judge.biseparability import TOL
 from bippt_bench.physics.states import State
@@ -25,6 +27,7 @@ OVERRUN = 1.0  # seconds by which a backend may pass that limit
 @dataclass(frozen=True)
 class Check:
     name: str
+    measure: Measure
     fault: str  # empty where the check passed
     is_required: bool = True  # the contract allows a backend to offer only upper bounds
 
@@ -33,49 +36,75 @@ class Check:
         return "ok" if not self.fault else "FAILED" if self.is_required else "WARNING"
 
 
-def examine(name: str, plugins: tuple[PluginFile, ...]) -> tuple[list[Check], list[Sequence[str]]]:
+Findings = tuple[list[Check], list[Sequence[str]]]
+
+
+def examine(backend: str, plugins: tuple[PluginFile, ...]) -> Findings:
     """The checks of the contract, and a line on the accuracy for each known answer."""
-    offered = installed(plugins).backend(name, {}).measures
-    seeks_kets = "biseparable-threshold" in offered and "distance" not in offered
-    measure: Measure = "biseparable-threshold" if seeks_kets else "distance"
+    entry = backend_entry(backend)
+    configured = installed(plugins).backend(entry.name, entry.fixed)
+    if entry.sweep:
+        raise InputError(f"{backend}: check one setting at a time, without a sweep.")
+    if strange := set(configured.measures) - {*get_args(Measure), "divergence"}:
+        raise InputError(f"{entry.name}: {unknown('measure', min(strange), get_args(Measure))}")
+    measures = [measure for measure in get_args(Measure) if measure in configured.measures]
+    if not measures:
+        cause = " ".join(configured.warnings()) or "List some in its `measures`."
+        raise InputError(f"{entry.name} declares no measure that could be checked. {cause}")
     with closing(Supervisor()) as supervisor:
+        found = [_examine(entry, measure, plugins, supervisor) for measure in measures]
+    return [c for checks, _ in found for c in checks], [a for _, lines in found for a in lines]
 
-        def run(
-            state: State, limit: float = PATIENCE, tol: float = 0, guarded: bool = True
-        ) -> Outcome:
-            entry, tol = BackendEntry(name=name, fixed={}), tol or (TOL if seeks_kets else 1e-6)
-            experiment = Experiment(backends=[entry], time_limit=limit, tol=tol, measure=measure)
-            job = next(jobs_for(experiment, Case(state, "", {}, ""), plugins))
-            return supervisor.run(replace(job, guarded=guarded, diagnosed=True))
 
-        known = _known_answers(measure)
-        outcomes = [run(state) for state, _ in known]
-        again = run(known[0][0])
-        hurried = run(_hard_state(), SHORT_LIMIT, tol=1e-13)
-        # NumPy has no error type for a refused write, so a failure runs again, free to write.
-        tried = zip((*outcomes, hurried), (*(s for s, _ in known), _hard_state()), strict=True)
-        failed = [state for outcome, state in tried if outcome.row.status == "failed"]
-        freed = [run(state, guarded=False) for state in failed[:1]]
+def _examine(
+    entry: BackendEntry, measure: Measure, plugins: tuple[PluginFile, ...], supervisor: Supervisor
+) -> Findings:
+    usual = TOL if measure == "biseparable-threshold" else 1e-6
+
+    def run(
+        state: State, limit: float = PATIENCE, tol: float = usual, guarded: bool = True
+    ) -> Outcome:
+        experiment = Experiment(backends=[entry], time_limit=limit, tol=tol, measure=measure)
+        job = next(jobs_for(experiment, Case(state, "", {}, ""), plugins))
+        return supervisor.run(replace(job, guarded=guarded, diagnosed=True))
+
+    known = _known_answers(measure)
+    outcomes = [run(state) for state, _ in known]
+    again = run(known[0][0])
+    hurried = run(_hard_state(), SHORT_LIMIT, tol=1e-13)
+    # NumPy has no error type for a refused write, so a failure runs again, free to write.
+    tried = zip((*outcomes, hurried), (*(s for s, _ in known), _hard_state()), strict=True)
+    failed = [state for outcome, state in tried if outcome.row.status == "failed"]
+    freed = [run(state, guarded=False) for state in failed[:1]]
 
     rows = [outcome.row for outcome in outcomes]
     written = (one.row.message for one in freed if one.changed_state)
-    hints = (one.hint for one, (_, true) in zip(outcomes, known, strict=True) if true and one.hint)
+    hints = (_weak_bound(one) for one, (_, true) in zip(outcomes, known, strict=True) if true)
     checks = [
-        *(Check(f"well-formed answers: {row.state}", _unanswered(row)) for row in rows),
-        Check("same result for the same seed", _differences(outcomes[0], again)),
-        Check("input left unchanged", next(written, "")),
-        Check("time limit kept", _overrun(hurried.row)),
+        *(Check(f"well-formed answers: {row.state}", measure, _unanswered(row)) for row in rows),
+        Check("same result for the same seed", measure, _differences(outcomes[0], again)),
+        Check("input left unchanged", measure, next(written, "")),
+        Check("time limit kept", measure, _overrun(hurried.row)),
     ]
     if all(row.answered for row in rows):
-        checks.append(Check("lower bound on entangled states", next(hints, ""), is_required=False))
+        hint = next(filter(None, hints), "")
+        checks.append(Check("lower bound on entangled states", measure, hint, is_required=False))
     return checks, [_accuracy(row, true) for row, (_, true) in zip(rows, known, strict=True)]
+
+
+def _weak_bound(outcome: Outcome) -> str:
+    if outcome.hint or outcome.row.lower:
+        return outcome.hint
+    return "it stays 0. Give the answer its witness and its multipliers."
 
 
 def _known_answers(measure: Measure) -> list[tuple[State, float]]:
     """A GHZ state is biseparable from the fidelity ½ down. A Bell pair is only bipartite."""
 
     def of_ghz(fidelity: float) -> float:
-        return (fidelity - 0.5) / (math.sqrt(7 / 8) if measure == "distance" else fidelity - 1 / 8)
+        if measure.endswith("threshold"):
+            return (fidelity - 0.5) / (fidelity - 1 / 8)
+        return (fidelity - 0.5) / (math.sqrt(7 / 8) if measure == "distance" else 1)
 
     basis = np.eye(8)
     ghz = (basis[0] + basis[7]) / math.sqrt(2)
@@ -122,4 +151,5 @@ def _overrun(row: Row) -> str:
 
 def _accuracy(row: Row, true: float) -> Sequence[str]:
     excess = None if row.error is None else row.error - true**2 / 2
-    return row.state, number(true, 7), interval(row.lower, row.upper), number(excess, 2), row.status
+    figures = number(true, 7), interval(row.lower, row.upper), number(excess, 2)
+    return row.state, row.measure, *figures, row.status

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +12,8 @@ from typing import Any
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from bippt_bench import machine
+from bippt_bench.bench import provenance
+from bippt_bench.bench.imported_code import Imports
 from bippt_bench.bench.results import Heading, Known, Manifest, Row, describe
 from bippt_bench.bench.suite_file import Entry, Experiment, Suite
 from bippt_bench.errors import InputError, summary, unknown
@@ -21,6 +23,8 @@ from bippt_bench.physics.states import State, gathered_notes
 from bippt_bench.plugins.contract import Plugin
 from bippt_bench.plugins.registry import PluginFile, Registry, code_digest, installed, source_digest
 from bippt_bench.solving.driver import Point
+
+ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,15 @@ class Job:
     options: dict[str, Any]  # as the suite gave them
     source: str  # the digest of the backend's code
     memory_limit: int | None
-    plugins: tuple[PluginFile, ...]
+    plugin: PluginFile | str  # the one that offers the backend: a file, or an entry point's value
     warnings: list[str]
     guarded: bool = True  # whether the backend's copy of the state is read-only
     diagnosed: bool = False  # whether to look for the cause of a missing lower bound
+
+    @property
+    def entry(self) -> tuple[str, str, str]:
+        """Jobs may share a worker if this is equal: they come from one entry of the suite."""
+        return self.row.backend, self.row.label, self.source
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,8 @@ class Outcome:
     changed_state: bool = False
     baseline: int = 0  # the bytes in the worker that are not the run's own
     hint: str = ""  # why the lower bound is missing, if the job asked
+    output: str = ""  # the end of what a run printed, if it did not end well
+    imports: Imports | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,15 @@ class Plan:
     jobs: list[Job]
     notes: list[str]  # about the states
     warnings: list[str]  # about the options
+
+
+def in_running_order(jobs: Sequence[Job]) -> list[Job]:
+    """Each entry's jobs together, since it needs a new worker.
+
+    The trials are dealt into rounds, so that a slow spell of the machine shows in their spread.
+    """
+    places = {entry: place for place, entry in enumerate(dict.fromkeys(j.entry for j in jobs))}
+    return sorted(jobs, key=lambda job: (job.row.trial % ROUNDS, places[job.entry]))
 
 
 @dataclass(frozen=True)
@@ -88,6 +108,10 @@ def plan(
             jobs += own
     except InputError as error:
         raise InputError(f"{suite.path.name}: {error}") from None
+    used = {}
+    for job in jobs:
+        used[f"backend {job.row.backend}"] = registry.sources[registry.backends[job.row.backend]]
+        used[f"problem {job.row.problem}"] = registry.sources[registry.problems[job.row.problem]]
     manifest = Manifest(
         suite=suite.path.stem,
         title=suite.title,
@@ -101,6 +125,8 @@ def plan(
         machine=machine.describe(),
         versions=machine.versions(),
         versus=suite.versus,
+        plugins={name: provenance.package_of(used[name]) for name in sorted(used)},
+        commit=provenance.commit(),
     )
     notes = gathered_notes({job.state.name: job.state for job in jobs}.values())
     warnings = [text for job in jobs for text in job.warnings]
@@ -163,6 +189,8 @@ def jobs_for(
             with _explained(entry, installed(plugins).backends.get(entry.name)):
                 backend = installed(plugins).backend(entry.name, entry.fixed | point)
             options, source = backend.model_dump(mode="json"), code_digest(type(backend))
+            origin = installed(plugins).sources[type(backend)]
+            plugin = origin if isinstance(origin, PluginFile) else origin.value
             for trial in range(trials or entry.trials or experiment.trials):
                 row = Row(
                     key="",
@@ -191,7 +219,7 @@ def jobs_for(
                 limit, configured = experiment.memory_limit, backend.model_dump_json()
                 row.key = _hash(source, configured, case.digest, row.model_dump_json(), limit)
                 yield Job(
-                    row, case.state, entry.fixed | point, source, limit, plugins, backend.warnings()
+                    row, case.state, entry.fixed | point, source, limit, plugin, backend.warnings()
                 )
 
 

@@ -12,6 +12,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, Field
 
+from bippt_bench.bench.equal_iterations import lag
 from bippt_bench.bench.results import UNANSWERED, Results, Row
 from bippt_bench.bench.run_matching import match
 from bippt_bench.errors import InputError, validated
@@ -22,6 +23,7 @@ SECONDS, BYTES = 0.005, 8 * 2**20  # what any run may gain, since small figures 
 FEWEST_TRIALS = 3
 SLACK, ITERATION_SLACK = 0.001, 0.1
 MISSING, NO_ANSWER = "the run is missing", "no run gave an answer"
+NONE_COMPARED = "no run could be compared"
 
 Fraction = Annotated[float, Field(ge=0)]
 
@@ -71,6 +73,9 @@ def compare(
     comparison = Comparison.of(Results.read(Path(baseline)), Results.read(Path(new)), allowance)
     for caution in comparison.cautions:
         warnings.warn(caution, stacklevel=2)
+    if left_out := comparison.not_compared:
+        count = counted(len(left_out), "run")
+        warnings.warn(f"{count} could not be compared, such as {left_out[0]}", stacklevel=2)
     return comparison.regressions
 
 
@@ -78,6 +83,7 @@ def compare(
 class Comparison:
     compared: int
     regressions: list[Regression]
+    not_compared: list[Regression]  # each with the reason as its cause
     cautions: list[str]
 
     @classmethod
@@ -86,45 +92,46 @@ class Comparison:
             raise InputError(f"{baseline.folder} holds no runs. Finish the baseline first.")
         partners = {old: new.rows[row] for old, row in match(baseline.rows, new.rows).items()}
         pairs = [(old, partners.get(index)) for index, old in enumerate(baseline.rows)]
-        regressions = [
-            Regression(old.title, cause)
-            for old, row in pairs
-            for cause in faults(old, row, allowance)
-        ]
-        if not regressions and not any(row.answered for row in partners.values()):
-            regressions.append(Regression("the gate", f"{NO_ANSWER}, so nothing was tested"))
+        pairs = [(old, row) for old, row in pairs if not _was_never_run(old, row)]
+        regressions, not_compared = [], []
+        for old, row in pairs:
+            causes = list(faults(old, row, allowance))
+            regressions += [Regression(old.title, cause) for cause in causes]
+            if row and not causes and (reason := why_not_compared(old, row, allowance)):
+                not_compared.append(Regression(old.title, reason))
+        compared = len(pairs) - len(not_compared)
+        if not compared:
+            is_answered = any(row.answered for row in partners.values())
+            cause = NONE_COMPARED if is_answered else NO_ANSWER
+            regressions.append(Regression("the gate", f"{cause}, so nothing was tested"))
         cautions = []
-        if len(baseline.rows) < baseline.manifest.runs:
-            cautions.append(f"the baseline is unfinished: it has {counted(len(pairs), 'run')}.")
+        if (stored := len(baseline.rows)) < baseline.manifest.runs:
+            cautions.append(f"the baseline is unfinished: it has {counted(stored, 'run')}.")
         if baseline.folder.samefile(new.folder):
             cautions.append("both folders are the same one, so nothing can differ.")
-        if broken := sum(old.status in UNANSWERED for old in baseline.rows):
-            cautions.append(f"{counted(broken, 'baseline run')} had no result to compare with.")
         if unmatched := len(new.rows) - len(partners):
             cautions.append(f"{counted(unmatched, 'new run')} had no baseline to compare with.")
-        if cut := sum(old.status == "time-limit" for old in baseline.rows):
-            cautions.append(
-                f"{counted(cut, 'baseline run')} ended at the time limit, so only failures and "
-                "contradictions count there."
-            )
         if revised := sum(row is not None and row.revision != old.revision for old, row in pairs):
             cautions.append(
                 f"{counted(revised, 'run')} came from another revision of the backend, so only "
                 "what was certified is compared there. Renew the baseline to compare iterations."
             )
         if allowance.time_factor is not None:
-            timed = [
-                (old, row) for old, row in pairs if row and row.answered and is_comparable(old)
-            ]
+            timed = [(old, row) for old, row in pairs if row and row.answered and old.answered]
             regressions += _slowdowns(timed, allowance, cautions)
-        return cls(len(pairs), regressions, cautions)
+        return cls(compared, regressions, not_compared, cautions)
 
     @property
     def headline(self) -> str:
-        found = (
-            counted(len(self.regressions), "regression") if self.regressions else "No regression"
-        )
-        return f"{found} in {counted(self.compared, 'run')}."
+        if not self.compared:
+            return f"{NONE_COMPARED.capitalize()}."
+        found = "No regression"
+        if self.regressions:
+            found = counted(len(self.regressions), "regression")
+        headline = f"{found} in {counted(self.compared, 'run')}."
+        if self.not_compared:
+            return f"{headline} {len(self.not_compared):,} more could not be compared."
+        return headline
 
 
 def faults(old: Row, new: Row | None, allowance: Allowance) -> Iterator[str]:
@@ -146,8 +153,73 @@ def faults(old: Row, new: Row | None, allowance: Allowance) -> Iterator[str]:
             f"the certified intervals {interval(old.lower, old.upper)} and "
             f"{interval(new.lower, new.upper)} do not overlap"
         )
-    if not is_comparable(old):
+    if not old.answered:
         return
+    if new.status == "time-limit" and new.message and not old.message:
+        yield new.message.rstrip(".")  # it had to be stopped
+    if _is_cut_short(old, new):
+        yield from _faults_at_equal_iterations(old, new, allowance)
+    else:
+        yield from _faults_at_the_end(old, new, allowance)
+    if new.peak_memory > (allowance.memory_factor or math.inf) * max(old.peak_memory, 1) + BYTES:
+        yield f"the memory rose from {in_bytes(old.peak_memory)} to {in_bytes(new.peak_memory)}"
+
+
+def why_not_compared(old: Row, new: Row, allowance: Allowance) -> str:
+    """Why a run without faults has not passed either. Empty if it has."""
+    if not old.answered:
+        return f"the baseline has no answer ({old.status})"
+    if not _is_cut_short(old, new) or _is_as_close(old, new, allowance):
+        return ""
+    if old.gaps is None:
+        return "the baseline met its time limit, and is too old to hold its gaps. Renew it"
+    if old.revision != new.revision:
+        return "a time limit was met, and iterations differ between revisions. Renew the baseline"
+    if _lag(old, new, allowance) is None:
+        return (
+            "a time limit was met, and the runs have no answers at like iterations "
+            f"({new.iterations:,} in all, against {old.iterations:,}). Answer more often, or "
+            "limit the iterations"
+        )
+    return ""
+
+
+def _was_never_run(old: Row, new: Row | None) -> bool:
+    return new is not None and old.status == new.status == "unsupported"
+
+
+def _is_cut_short(old: Row, new: Row) -> bool:
+    """At a time limit, the last figures of a run depend on the machine."""
+    return old.status == "time-limit" or (new.status == "time-limit" and old.gaps is not None)
+
+
+def _is_as_close(old: Row, new: Row, allowance: Allowance) -> bool:
+    """Whether the new run ends as close as the old one, and no later."""
+    allowed = max((old.gap or 0) * (1 + allowance.slack), old.tol)
+    is_in_time = 0 < new.iterations <= _most_iterations(old, allowance)
+    return new.gap is not None and new.gap <= allowed and is_in_time
+
+
+def _lag(old: Row, new: Row, allowance: Allowance) -> str | None:
+    return lag(old.gaps or [], new.gaps or [], old.tol, allowance.slack, allowance.iteration_slack)
+
+
+def _most_iterations(old: Row, allowance: Allowance) -> int:
+    return math.ceil(old.iterations * (1 + allowance.iteration_slack))
+
+
+def _faults_at_equal_iterations(old: Row, new: Row, allowance: Allowance) -> Iterator[str]:
+    allowed = max((old.gap or 0) * (1 + allowance.slack), old.tol)
+    if new.status != "time-limit" and (new.gap is None or new.gap > allowed):
+        yield f"it ends by itself at a gap of {number(new.gap)}, and had reached {number(old.gap)}"
+    elif new.revision == old.revision:
+        if old.status == "converged" and new.iterations > _most_iterations(old, allowance):
+            yield f"it no longer converges: {new.status}"
+        elif cause := _lag(old, new, allowance):
+            yield cause
+
+
+def _faults_at_the_end(old: Row, new: Row, allowance: Allowance) -> Iterator[str]:
     revised = new.revision != old.revision  # its path to the answer is then another one
     if new.verdict != old.verdict and not (revised and old.verdict == "undecided"):
         yield f"the verdict changed from {old.verdict} to {new.verdict}"
@@ -162,26 +234,27 @@ def faults(old: Row, new: Row | None, allowance: Allowance) -> Iterator[str]:
         allowed = max(before * (1 + allowance.slack) + floor, old.tol * (name == "gap"))
         if after is None or after > allowed:
             yield f"the {name} rose from {number(before, 6)} to {number(after, 6)}"
-    if not revised and new.iterations > math.ceil(old.iterations * (1 + allowance.iteration_slack)):
+    if not revised and new.iterations > _most_iterations(old, allowance):
         yield f"the iterations rose from {old.iterations:,} to {new.iterations:,}"
-    if new.peak_memory > (allowance.memory_factor or math.inf) * max(old.peak_memory, 1) + BYTES:
-        yield f"the memory rose from {in_bytes(old.peak_memory)} to {in_bytes(new.peak_memory)}"
 
 
 def slowdown(trials: Sequence[tuple[Row, Row]], allowance: Allowance) -> Iterator[str]:
     """The cause, if most trials take more than the allowed multiple of their baseline's time."""
     if allowance.time_factor is None:
         return
-    times = [(old.backend_seconds, new.backend_seconds) for old, new in trials]
+    times = [_times(old, new) for old, new in trials]
     slow = sum(after > allowance.time_factor * before + SECONDS for before, after in times)
     if 2 * slow > len(trials):
         ratio = median(after / max(before, 1e-6) for before, after in times)
         yield f"it takes {ratio:.3g} times as long: too slow in {slow} of {len(trials)} trials"
 
 
-def is_comparable(old: Row) -> bool:
-    """At a time limit, a run's figures depend on the machine."""
-    return old.answered and old.status != "time-limit"
+def _times(old: Row, new: Row) -> tuple[float, float]:
+    """Where a time limit was met, the new run is charged for as many iterations as the old."""
+    if "time-limit" not in (old.status, new.status) or not old.iterations:
+        return old.backend_seconds, new.backend_seconds
+    solving = new.seconds * old.iterations / max(new.iterations, 1)
+    return old.backend_seconds, new.backend_seconds - new.seconds + solving
 
 
 def _slowdowns(

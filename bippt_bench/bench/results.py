@@ -8,13 +8,15 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from bippt_bench.bench.imported_code import Imports
 from bippt_bench.errors import InputError
 from bippt_bench.judge.answer import Guarantee, Measure
 from bippt_bench.judge.verdict import Verdict
 from bippt_bench.solving.driver import Point, Status
 
-FORMAT = 3
+FORMAT = 4
 ROWS, TRACES, MANIFEST = "results.jsonl", "traces.jsonl", "manifest.json"
+IMPORTS = "imports.jsonl"
 CRASHED = ("failed", "killed")
 UNANSWERED = (*CRASHED, "refused")
 
@@ -81,6 +83,8 @@ class Row(Record):
     compile_seconds: float = 0.0  # part of set-up; not told apart before format 3
     judge_seconds: float = 0.0
     peak_memory: int = 0
+    backend_memory: int | None = None  # the peak without the judge's; None before format 4
+    gaps: list[tuple[int, float]] | None = None  # by iterations, for a run with a time limit
     guarantee: Guarantee | None = None
     threads: int | None = None
     machine: str = ""
@@ -146,6 +150,14 @@ class Trace(Record):
     points: list[Point]
 
 
+class Imported(Record):
+    """The code behind the row with this key and this digest."""
+
+    key: str
+    row: str
+    imports: Imports
+
+
 class Published(BaseModel):
     """Figures from the literature for one state. As text, they keep their printed digits."""
 
@@ -180,6 +192,8 @@ class Manifest(Record):
     machine: str
     versions: dict[str, str]
     versus: dict[str, list[str]] = {}
+    plugins: dict[str, str] = {}  # the package and version of each backend and problem
+    commit: str | None = None  # of bippt-bench
 
 
 Stored = TypeVar("Stored", bound=Record)
@@ -202,6 +216,10 @@ class Results:
     def traces(self) -> dict[str, list[Point]]:
         """The judged answers of each run, by its key."""
         return {trace.key: trace.points for trace in read_lines(self.folder / TRACES, Trace)}
+
+    def imports(self) -> dict[str, Imports]:
+        """The code that each run imported, by its key, where the folder has kept that."""
+        return {one.key: one.imports for one in read_lines(self.folder / IMPORTS, Imported)}
 
 
 def read_manifest(folder: Path) -> Manifest:

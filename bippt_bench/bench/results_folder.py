@@ -1,16 +1,21 @@
 """Write a results folder or a baseline so that no interruption loses or doubles a finished row."""
 
+import hashlib
+import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+from bippt_bench.bench.imported_code import Installation
 from bippt_bench.bench.jobs import Outcome, Plan
 from bippt_bench.bench.results import (
+    IMPORTS,
     MANIFEST,
     ROWS,
     TRACES,
     UNANSWERED,
+    Imported,
     Record,
     Results,
     Row,
@@ -22,8 +27,8 @@ from bippt_bench.bench.results import (
 from bippt_bench.bench.run_matching import match
 from bippt_bench.errors import InputError
 
-SUITE, SUPERSEDED = "suite-as-run.toml", "superseded.jsonl"
-OURS = (ROWS, TRACES, SUITE, SUPERSEDED, "report.html", "report.md", "figures", "tables")
+SUITE, SUPERSEDED, LOGS = "suite-as-run.toml", "superseded.jsonl", "logs"
+OURS = (ROWS, TRACES, IMPORTS, SUITE, SUPERSEDED, "report.html", "report.md", "figures", "tables")
 
 
 @contextmanager
@@ -44,16 +49,18 @@ def locked(path: Path) -> Iterator[None]:
 class Folder:
     """A folder that the caller has locked. `rows` holds the finished runs of the plan, by key."""
 
-    def __init__(self, path: Path, plan: Plan) -> None:
+    def __init__(self, path: Path, plan: Plan, force: bool = False) -> None:
         self._path, self._keys = path, [job.row.key for job in plan.jobs]
         self.manifest = storable(plan.manifest)
         current = own_rows(path, plan)
         aside = list(read_lines(path / SUPERSEDED, Row))
-        wanted = set(self._keys)
+        if force:
+            (path / IMPORTS).unlink(missing_ok=True)
+        wanted, fresh = set(self._keys), _up_to_date(path)
         self.rows = {
             row.key: row
             for row in (*aside, *current)
-            if row.key in wanted and row.status not in UNANSWERED
+            if row.key in wanted and row.status not in UNANSWERED and _digest(row) in fresh
         }
         _replace(path / MANIFEST, [self.manifest.model_dump_json(indent=1)])
         _replace(path / SUITE, [plan.suite.text.rstrip("\n")])
@@ -62,10 +69,21 @@ class Folder:
             _replace(path / SUPERSEDED, dict.fromkeys(r.model_dump_json() for r in aside + stale))
         self.write_in_order()
         _drop_partial_line(path / TRACES)
+        _drop_partial_line(path / IMPORTS)
 
     def add(self, outcome: Outcome) -> None:
         """Store a run. The row goes last, because it marks the run as finished."""
         row = storable(outcome.row)
+        log = self._path / LOGS / f"{row.key}.txt"
+        if outcome.output:
+            log.parent.mkdir(exist_ok=True)
+            log.write_text(f"{row.title}\n\n{outcome.output}", "utf-8", "backslashreplace")
+            row.message += f" Its output is in {LOGS}/{log.name}, beside the results."
+        else:
+            log.unlink(missing_ok=True)  # of an earlier try
+        if outcome.imports:
+            imported = Imported(key=row.key, row=_digest(row), imports=outcome.imports)
+            _append(self._path / IMPORTS, imported)
         _append(self._path / TRACES, Trace(key=row.key, points=outcome.trace))
         _append(self._path / ROWS, row)
         self.rows[row.key] = row
@@ -75,6 +93,17 @@ class Folder:
         rows = [self.rows[key] for key in self._keys if key in self.rows]
         _replace(self._path / ROWS, (row.model_dump_json() for row in rows))
         return rows
+
+
+def _up_to_date(path: Path) -> set[str]:
+    """The digests of the rows whose code is unchanged. Only a key's last run has its trace."""
+    latest = {one.key: one for one in read_lines(path / IMPORTS, Imported)}
+    installation = Installation()
+    return {one.row for one in latest.values() if installation.still_has(one.imports)}
+
+
+def _digest(row: Row) -> str:
+    return hashlib.sha256(row.model_dump_json().encode()).hexdigest()[:20]
 
 
 def store(path: Path, plan: Plan, rows: Iterable[Row]) -> None:
@@ -116,7 +145,13 @@ def _replace(path: Path, lines: Iterable[str]) -> None:
 
 def _append(path: Path, record: Record) -> None:
     with path.open("a", encoding="utf-8") as file:
-        file.write(f"{record.model_dump_json()}\n")
+        file.write(f"{_as_json(record)}\n")
+
+
+def _as_json(record: Record) -> str:
+    if isinstance(record, Imported):  # whose paths need not be UTF-8
+        return json.dumps(record.model_dump())
+    return record.model_dump_json()
 
 
 def _drop_partial_line(path: Path) -> None:

@@ -1,5 +1,6 @@
 """From a suite's name to its stored rows: the steps that Python, the shell and pytest share."""
 
+import logging
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -10,8 +11,9 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
+from bippt_bench import interrupts
 from bippt_bench.bench.cluster import on_cluster
-from bippt_bench.bench.jobs import Job, Outcome, Plan, plan
+from bippt_bench.bench.jobs import Job, Outcome, Plan, in_running_order, plan
 from bippt_bench.bench.results import CRASHED, Results, Row
 from bippt_bench.bench.results_folder import Folder, locked
 from bippt_bench.bench.suite_file import Suite, Trials
@@ -40,6 +42,7 @@ def run(
     cluster: str | None = None,
     plugins: PathLike | Iterable[PathLike] = (),
     backends: str | Iterable[str] = (),
+    force: bool = False,
 ) -> list[Row]:
     """Run a suite, or resume it, and return its rows as they are stored in `out`.
 
@@ -58,7 +61,7 @@ def run(
     for caution in (*planned.notes, *planned.warnings):
         warnings.warn(caution, stacklevel=2)
     folder = destination(planned, names, None if out is None else Path(out))
-    rows = carry_out(planned, folder, counts.jobs, counts.threads, cluster).rows
+    rows = carry_out(planned, folder, counts.jobs, counts.threads, cluster, force).rows
     if crashed := [row for row in rows if row.status in CRASHED]:
         first = f"{crashed[0].title}: {crashed[0].message}"
         warnings.warn(f"{counted(len(crashed), 'run')} crashed, such as {first}", stacklevel=2)
@@ -77,16 +80,18 @@ def prepare(
     command: str,
 ) -> Plan:
     """The plan of the suite with this path or name."""
+    return plan(Suite.read(suite_path(suite, files), backends), files, trials, command)
+
+
+def suite_path(suite: str, files: tuple[PluginFile, ...]) -> Path:
     built_in = installed(files).suites
     if Path(suite).is_file():
-        path = Path(suite)
-    elif suite in built_in:
-        path = built_in[suite]
-    elif Path(suite).suffix or "/" in suite:
+        return Path(suite)
+    if suite in built_in:
+        return built_in[suite]
+    if Path(suite).suffix or "/" in suite:
         raise InputError(f"{suite}: there is no such file. Give a suite's TOML file, or its name.")
-    else:
-        raise unknown("suite", suite, built_in)
-    return plan(Suite.read(path, backends), files, trials, command)
+    raise unknown("suite", suite, built_in)
 
 
 def destination(planned: Plan, backends: Sequence[str], out: Path | None) -> Path:
@@ -102,21 +107,28 @@ def carry_out(
     jobs: int,
     threads: int,
     cluster: str | None,
+    force: bool = False,
     progress: Callable[[int], None] = lambda finished: None,
 ) -> Results:
-    """Bring the folder up to date with the plan, running only what it lacks."""
+    """Bring the folder up to date with the plan, running only what it lacks, or all if forced."""
     execute: Callable[[Sequence[Job]], Generator[Outcome, None, None]]
     execute = partial(locally, workers=jobs, threads=threads)
     if cluster is not None:
         execute = partial(on_cluster, address=cluster, threads=threads)
     require_posix()
     folder.mkdir(parents=True, exist_ok=True)
-    with locked(folder):
-        store = Folder(folder, planned)
-        pending = [job for job in planned.jobs if job.row.key not in store.rows]
+    with interrupts.remembered(), locked(folder):
+        store = Folder(folder, planned, force)
+        pending = in_running_order([job for job in planned.jobs if job.row.key not in store.rows])
+        if store.rows:
+            logging.getLogger("bippt").info(
+                f"Reused {len(store.rows):,} of {counted(len(planned.jobs), 'run')}, whose "
+                "settings and code are unchanged. --force runs them again."
+            )
         progress(len(store.rows))
         with closing(execute(pending)) as outcomes:
             for outcome in outcomes:
                 store.add(outcome)
+                interrupts.check()
                 progress(len(store.rows))
         return Results(folder, store.manifest, store.write_in_order())

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ByteSize, Field
 
@@ -14,6 +14,7 @@ from bippt_bench.bench.results import Known, Published, in_words
 from bippt_bench.errors import InputError, unknown, validated
 from bippt_bench.judge import biseparability
 from bippt_bench.judge.answer import Measure
+from bippt_bench.plugins.backend_options import name_and_options
 from bippt_bench.solving.solve_matrix import Positive, Seed
 
 Table = dict[str, Any]
@@ -32,6 +33,9 @@ class Entry(BaseModel):
         """Every combination of the swept values."""
         for values in itertools.product(*self.sweep.values()):
             yield dict(zip(self.sweep, values, strict=True))
+
+
+AnyEntry = TypeVar("AnyEntry", bound=Entry)
 
 
 class BackendEntry(Entry):
@@ -97,9 +101,7 @@ class Suite:
                 } | values
             experiment = validated(Experiment, values, here, "key")
             if backends:
-                experiment.backends = [
-                    BackendEntry(name=n, fixed={}) for n in dict.fromkeys(backends)
-                ]
+                experiment.backends = [backend_entry(text) for text in dict.fromkeys(backends)]
                 experiment.published = [p for p in experiment.published if p.backend in backends]
             _check(experiment, here)
             if top.instances and "instances" not in table and experiment.measure != top.measure:
@@ -112,6 +114,14 @@ class Suite:
             experiments.append(experiment)
         versus = {} if backends else _sides(top.versus, experiments, where)
         return cls(path, text, top.title or path.stem, top.description, experiments, versus)
+
+
+def backend_entry(text: str) -> BackendEntry:
+    """The entry that NAME or NAME[KEY=VALUE,…] stands for."""
+    name, table = name_and_options(text)
+    if "name" in table:
+        raise InputError(f"{text}: the name stands before the bracket. Did you mean label?")
+    return _entry(table | {"name": name}, text, BackendEntry)
 
 
 def _sides(versus: Sides, experiments: list[Experiment], where: str) -> Sides:
@@ -174,7 +184,11 @@ def _tables(values: Table, where: str) -> Table:
     return checked
 
 
-def _problem(table: Table, where: str, kind: type[Entry] = Entry) -> Entry:
+def _problem(table: Table, where: str) -> Entry:
+    return _entry(table, where, Entry)
+
+
+def _entry(table: Table, where: str, kind: type[AnyEntry]) -> AnyEntry:
     own = {key: table[key] for key in table if key in kind.model_fields.keys() - {"fixed"}}
     fixed = {key: table[key] for key in table if key not in own}
     entry = validated(kind, own | {"fixed": fixed}, where, "key")
@@ -202,7 +216,7 @@ def _as_optimum(record: Any, table: Table, where: str) -> Table:
 
 
 def _backend(table: Table, where: str) -> Entry:
-    return _problem(table, where, BackendEntry)
+    return _entry(table, where, BackendEntry)
 
 
 def _published(table: Table, where: str) -> Published:

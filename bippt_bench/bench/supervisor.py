@@ -12,15 +12,18 @@ import tempfile
 import time
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
 from multiprocessing import Pipe
 from pathlib import Path
 from queue import SimpleQueue
 
 import psutil
 
+from bippt_bench.bench.imported_code import Listing
 from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.bench.results import CRASHED
-from bippt_bench.bench.worker import Report
+from bippt_bench.bench.worker import LISTING, Report
+from bippt_bench.bench.worker_output import Output, last_words
 from bippt_bench.machine import in_bytes, pinned, require_posix, resident_together
 from bippt_bench.plugins.process_cleanup import MARK, clear_away, family
 from bippt_bench.solving.driver import Status
@@ -38,21 +41,25 @@ START = (
 
 
 class Supervisor:
-    """Owns one worker process, which it reuses for as long as runs end well."""
+    """Owns one worker process, which it reuses while one entry's runs end well.
+
+    So whatever a backend does to its process, no other backend meets it.
+    """
 
     def __init__(self, threads: int = 1) -> None:
         require_posix()
         self._threads = threads
         self._worker: _Worker | None = None
+        self._entry: object = None
         self._closed = False
 
     def run(self, job: Job) -> Outcome:
-        if self._worker is None:
-            self._worker = _Worker(self._threads)
-        elif self._worker.process.poll() is not None:
-            self._worker.kill()  # it may have died while idle, and left something
-            self._worker = _Worker(self._threads)
         worker = self._worker
+        if worker and (job.entry != self._entry or worker.process.poll() is not None):
+            worker.kill()  # even one that died while idle may have left something
+            worker = None
+        worker = self._worker = worker or _Worker(self._threads)
+        self._entry = job.entry
         if self._closed:
             worker.kill()
         outcome = worker.run(job)
@@ -95,16 +102,18 @@ class _Worker:
 
     def __init__(self, threads: int) -> None:
         self._connection, theirs = Pipe()
-        self._output = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as the worker)
+        self._output = Output()
         self._folder = str(Path(tempfile.gettempdir(), f"bippt-{secrets.token_hex(6)}"))
+        self._listing = Listing(Path(self._folder, LISTING))
+        self._digested: frozenset[str] = frozenset()
         self._members: list[psutil.Process] = []
-        self._counted = -math.inf
+        self._counted, self._has_died = -math.inf, False
         with theirs:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-u", "-c", START, str(theirs.fileno())],
                 stdin=subprocess.PIPE,
-                stdout=self._output,
-                stderr=self._output,
+                stdout=self._output.file,
+                stderr=self._output.file,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | pinned(threads) | {"TMPDIR": self._folder, MARK: self._folder},
                 start_new_session=True,  # so that its children can be killed with it
@@ -112,9 +121,18 @@ class _Worker:
         self._head = psutil.Process(self.process.pid)
 
     def run(self, job: Job) -> Outcome:
+        outcome = self._follow(job)
+        row, output = outcome.row, self._output.take()
+        if self._has_died and (words := last_words(output)):
+            row.message += f" It last wrote: {words}"
+        is_troubled = row.message and row.status != "refused"
+        imports = self._listing.read(self._digested)
+        return replace(outcome, output=output if is_troubled else "", imports=imports)
+
+    def _follow(self, job: Job) -> Outcome:
         limit, most = job.row.time_limit or math.inf, job.memory_limit or math.inf
         report: Report | None = None
-        peak = held = 0
+        peak = held = with_children = 0
         started = heard = due = time.monotonic()
 
         def ended(status: Status, message: str) -> Outcome:
@@ -122,9 +140,9 @@ class _Worker:
             row = last.row.model_copy(update={"status": status, "message": message})
             row.seconds += max(0.0, time.monotonic() - started - row.total_seconds)
             row.peak_memory = max(row.peak_memory, peak)
+            row.backend_memory = None  # the worker could not measure it to the end
             return Outcome(row, last.trace)
 
-        self._clear_output()
         try:
             self._connection.send(job)
             while True:
@@ -132,28 +150,32 @@ class _Worker:
                     message = self._connection.recv()
                     heard = time.monotonic()
                     if isinstance(message, Outcome):
-                        row = message.row
-                        row.peak_memory = max(row.peak_memory, held - message.baseline)
-                        if row.peak_memory > most and row.status != "refused":
-                            row.status, row.message = "killed", _too_large(row.peak_memory, most)
-                        return message
-                    report = message
-                    started = heard if message.phase == "started" else started
+                        return _with_samples(message, held, with_children, most)
+                    if isinstance(message, Report):
+                        report = message
+                        started = heard if message.phase == "started" else started
+                    else:
+                        self._digested = message
+                        self._listing.open()
                 elif self.process.poll() is not None:
                     raise EOFError
                 now = time.monotonic()
+                on_the_clock = report is not None and report.phase != "judging"
                 if report and now > due:
                     effort = time.thread_time()
                     baseline = report.outcome.baseline
-                    held = max(held, self._resident(baseline + most, age=now - started))
+                    sample = self._resident(baseline + most, age=now - started)
+                    held = max(held, sample)
+                    if on_the_clock and len(self._members) > 1:
+                        with_children = max(with_children, sample)
                     peak = held - baseline
                     due = now + max(POLL, (time.thread_time() - effort) / DUTY)
-                    self._clear_output(beyond=2**20)
+                self._output.trim()
                 if peak > most:
                     return ended("killed", _too_large(peak, most))
-                on_the_clock = report is not None and report.phase != "judging"
+                judged = report.outcome.row.judge_seconds if report else 0.0
                 patience = GRACE if on_the_clock else OFF_THE_CLOCK
-                if now > max(started + 1.1 * limit, heard) + patience:
+                if now > max(started + judged + 1.1 * limit, heard) + patience:
                     self.kill()
                     cause = f"it did not stop at the time limit of {limit:g} s."
                     return ended("time-limit" if report else "killed", cause)
@@ -176,21 +198,24 @@ class _Worker:
         # A child that is just starting or ending can be counted twice, hence the second look.
         return held if held <= allowed else resident_together(self._members)
 
-    def _clear_output(self, beyond: int = 0) -> None:
-        """Only the last words matter, and a chatty backend must not fill the disk."""
-        if os.fstat(self._output.fileno()).st_size > beyond:
-            self._output.truncate(0)
-            os.lseek(self._output.fileno(), 0, os.SEEK_SET)
-
     def _cause_of_death(self) -> str:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(1)
         self.kill()
-        code, size = self.process.returncode, os.fstat(self._output.fileno()).st_size
+        code, self._has_died = self.process.returncode, True
         how = f"by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"with code {code}"
-        tail = os.pread(self._output.fileno(), 300, max(0, size - 300)).decode(errors="replace")
-        words = tail.strip().rpartition("\n")[2]
-        return f"the worker process ended {how}." + (f" It last wrote: {words}" if words else "")
+        return f"the worker process ended {how}."
+
+
+def _with_samples(outcome: Outcome, held: int, with_children: int, most: float) -> Outcome:
+    """The worker measures itself exactly, but only samples can see its children."""
+    row = outcome.row
+    row.peak_memory = max(row.peak_memory, held - outcome.baseline)
+    if row.backend_memory is not None:
+        row.backend_memory = max(row.backend_memory, with_children - outcome.baseline)
+    if row.peak_memory > most and row.status != "refused":
+        row.status, row.message = "killed", _too_large(row.peak_memory, most)
+    return outcome
 
 
 def _too_large(peak: float, most: float) -> str:

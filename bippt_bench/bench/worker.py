@@ -1,26 +1,37 @@
 """The process in which backends run. It takes jobs from its supervisor, one at a time."""
 
+import faulthandler
+import functools
+import logging
 import math
 import os
 import random
+import signal
 import sys
 import threading
 import time
+import traceback
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 import numpy as np
 
 from bippt_bench import machine
+from bippt_bench.bench.equal_iterations import gaps_of
+from bippt_bench.bench.imported_code import list_imports_in
 from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.errors import BackendError, Overrun, StateChanged, summary
 from bippt_bench.judge.why_no_lower_bound import missing_lower_bound
-from bippt_bench.plugins.contract import Task
-from bippt_bench.plugins.process_cleanup import abandon
-from bippt_bench.plugins.registry import code_digest, installed
+from bippt_bench.plugins.contract import Backend, Task
+from bippt_bench.plugins.external_process import PROGRAM_LOG
+from bippt_bench.plugins.process_cleanup import MARK, abandon
+from bippt_bench.plugins.registry import alone, code_digest, digested
 from bippt_bench.solving.driver import Phase, Run, load
 
 QUIET = 0.2  # seconds between reports of progress
+BRIEF = 0.005  # seconds for a judgement that needs too little memory to be told apart
+LISTING = "imports.txt"  # in the worker's folder
 USED = 1e-6  # the least weight that counts as using a cut
 
 
@@ -32,15 +43,54 @@ class Report:
     outcome: Outcome
 
 
-def work(job: Job, supervisor: Connection, threads: int, where: str) -> Outcome:
-    """Run one job. Whatever the backend raises costs this row alone."""
-    row = job.row.model_copy(update={"threads": threads, "machine": where})
-    if row.status == "unsupported":  # the plan has settled it
-        return Outcome(row, [])
-    run: Run | None = None
-    meter, reported, paused = None, -math.inf, False
+class Work:
+    """One job, from its start to its outcome."""
 
-    def outcome() -> Outcome:
+    def __init__(self, job: Job, supervisor: Connection, threads: int, where: str) -> None:
+        self._job, self._supervisor, self._threads = job, supervisor, threads
+        self._row = job.row.model_copy(update={"threads": threads, "machine": where})
+        self._run: Run | None = None
+        self._meter: machine.MemoryMeter | None = None
+        self._reported, self._judging_since = -math.inf, 0.0
+        self._is_paused, self._judgement_seconds = False, math.inf
+
+    def outcome(self) -> Outcome:
+        """Whatever the backend raises costs this row alone."""
+        try:
+            return self._solve()
+        except BaseException as error:
+            traceback.print_exception(error, file=sys.__stderr__)
+            failed = self._so_far()
+            failed.row.status = "time-limit" if isinstance(error, Overrun) else "failed"
+            failed.row.message = summary(error)
+            return replace(failed, changed_state=isinstance(error, StateChanged))
+
+    def _solve(self) -> Outcome:
+        job, row = self._job, self._row
+        if row.status == "unsupported":  # the plan has settled it
+            return Outcome(row, [])
+        backend = alone(job.plugin).backend(row.backend, job.options)
+        if code_digest(type(backend)) != job.source:
+            raise BackendError(f"the worker has other code for {row.backend}. Install the same.")
+        _announce(self._supervisor, type(backend))
+        load(backend)
+        random.seed(row.seed)  # a backend that draws from the global generators stays repeatable
+        np.random.seed(row.seed % 2**32)
+        task = Task(job.state, row.tol, row.seed, row.measure, job.memory_limit or math.inf)
+        task.threads = self._threads if self._threads > 1 else None  # one is pinned already
+        task.structure = row.structure is not False
+        run = Run(backend, task, row.time_limit, guarded=job.guarded, charges_judging=False)
+        self._run = run
+        run.execute(self._watch)
+        ended = self._so_far()
+        is_diagnosed = job.diagnosed and row.measure == "distance"
+        if is_diagnosed and run.answer is not None and run.verdict != "ppt-mixture":
+            self._watch("judging")
+            return replace(ended, hint=missing_lower_bound(job.state, run.answer))
+        return ended
+
+    def _so_far(self) -> Outcome:
+        row, run, meter = self._row, self._run, self._meter
         if run is None:
             return Outcome(row, [])
         fields = ("status", "message", "iterations", "guarantee")
@@ -53,44 +103,38 @@ def work(job: Job, supervisor: Connection, threads: int, where: str) -> Outcome:
             if row.measure == "distance" and proved.weights is not None:
                 row.error, row.violation = proved.error, proved.violation
                 row.cuts_used = int((proved.weights > USED).sum())
+        if row.time_limit is not None:
+            row.gaps = gaps_of(run.trace)
         if meter is None:
             return Outcome(row, run.trace)
-        baseline = meter.baseline()
-        row.peak_memory = max(0, machine.peak() - baseline) + job.state.rho.nbytes
-        return Outcome(row, run.trace, baseline=baseline)
+        row.peak_memory, row.backend_memory = (
+            peak + self._job.state.rho.nbytes for peak in meter.peaks()
+        )
+        return Outcome(row, run.trace, baseline=meter.baseline())
 
-    def watch(phase: Phase) -> None:
-        nonlocal meter, reported, paused
+    def _watch(self, phase: Phase) -> None:
+        """Measure and report around each judgement, unless those are too brief to matter."""
+        now = time.monotonic()
         if phase == "started":  # compiled code stays in the worker, so it is no run's own memory
-            meter = machine.MemoryMeter()
-        first = run is None or len(run.trace) <= (phase == "judged")  # the first bounds are safe
-        if first or paused or time.monotonic() > reported + QUIET:
-            supervisor.send(Report(phase, outcome()))
-            reported, paused = time.monotonic(), phase == "judging"
+            self._meter = machine.MemoryMeter()
+        elif self._meter and phase == "judging":
+            self._judging_since = now
+            if self._judgement_seconds > BRIEF:
+                self._meter.judge_starts()
+        elif self._meter:
+            self._judgement_seconds = now - self._judging_since
+            self._meter.judge_ends()
+        is_first = self._run is None or len(self._run.trace) <= (phase == "judged")
+        is_due = self._judgement_seconds > QUIET or now > self._reported + QUIET
+        if is_first or is_due or self._is_paused:
+            self._supervisor.send(Report(phase, self._so_far()))
+            self._reported, self._is_paused = time.monotonic(), phase == "judging"
 
-    try:
-        backend = installed(job.plugins).backend(row.backend, job.options)
-        if code_digest(type(backend)) != job.source:
-            raise BackendError(f"the worker has other code for {row.backend}. Install the same.")
-        load(backend)
-        random.seed(row.seed)  # a backend that draws from the global generators stays repeatable
-        np.random.seed(row.seed % 2**32)
-        task = Task(job.state, row.tol, row.seed, row.measure, job.memory_limit or math.inf)
-        task.threads = threads if threads > 1 else None  # a single one is pinned already
-        task.structure = row.structure is not False
-        run = Run(backend, task, row.time_limit, guarded=job.guarded)
-        run.execute(watch)
-        ended = outcome()
-        is_diagnosed = job.diagnosed and row.measure == "distance"
-        if is_diagnosed and run.answer is not None and run.verdict != "ppt-mixture":
-            watch("judging")
-            return replace(ended, hint=missing_lower_bound(job.state, run.answer))
-        return ended
-    except BaseException as error:
-        failed = outcome()
-        row.status = "time-limit" if isinstance(error, Overrun) else "failed"
-        row.message = summary(error)
-        return replace(failed, changed_state=isinstance(error, StateChanged))
+
+@functools.cache
+def _announce(supervisor: Connection, kind: type[Backend]) -> None:
+    """Tell the supervisor which files it need not follow, since the key of each run covers them."""
+    supervisor.send(digested(kind))
 
 
 def _die_with_supervisor() -> None:
@@ -107,10 +151,17 @@ def _die_with_supervisor() -> None:
 
 def main() -> None:
     _die_with_supervisor()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C is the supervisor's to handle
+    faulthandler.enable()
+    list_imports_in(Path(os.environ[MARK], LISTING))
+    log = logging.getLogger(PROGRAM_LOG)
+    log.setLevel(logging.DEBUG)
+    log.addHandler(logging.StreamHandler())
+    log.propagate = False
     supervisor, where = Connection(int(sys.argv[1])), machine.describe()
     threads = machine.threads()
     try:
         while True:
-            supervisor.send(work(supervisor.recv(), supervisor, threads, where))
+            supervisor.send(Work(supervisor.recv(), supervisor, threads, where).outcome())
     except (EOFError, ConnectionError):  # this thread may be the first to learn of that end
         abandon()

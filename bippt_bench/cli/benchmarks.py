@@ -16,6 +16,7 @@ from bippt_bench.plugins.registry import installed
 from bippt_bench.text import counted
 
 MOST_LISTED = 20
+BACKEND = "NAME[KEY=VALUE,...]"
 COMBINED = Path("results", "combined")
 
 
@@ -35,8 +36,12 @@ def run(
     plugin: Plugins = None,
     backend: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Run this in place of the suite's backends. May be repeated."),
+        Option(
+            metavar=BACKEND,
+            help="Run this in place of the suite's backends. May be repeated.",
+        ),
     ] = None,
+    force: Annotated[bool, Option("--force", help="Reuse no stored run.")] = False,
 ) -> None:
     """Run a suite, or resume it, and write its report."""
     from bippt_bench.bench.run_suite import carry_out, destination, prepare
@@ -51,7 +56,7 @@ def run(
     folder = destination(planned, backend or (), out)
     try:
         with progress("runs", len(planned.jobs)) as update:
-            results = carry_out(planned, folder, jobs, threads, cluster, update)
+            results = carry_out(planned, folder, jobs, threads, cluster, force, update)
     except KeyboardInterrupt:
         note(f"Interrupted. The finished runs are in {folder}; the same command resumes.")
         raise typer.Exit(130) from None
@@ -113,26 +118,42 @@ def compare(
         note(f"warning: {text}")
     for regression in comparison.regressions:
         say(str(regression))
+    for run_left_out in comparison.not_compared:
+        say(f"not compared: {run_left_out}")
     say(comparison.headline)
     if markdown is not None:
         blocks: list[Block] = [Text(comparison.headline)]
         blocks += [Text(f"Warning: {text}") for text in comparison.cautions]
         if comparison.regressions:
             blocks.append(Table("", "Regressions", ("run", "cause"), comparison.regressions))
+        if comparison.not_compared:
+            blocks.append(Table("", "Not compared", ("run", "reason"), comparison.not_compared))
         with markdown.open("a", encoding="utf-8") as file:
             file.write(blocks_as_markdown(blocks))
     if comparison.regressions:
         raise typer.Exit(1)
 
 
-def list_plugins(plugin: Plugins = None) -> None:
+def list_plugins(
+    suite: Annotated[
+        str | None, Argument(help="Print this suite's TOML, to copy and change.")
+    ] = None,
+    plugin: Plugins = None,
+) -> None:
     """List the backends, problems and suites, with their options."""
-    registry = installed(load_plugins(plugin))
+    from bippt_bench.bench.run_suite import suite_path
+    from bippt_bench.bench.suite_file import Suite
+
+    files = load_plugins(plugin)
+    if suite is not None:  # TOML is UTF-8, whatever the console's encoding
+        typer.echo(Suite.read(suite_path(suite, files)).text.encode(), nl=False)
+        return
+    registry = installed(files)
     for heading, kinds in (("Backends", registry.backends), ("Problems", registry.problems)):
         say(heading)
         for name, kind in kinds.items():
             purpose = (kind.__doc__ or "").strip().partition("\n")[0]
-            say(f"  {name} (from {registry.origins[kind]}): {purpose}")
+            say(f"  {name} (from {registry.origin(kind)}): {purpose}")
             if kind.model_fields:
                 say(f"      {_options(kind)}")
         say()
@@ -140,14 +161,17 @@ def list_plugins(plugin: Plugins = None) -> None:
     say(f"  {', '.join(registry.suites)}")
 
 
-def check_backend(name: Annotated[str, Argument(metavar="NAME")], plugin: Plugins = None) -> None:
+def check_backend(name: Annotated[str, Argument(metavar=BACKEND)], plugin: Plugins = None) -> None:
     """Test that a backend keeps the contract, and show its accuracy on known answers."""
     from bippt_bench.bench.backend_check import examine
 
     checks, accuracy = examine(name, load_plugins(plugin))
-    table(("check", "result", "cause"), [(c.name, c.result, c.fault) for c in checks])
+    lines = [(check.name, check.measure, check.result, check.fault) for check in checks]
+    table(("check", "measure", "result", "cause"), lines)
     say()
-    table(("known answer", "value", "certified", "error above least", "status"), accuracy)
+    table(
+        ("known answer", "measure", "value", "certified", "error above least", "status"), accuracy
+    )
     if any(check.result == "FAILED" for check in checks):
         raise typer.Exit(1)
 

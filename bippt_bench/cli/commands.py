@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import typer
 
+from bippt_bench import interrupts
 from bippt_bench.cli import benchmarks, experiments, matrices, verify
 from bippt_bench.cli.console import escape_what_cannot_be_shown, note
 from bippt_bench.cli.shared_options import flattened
@@ -42,7 +43,10 @@ def main() -> None:
     log.setLevel(logging.INFO)
     log.handlers, log.propagate = [Notes()], False
     try:
-        app(prog_name="bippt")
+        with interrupts.remembered():
+            app(prog_name="bippt")
+    except KeyboardInterrupt:
+        sys.exit(130)
     except InputError as error:
         note(f"error: {error}")
         sys.exit(2)

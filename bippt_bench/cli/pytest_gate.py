@@ -13,14 +13,16 @@ from typing import Any
 
 import pytest
 
+from bippt_bench.bench.jobs import in_running_order
 from bippt_bench.bench.regression_gate import (
     FEWEST_TRIALS,
     MISSING,
     NO_ANSWER,
+    NONE_COMPARED,
     Allowance,
     faults,
-    is_comparable,
     slowdown,
+    why_not_compared,
 )
 from bippt_bench.bench.results import CRASHED, Row
 from bippt_bench.bench.results_folder import Baseline, storable
@@ -71,6 +73,7 @@ class Gate:
         self._renewing: bool = option.bippt_update
         self._controls = not hasattr(config, "workerinput")
         self._rows: dict[int, Row] = {}
+        self._has_compared = False
         self._notes: list[str] = []
         slacks = {name: getattr(option, f"bippt_{name}") for name in Allowance.model_fields}
         try:
@@ -93,13 +96,16 @@ class Gate:
         config.args[:] = [argument for argument in config.args if argument not in own]
 
     def tests(self) -> Iterator[tuple[Row, Callable[[RunTest], None]]]:
-        for index, job in enumerate(self._plan.jobs):
-            yield job.row, partial(self._test, index)
+        places = {job.row.key: index for index, job in enumerate(self._plan.jobs)}
+        for job in in_running_order(self._plan.jobs):
+            yield job.row, partial(self._test, places[job.row.key])
         for row in () if self._renewing else self._baseline.orphans:
             yield row, lambda item: pytest.fail(f"{MISSING}. {ACCEPT}", pytrace=False)
 
     def _test(self, index: int, item: RunTest) -> None:
-        row = storable(self._supervisor.run(self._plan.jobs[index]).row)
+        outcome = self._supervisor.run(self._plan.jobs[index])
+        row = storable(outcome.row)
+        item.add_report_section("call", "output of the run", outcome.output)
         if row.status in CRASHED:
             pytest.fail(f"{row.status}: {row.message}", pytrace=False)
         item.stored = index, row.model_dump_json()
@@ -110,6 +116,8 @@ class Gate:
             causes = self._faults(index, old, row) if old else ["the run has no baseline"]
             if causes:
                 pytest.fail(f"{'; '.join(causes).rstrip('.')}. {ACCEPT}", pytrace=False)
+            if old and row.answered and (reason := why_not_compared(old, row, self._allowance)):
+                pytest.skip(f"not compared: {reason}.")
         if not row.answered:
             pytest.skip(f"{row.status}: {row.message or 'it gave no answer.'}")
 
@@ -118,7 +126,7 @@ class Gate:
         if causes := list(faults(old, row, self._allowance)):
             return causes
         trials = [(old, row)]
-        while is_comparable(old) and any(slowdown(trials[-1:], self._allowance)):
+        while old.answered and any(slowdown(trials[-1:], self._allowance)):
             if len(trials) == FEWEST_TRIALS:
                 return list(slowdown(trials, self._allowance))
             trials.append((old, self._supervisor.run(self._plan.jobs[index]).row))
@@ -153,6 +161,7 @@ class Gate:
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if stored := getattr(report, "bippt_row", None):
             self._rows[stored[0]] = Row.model_validate_json(stored[1])
+            self._has_compared |= not report.skipped
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         if not (self._controls and self._rows):
@@ -160,6 +169,8 @@ class Gate:
         try:
             if not any(row.answered for row in self._rows.values()):
                 raise InputError(f"{NO_ANSWER}, so the gate fails.")
+            if not self._has_compared:
+                raise InputError(f"{NONE_COMPARED}, so the gate fails. -rs shows why.")
             if self._renewing:
                 self._baseline.renew(self._rows)
                 self._notes.append(f"stored {counted(len(self._rows), 'run')} in the baseline.")

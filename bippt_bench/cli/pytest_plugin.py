@@ -11,7 +11,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--bippt-baseline", metavar="DIR", help="The stored results to compare with.")
     add("--bippt-update", action="store_true", help="Store the selected runs as the baseline.")
     add("--bippt-plugin", metavar="FILE.py", action="append", help="Load a plugin from a file.")
-    add("--bippt-backend", metavar="NAME", action="append", help="Replace the suite's backends.")
+    add("--bippt-backend", metavar="NAME[KEY=VALUE,...]", action="append", help="As --backend.")
     add("--bippt-slack", metavar="F", type=float, help="As --slack of `bippt compare`.")
     add("--bippt-iteration-slack", metavar="F", type=float, help="As its --iteration-slack.")
     add("--bippt-time-factor", metavar="F", type=float, help="As its --time-factor.")

@@ -1,6 +1,7 @@
 """A program at work in a folder of its own. It leaves neither process nor file behind."""
 
 import contextlib
+import logging
 import os
 import select
 import signal
@@ -15,6 +16,7 @@ from bippt_bench.errors import BackendError, Overrun
 from bippt_bench.plugins.process_cleanup import clear_away, family
 
 MARK = "BIPPT_PROGRAM"  # as a worker's mark, but for one program
+PROGRAM_LOG = "bippt.program"  # the logger that gets all its output, at the level DEBUG
 POLL = 0.002  # seconds between looks at the program
 KEPT = 300  # bytes of its last output
 
@@ -52,6 +54,8 @@ class Program:
         ready, _, _ = select.select([self._pipe], [], [], 0)
         heard = os.read(self._pipe, 2**20) if ready else b""
         self._output = (self._output + heard)[-KEPT:]
+        if heard:
+            logging.getLogger(PROGRAM_LOG).debug(heard.decode(errors="replace").removesuffix("\n"))
         return bool(heard)
 
 

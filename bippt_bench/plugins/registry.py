@@ -5,17 +5,19 @@ import functools
 import hashlib
 import inspect
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import pluggy
 from pydantic import PydanticUserError
 
-from bippt_bench.errors import InputError, summary, unknown
+from bippt_bench.errors import BackendError, InputError, summary, unknown
 from bippt_bench.plugins.contract import Backend, Plugin, Problem, Task
 
 hookimpl = pluggy.HookimplMarker("bippt")
@@ -57,6 +59,10 @@ class PluginFile:
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Give a plugin's .py file.") from None
 
+    @property
+    def name(self) -> str:
+        return Path(self.path).name
+
     def load(self) -> ModuleType:
         module = ModuleType(FROM_FILE + hashlib.sha256(self.source).hexdigest()[:16])
         module.__file__ = self.path
@@ -65,21 +71,22 @@ class PluginFile:
         return module
 
 
+Source = metadata.EntryPoint | PluginFile
+
+
 class Registry:
     """Everything that plugins offer, by name. A faulty plugin costs a complaint, no more."""
 
-    def __init__(self, files: Sequence[PluginFile] = ()) -> None:
+    def __init__(self) -> None:
         self.backends: dict[str, type[Backend]] = {}
         self.problems: dict[str, type[Problem]] = {}
         self.suites: dict[str, Path] = {}
-        self.origins: dict[object, str] = {}
+        self.sources: dict[object, Source] = {}
         self.complaints: list[str] = []
-        points = metadata.entry_points(group="bippt")
-        # This project's own plugins come first, so that a stranger cannot take over their names.
-        for point in sorted(points, key=lambda p: (_distribution(p) != "bippt-bench", p.name)):
-            self._add(point.name, point.load)
-        for file in files:
-            self._add(Path(file.path).name, file.load)
+
+    def origin(self, item: object) -> str:
+        """The name of the plugin that offers a backend, a problem or a suite."""
+        return self.sources[item].name
 
     def backend(self, name: str, options: Mapping[str, Any]) -> Backend:
         if name not in self.backends:
@@ -104,10 +111,11 @@ class Registry:
                     needs[name] = kind().memory(task)
         return needs
 
-    def _add(self, origin: str, load: Callable[[], object]) -> None:
+    def add(self, source: Source) -> None:
+        origin = source.name
         try:
             with contextlib.redirect_stdout(sys.stderr):  # standard output is for results
-                hook = _register(origin, load())
+                hook = _register(origin, source.load())
                 backends, problems, suites = (self._offers(origin, hook, name) for name in HOOKS)
             named: list[tuple[str, dict[str, Any], str, object]] = [
                 *(("backend", self.backends, _name(kind, Backend), kind) for kind in backends),
@@ -125,10 +133,10 @@ class Registry:
             if name in table:
                 self.complaints.append(
                     f"plugin {origin}: its {kind} {name!r} was left out, because "
-                    f"{self.origins[table[name]]} already has that name. Rename one of them."
+                    f"{self.origin(table[name])} already has that name. Rename one of them."
                 )
             else:
-                table[name], self.origins[item] = item, origin
+                table[name], self.sources[item] = item, source
 
     def _offers(self, origin: str, hook: pluggy.HookRelay, name: str) -> list[Any]:
         caller: pluggy.HookCaller = getattr(hook, name)
@@ -143,7 +151,27 @@ class Registry:
 @functools.cache
 def installed(files: tuple[PluginFile, ...] = ()) -> Registry:
     """The installed plugins, and those in `files`."""
-    return Registry(files)
+    registry, points = Registry(), metadata.entry_points(group="bippt")
+    # This project's own plugins come first, so that a stranger cannot take over their names.
+    ordered = sorted(points, key=lambda point: (_distribution(point) != "bippt-bench", point.name))
+    sources: list[Source] = [*ordered, *files]
+    for source in sources:
+        with np.errstate(), warnings.catch_warnings():  # what one sets must not bind the others
+            registry.add(source)
+    return registry
+
+
+@functools.cache
+def alone(plugin: PluginFile | str) -> Registry:
+    """One file's plugin, or the installed one with this entry point's value, without any other."""
+    registry = Registry()
+    if isinstance(plugin, PluginFile):
+        registry.add(plugin)
+    else:
+        registry.add(metadata.EntryPoint(plugin, plugin, "bippt"))
+    if not registry.backends:
+        raise BackendError(" ".join(registry.complaints))
+    return registry
 
 
 def code_digest(kind: type[Plugin]) -> str:
@@ -158,16 +186,31 @@ def code_digest(kind: type[Plugin]) -> str:
 def source_digest(kind: type[Plugin]) -> str:
     """A hash of its Python: the whole package of each base class."""
     digest = hashlib.sha256()
-    lineage = (base.__module__ for base in kind.__mro__ if issubclass(base, Plugin))
-    for package in sorted({module.partition(".")[0] for module in lineage}):
+    for package in _packages(kind):
         digest.update(package.encode())
         if not package.startswith(FROM_FILE):  # whose name is a hash of its source already
-            module = sys.modules[package]
-            folders = getattr(module, "__path__", ())
-            files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
-            for file in files or [Path(inspect.getfile(module))]:
+            for file in _python_files(package):
                 digest.update(file.read_bytes())
     return digest.hexdigest()
+
+
+@functools.cache
+def digested(kind: type[Plugin]) -> frozenset[str]:
+    """The paths of the files that `source_digest` covers."""
+    files = (file for package in _packages(kind) for file in _python_files(package))
+    return frozenset(str(file.resolve()) for file in files)
+
+
+def _packages(kind: type[Plugin]) -> list[str]:
+    lineage = (base.__module__ for base in kind.__mro__ if issubclass(base, Plugin))
+    return sorted({module.partition(".")[0] for module in lineage})
+
+
+def _python_files(package: str) -> list[Path]:
+    module = sys.modules[package]
+    folders = getattr(module, "__path__", ())
+    files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
+    return files or [Path(inspect.getfile(module))]
 
 
 def _distribution(point: metadata.EntryPoint) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 import jinja2
 import matplotlib
 
-from bippt_bench.bench.results import MANIFEST, ROWS, Row, describe, in_words
+from bippt_bench.bench.results import MANIFEST, ROWS, Manifest, Row, describe, in_words
 from bippt_bench.errors import InputError
 from bippt_bench.plotting import STYLE
 from bippt_bench.report import (
@@ -176,6 +176,7 @@ def _provenance(data: ReportData) -> Iterator[Block]:
                     for name, machine, threads in sorted(places, key=str)
                 ),
                 f"Versions: {', '.join(f'{name} {v}' for name, v in manifest.versions.items())}.",
+                *_origins(manifest),
                 f"{counted(len(made), 'run')} took {number(seconds, 3)} seconds in all."
                 + f" Rows left out as copies of earlier ones: {source.repeats:,}."
                 * bool(source.repeats),
@@ -195,6 +196,14 @@ def _provenance(data: ReportData) -> Iterator[Block]:
     if lines:
         caption = "Trials, seeds and options"
         yield Table("settings", caption, ("folder",) * several + header, lines, folded=True)
+
+
+def _origins(manifest: Manifest) -> Iterator[str]:
+    if manifest.commit:
+        yield f"Commit of bippt-bench: {manifest.commit}."
+    for package, names in grouped(manifest.plugins, manifest.plugins.__getitem__).items():
+        if not package.startswith("bippt-bench "):
+            yield f"From {package}: {', '.join(names)}."
 
 
 def _settings(rows: list[Row]) -> tuple[str, ...]:

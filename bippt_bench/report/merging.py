@@ -30,7 +30,7 @@ def gathered(folders: Sequence[Results]) -> list[Source]:
         stored = {_stamp(row) for row in earlier}
         fresh = [row for row in results.rows if _stamp(row) not in stored]
         source = Source(results, name, [], len(results.rows) - len(fresh))
-        labels = dict(_labels(fresh, sources, name))
+        labels = dict(_labels(fresh, results, sources, name))
         # A run that was lost before its worker spoke names no machine.
         seen = Counter((row.machine, row.threads) for row in results.rows if row.machine)
         usual = max(seen, key=seen.__getitem__, default=(results.manifest.machine, None))
@@ -67,11 +67,20 @@ def _stamp(row: Row) -> tuple[str, str, str, float]:
     return row.key, row.machine, row.status, row.total_seconds
 
 
-def _labels(rows: list[Row], earlier: list[Source], name: str) -> Iterator[tuple[str, str]]:
+def _labels(
+    rows: list[Row], results: Results, earlier: list[Source], name: str
+) -> Iterator[tuple[str, str]]:
     """A label keeps its text, unless an earlier folder used it for other options or code."""
+    ours = results.imports() if earlier else {}
+    edited = {
+        key
+        for source in earlier
+        for key, imports in source.results.imports().items()
+        if key in ours and imports.differ_from(ours[key])
+    }
     for label in dict.fromkeys(row.label for row in rows):
         own = [row for row in rows if row.label == label]
-        clash = False
+        clash = any(row.key in edited for row in own)
         for source in earlier:
             theirs = [row for row in source.rows if row.label == label]
             keys = {_run(row): row.key for row in theirs}

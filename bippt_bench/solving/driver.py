@@ -7,12 +7,13 @@ import math
 import operator
 import time
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from bippt_bench import machine
+from bippt_bench import interrupts, machine
 from bippt_bench.errors import BackendError, InputError, StateChanged
 from bippt_bench.judge.answer import Answer, Guarantee
 from bippt_bench.judge.measures import Judgement
@@ -28,6 +29,8 @@ SMALL = 16  # the size of a state that is solved in milliseconds
 MOST_WEIGHTS = 15  # beyond five parties a plot of the weights shows nothing
 PPT_TOL, PPT_TIME = 0.05, 0.5  # the lower bound's shares, in a run for the biseparable threshold
 FULL_TRACE = 300  # answers that are all traced; later ones are thinned geometrically
+ALWAYS_JUDGED = 0.25  # the share of a suite's time limit that judging may take from the start
+NUMPY_DEFAULTS: dict[str, Any] = {"all": "warn", "under": "ignore"}
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ class Run:
     time_limit: float | None = None
     within: float = 0.0  # a gap of this share of the lower bound is enough too
     guarded: bool = True  # False lets a write to the state succeed, so that it can be named
+    charges_judging: bool = True  # False makes the time limit the backend's own time
     status: Status = "iteration-limit"
     message: str = ""
     iterations: int = 0
@@ -64,6 +68,7 @@ class Run:
     answer: Answer | None = None  # the last one, as the backend gave it
     guarantee: Guarantee | None = None
     trace: list[Point] = field(default_factory=list)
+    _deadline: float = math.inf  # on the clock of time.perf_counter
 
     @property
     def verdict(self) -> Verdict | None:
@@ -73,11 +78,13 @@ class Run:
 
     def execute(self, watch: Callable[[Phase], None] = lambda phase: None) -> None:
         """Run to the end. If the backend raises, the fields keep what was proved before."""
-        load(self.backend)
-        if self.task.measure == "biseparable-threshold":
-            load(installed().backend("auto", {}))
-        with using(self.task.threads):
-            self._execute(watch)
+        with interrupts.remembered(), np.errstate():  # which undoes a backend's np.seterr
+            load(self.backend)
+            if self.task.measure == "biseparable-threshold":
+                load(installed().backend("auto", {}))
+            with using(self.task.threads):
+                interrupts.check()
+                self._execute(watch)
 
     def _execute(self, watch: Callable[[Phase], None]) -> None:
         backend, task = self.backend, self.task
@@ -101,7 +108,8 @@ class Run:
         backend.compile(own)
         watch("started")
         self.setup_seconds = self.compile_seconds = time.perf_counter() - estimated
-        deadline = own.deadline = start + self.compile_seconds + (self.time_limit or math.inf)
+        self._deadline = start + self.compile_seconds + (self.time_limit or math.inf)
+        own.deadline = self._deadline
         self._try_ket(judge, own, watch)
         if task.measure == "biseparable-threshold":
             self._start_from_the_ppt_threshold(judge, own)
@@ -115,38 +123,68 @@ class Run:
             raise BackendError(f"{backend.name}.solve must yield its answers, not return them.")
 
         traced = 0
-        for count, answer in enumerate(self._timed(answers)):
-            watch("judging")
-            point = self._judge(judge, answer)
+        for count, answer in enumerate(self._to_be_judged(self._timed(answers))):
+            self.answer = answer
+            with self._judging(own, watch):
+                point = self._judge(judge, answer)
+                if count > FULL_TRACE and count < 1.02 * traced:
+                    self.trace[-1] = point
+                else:
+                    traced = count
+                    self.trace.append(point)
             tol = own.tol = max(task.tol, self.within * point.lower)
             own.lower, own.gap = point.lower, point.upper - point.lower
             # However small, a gap above 0 leaves open whether the state itself is biseparable.
             is_open = task.measure == "biseparable-threshold" and point.lower == 0 < point.upper
-            if count > FULL_TRACE and count < 1.02 * traced:
-                self.trace[-1] = point
-            else:
-                traced = count
-                self.trace.append(point)
-            watch("judged")
             if answer.converged or (backend.stops_on_gap and own.gap <= tol and not is_open):
                 self.status = "converged"
-            if self.status == "converged" or time.perf_counter() >= deadline:
+            if self.status == "converged" or time.perf_counter() >= self._deadline:
                 break
         if not np.array_equal(own.state.rho, task.state.rho):
             raise StateChanged(f"{backend.name} changed the state, which is read-only. Copy it.")
         # A backend that sees no answer fit into the time that is left brings its deadline forward.
-        if self.status != "converged" and time.perf_counter() >= min(deadline, own.deadline):
+        is_late = time.perf_counter() >= min(self._deadline, own.deadline)
+        if self.status != "converged" and is_late:
             self.status = "time-limit"
         elif self.answer is None:
             raise BackendError(f"{backend.name} ended without yielding an answer.")
 
     def _try_ket(self, judge: Judge, task: Task, watch: Callable[[Phase], None]) -> None:
         if task.effects is None and (ket := self.backend.leading_ket(task)) is not None:
-            watch("judging")
-            start = time.perf_counter()
-            self.judgement = judge.try_ket(ket)
-            self.judge_seconds += time.perf_counter() - start
-            watch("judged")
+            with self._judging(task, watch):
+                self.judgement = judge.try_ket(ket)
+
+    @contextmanager
+    def _judging(self, own: Task, watch: Callable[[Phase], None]) -> Iterator[None]:
+        start = time.perf_counter()
+        watch("judging")
+        with np.errstate(**NUMPY_DEFAULTS):  # whatever the backend has set
+            yield
+        self.judge_seconds += time.perf_counter() - start
+        watch("judged")
+        if not self.charges_judging:
+            seconds = time.perf_counter() - start
+            self._deadline += seconds
+            own.deadline += seconds
+
+    def _to_be_judged(self, answers: Iterator[Answer]) -> Iterator[Answer]:
+        """Pass over answers while judging has taken more than its share, but never the last."""
+        waiting = None
+        for answer in answers:
+            waiting = answer if self._may_wait(answer) else None
+            if waiting is None:
+                yield answer
+        if waiting is not None:
+            yield waiting
+
+    def _may_wait(self, answer: Answer) -> bool:
+        """Judging's share grows with the backend's time, and reaches the time limit with it."""
+        if self.charges_judging or self.time_limit is None or not self.trace:
+            return False
+        if not isinstance(answer, Answer) or answer.converged:
+            return False
+        left = self._deadline - time.perf_counter()
+        return left > 0 and self.judge_seconds > self.time_limit - (1 - ALWAYS_JUDGED) * left
 
     def _start_from_the_ppt_threshold(self, judge: Judge, own: Task) -> None:
         """Every backend that seeks product kets gets the same lower bound, as part of set-up."""
@@ -159,6 +197,7 @@ class Run:
 
     def _timed(self, answers: Iterator[Answer]) -> Iterator[Answer]:
         while True:
+            interrupts.check()
             start = time.perf_counter()
             try:
                 answer = next(answers)
@@ -169,13 +208,10 @@ class Run:
             yield answer
 
     def _judge(self, judge: Judge, answer: Answer) -> Point:
-        start = time.perf_counter()
         proved = self.judgement = judge(answer)
-        self.answer = answer
         self.iterations = operator.index(answer.iterations)
         self.guarantee = answer.guarantee and _plain(answer.guarantee)
         weights = [] if proved.weights is None else proved.weights.tolist()
-        self.judge_seconds += time.perf_counter() - start
         return Point(
             self.iterations,
             self.setup_seconds - self.compile_seconds + self.seconds,

@@ -3,9 +3,11 @@
 from pathlib import Path
 
 import bippt_bench as bb
-from bippt_problems.families import GHZ, Cluster, Dicke, File, MultiGHZ, Random, W
+from bippt_problems.families import GHZ, Cluster, Dicke, File, MultiGHZ, Noisy, Random, W
 from bippt_problems.graphs import Graph
 from bippt_problems.kets import Ket, Mixture
+
+__all__ = ["Noisy"]
 
 
 @bb.hookimpl

@@ -26,7 +26,7 @@ class Noisy(bb.Problem):
 
     @abstractmethod
     def signal(self) -> bb.Array:
-        """Ω, which need not have trace 1."""
+        """Ω, or a ket v for Ω = vv†. Neither need be normalised."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -37,7 +37,9 @@ class Noisy(bb.Problem):
         return self
 
     def states(self) -> list[bb.State]:
-        signal, p = self.signal(), self.white_noise or 0.0
+        signal, p = np.asarray(self.signal()), self.white_noise or 0.0
+        if signal.ndim == 1:
+            signal = np.outer(signal, signal.conj())
         identity = np.eye(len(signal))
         rho = signal + (self.noise or 0.0) * identity
         rho = (1 - p) * rho / np.trace(rho).real + p * identity / len(rho)

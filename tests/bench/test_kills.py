@@ -62,7 +62,7 @@ def test_kills_lose_and_double_no_row(tmp_path, kills):
             trials, delay = rng.randint(1, len(stored) + 1), rng.uniform(0, 0.008)
             kill_while_writing(folder, trials, ["manifest.json"], delay)
         else:  # while it adds rows
-            trials, delay = len(stored) + 100, rng.uniform(0, 0.02)
+            trials, delay = max(stored, default=0) + 100, rng.uniform(0, 0.02)
             kill_while_writing(folder, trials, ["manifest.json", "traces.jsonl"], delay)
 
         rows = whole_lines(folder / ROWS)
@@ -76,7 +76,7 @@ def test_kills_lose_and_double_no_row(tmp_path, kills):
 
     print(f"{len(stored)} rows; kills that landed: {dict(landed)}")
     assert min(landed["adding"], landed["rewriting"]) >= kills // 20
-    trials = len(stored) + 1
+    trials = max(stored) + 2
     rows = run(f"trials = {trials}\n{SUITE}", folder, MISBEHAVING)
     assert [row.trial for row in rows] == list(range(trials))
     assert by_trial(whole_lines(folder / ROWS)).items() >= stored.items()

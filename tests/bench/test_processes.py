@@ -116,9 +116,8 @@ def test_one_solve_repeated_in_one_worker_shows_the_same_memory(tmp_path):
 
 
 def test_a_reused_worker_reports_each_runs_own_memory(tmp_path):
-    large, small = run(
-        GHZ + unruly("use-memory") + unruly("nothing"), tmp_path / "out", MISBEHAVING
-    )
+    entry = '[[backends]]\nname = "unruly"\nsweep.does = ["use-memory", "nothing"]'
+    large, small = run(GHZ + entry, tmp_path / "out", MISBEHAVING)
     assert large.peak_memory > 120 * 2**20 > 10 * small.peak_memory > 0
     assert large.threads == small.threads == 1
 
@@ -155,7 +154,7 @@ def test_a_run_stopped_at_a_random_moment_resumes(tmp_path, undisturbed, blow):
 
     assert start(tmp_path).wait() == 0
     assert timeless(folder) == undisturbed
-    assert lines(folder)[: len(kept)] == kept  # not run again: even the timings are the old ones
+    assert all(row in lines(folder) for row in kept)  # even the timings are the old ones
 
 
 @pytest.mark.slow

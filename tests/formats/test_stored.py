@@ -18,7 +18,9 @@ def test_every_format_version_still_opens(bippt, sample):
     assert len(plan(Suite.read(Path("old/suite-as-run.toml"))).jobs) == 2
     assert bippt("report", "old").returncode == 0
     assert "Theory against practice" in Path("old/report.md").read_text()
-    assert bippt("compare", "old", "old").stdout == "No regression in 2 runs.\n"
+    assert bippt("run", "old/suite-as-run.toml", "--out", "new").returncode == 0
+    done = bippt("compare", "old", "new")
+    assert (done.returncode, done.stdout.startswith("No regression in ")) == (0, True), done.stdout
     for certificate in Path("old").glob("*.npz"):
         shown = SHOWN.get(certificate.stem, "verdict   entangled")
         assert shown in bippt("verify", certificate, "--exact").stdout

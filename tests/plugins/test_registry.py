@@ -1,9 +1,12 @@
+import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import bippt_bench as bb
+from bippt_problems import Noisy
 from tests.support.states import EXAMPLE, ghz, ghz_distance
 from tests.support.suites import MISBEHAVING
 
@@ -87,3 +90,38 @@ def test_the_words_of_an_error_do_not_decide_a_check(bippt):
     done = bippt("check-backend", "disk-bound", "--plugin", MISBEHAVING)
     (line,) = (line for line in done.stdout.splitlines() if line.startswith("input left"))
     assert (done.returncode, line.split()[-1]) == (1, "ok")
+
+
+def test_each_declared_measure_is_checked(bippt):
+    Path("mine.py").write_text(
+        "import bippt_bench as bb\n"
+        "from bippt_backends.convex import Splitting\n"
+        "class Mine(Splitting):\n"
+        "    name, measures = 'mine', ('threshold', 'negativity', 'original-negativity')\n"
+        "    broken: str = ''\n"
+        "    def solve(self, task):\n"
+        "        assert task.measure != self.broken\n"
+        "        return super().solve(task)\n"
+        "bippt_backends = bb.hookimpl(lambda: [Mine])\n"
+    )
+    done = bippt("check-backend", "mine", "--plugin", "mine.py")
+    assert done.returncode == 0, done.stdout
+    accuracy = re.findall(r"dims 2,2,2 +\S+ +([\d.]+) +\[(.*), (.*)\]", done.stdout)
+    assert len(accuracy) == 6
+    assert all(float(low) - 1e-7 <= float(true) <= float(up) + 1e-7 for true, low, up in accuracy)
+    done = bippt("check-backend", "mine[broken=negativity]", "--plugin", "mine.py")
+    assert set(re.findall(r"(\S+) +FAILED", done.stdout)) == {"negativity"}
+
+
+def test_a_generator_of_ones_own_takes_both_kinds_of_noise():
+    class Phased(Noisy):
+        name = "phased"
+
+        def sizes(self):
+            return 2, 2, 2
+
+        def signal(self):
+            return np.array([1, 0, 0, 0, 0, 0, 0, 1j])
+
+    assert Phased(noise=0.1).states()[0].rho == pytest.approx(ghz(3, 0.1, phase=1j))
+    assert Phased(white_noise=1).states()[0].rho == pytest.approx(np.eye(8) / 8)

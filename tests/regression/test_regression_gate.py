@@ -1,11 +1,12 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 
 import bippt_bench as bb
-from tests.support.pasted import CHANGES, Repository
+from tests.support.pasted import CHANGES, MANUAL, Repository
 from tests.support.states import EXAMPLE
 from tests.support.suites import GHZ, lines, pytest_job, run
 
@@ -133,3 +134,7 @@ def test_the_pasted_job_compares_a_change_with_its_base(tmp_path):
     done = Repository(tmp_path).job(*CHANGES["hungrier"])
     assert (done.returncode, "the memory rose" in done.stdout) == (1, True), done.stderr
     assert "the memory rose" in (tmp_path / "checkout/summary.md").read_text()
+
+
+def test_the_pasted_job_needs_nothing_that_a_fork_lacks():
+    assert not re.search(r"\b(vars|secrets)\.", MANUAL)

@@ -15,7 +15,8 @@ from bippt_bench.plugins.registry import PluginFile
 COMMAND = [sys.executable, "-m", "bippt_bench"]
 MISBEHAVING = Path(__file__).with_name("misbehaving.py")
 GHZ = '[[problems]]\nname = "ghz"\nparties = 3\nnoise = 0.1\n'
-VARYING = {"seconds", "setup_seconds", "compile_seconds", "judge_seconds", "peak_memory"}
+VARYING = {"seconds", "setup_seconds", "compile_seconds", "judge_seconds"}
+VARYING |= {"peak_memory", "backend_memory"}
 
 
 def run(text, folder, *plugins, jobs=1, name="suite", cluster=None):

@@ -1,0 +1,49 @@
+"""Compare runs that a time limit cut short. How far each got depends on its machine."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from bippt_bench.solving.driver import Point
+
+Gaps = list[tuple[int, float]]  # the certified gap after so many iterations
+
+SPACING = 1.04  # between the iteration counts at which a row keeps the gap
+LEAST_SHARE = 0.1  # of the baseline's iterations; an earlier gap says too little about a solver
+
+
+def gaps_of(trace: Iterable[Point]) -> Gaps:
+    """The last answer in each of a fixed set of spans, so that any two runs keep like ones."""
+    counted = (point for point in trace if point.iteration > 0)
+    kept = {int(math.log(point.iteration, SPACING)): point for point in counted}
+    return sorted((p.iteration, float(f"{p.upper - p.lower:.6g}")) for p in kept.values())
+
+
+def lag(old: Gaps, new: Gaps, tol: float, slack: float, iteration_slack: float) -> str | None:
+    """How the new run lags behind the old one, "" if it does not, or None if they cannot tell.
+
+    The latest gap of the old run on which the new one's answers bear decides. The new run keeps up
+    if it is as close within the allowed iterations, and lags if it is still not after them.
+    """
+    steps = _steps(old, slack)
+    for iterations, gap in reversed(steps):
+        if iterations < LEAST_SHARE * steps[-1][0]:
+            break
+        due, allowed = math.ceil(iterations * (1 + iteration_slack)), max(gap * (1 + slack), tol)
+        if any(count <= due and own <= allowed for count, own in new):
+            return ""
+        for count, own in new:
+            if count >= due and own > allowed:
+                return (
+                    f"the gap is {own:.4g} after {count:,} iterations, and was {gap:.4g} after "
+                    f"{iterations:,}"
+                )
+    return None
+
+
+def _steps(gaps: Sequence[tuple[int, float]], slack: float) -> Gaps:
+    """The answers that made progress. Where a run stalls, it counts from when it got there."""
+    steps: Gaps = []
+    for iterations, gap in gaps:
+        if not steps or gap * (1 + slack) < steps[-1][1]:
+            steps.append((iterations, gap))
+    return steps
