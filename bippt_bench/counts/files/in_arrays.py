@@ -116,7 +116,7 @@ def _in_group(
         stated = [x for x in near if SHOTS.fullmatch(str(x.place[-1]))][:1]
         if bases and (_TABLE.fullmatch(name) or _OUTCOMES.fullmatch(name)) and array.shape:
             read: Callable[[], Array] = cache(partial(_bases, path, files, (*place, bases), group))
-            tally = _tabled if _TABLE.fullmatch(name) else _sampled
+            tally = _tabled if _TABLE.fullmatch(name) else partial(_sampled, bases)
             sets.append((CountSet(array.place, partial(tally, read, array)), read, array.shape[0]))
             used |= {name, bases}
         elif words := _words_of(array, own):
@@ -242,14 +242,19 @@ def _tabled(
 
 
 def _sampled(
-    read: Callable[[], Array], shot: Stored, shots: int | None, order: str | None, notes: list[str]
+    name_of_bases: str,
+    read: Callable[[], Array],
+    shot: Stored,
+    shots: int | None,
+    order: str | None,
+    notes: list[str],
 ) -> Tally:
     """From settings × shots of integers, or from settings × shots × parties of digits."""
     bases, outcomes = read(), whole(_real(shot))
     settings, parties, width = bases.shape[:3]
-    if outcomes.ndim == 3 and shot.place[-1] == "measurement_results" and outcomes.all():
-        notes.append("its digits were read as counting from 1, as in RandomMeas.jl.")
-        outcomes = outcomes - 1
+    if outcomes.ndim == 3 and shot.place[-1] == "measurement_results":
+        is_export = name_of_bases == "measurement_settings" and width == 2
+        outcomes = _from_randommeas(outcomes, is_export, notes)
     if outcomes.ndim == 2 and int(outcomes.max(initial=0)) < width**parties <= 2**53:
         check_cells(outcomes.size * parties)
         outcomes = outcomes[..., None] // width ** np.arange(parties)[::-1] % width
@@ -271,6 +276,23 @@ def _sampled(
     choices = np.tile(np.arange(settings)[:, None], parties)
     owners = np.repeat(np.arange(settings), outcomes.shape[1])
     return Tally(local, choices, owners, digits, np.ones(len(owners)))
+
+
+def _from_randommeas(digits: Array, is_export: bool, notes: list[str]) -> Array:
+    """RandomMeas.jl numbers a matrix's rows from 1, and since version 0.3 exports 2 − that.
+
+    Both write the first row as 1, so a file with no other digit is the same either way.
+    """
+    if digits.all():
+        notes.append("its digits were read as counting from 1, as in RandomMeas.jl before 0.3.")
+        return digits - 1
+    if not is_export or digits.max() > 1:
+        return digits
+    notes.append(
+        "its digits were read as RandomMeas.jl exports them since 0.3: 1 is a matrix's first row, "
+        "and 0 its second. If they are plain bits, name the arrays unitaries and outcomes."
+    )
+    return 1 - digits
 
 
 def _real(array: Stored) -> Array:

@@ -1,9 +1,13 @@
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
 
 from bippt_bench.counts.files.find_counts import holds_counts, load_counts
+
+SAMPLES = Path(__file__).parent / "samples"
 
 
 def test_shadows(sample):
@@ -61,8 +65,25 @@ def test_the_export_of_randommeas(sample):
     arrays = {"measurement_settings": sample.bases, "N": 3, "NU": 27, "NM": 200}
     np.savez("a.npz", measurement_results=np.asfortranarray(digits), **arrays)
     assert "counting from 1" in sample.is_in("a.npz")
-    np.savez("a.npz", measurement_results=digits - 1, **arrays)
-    assert "counting from 1" not in sample.is_in("a.npz")
+    np.savez("a.npz", measurement_results=2 - digits, **arrays)
+    assert "1 is a matrix's first row" in sample.is_in("a.npz")
+    np.savez("a.npz", measurement_results=digits - 1, unitaries=sample.bases)
+    assert "RandomMeas" not in sample.is_in("a.npz")
+
+
+@pytest.mark.parametrize("digits", [[1, 2, 2, 1, 2], [1, 0, 0, 1, 0]])
+def test_randommeas_writes_the_first_row_as_1(refused, digits):
+    bases = [[np.eye(2)] * 5]
+    np.savez("a.npz", measurement_settings=bases, measurement_results=[[digits] * 7])
+    assert load_counts("a.npz")[0].tally.table()[0, 0b01101] == 7
+    np.savez("a.npz", measurement_settings=bases, measurement_results=[[digits, [0, 1, 2, 1, 1]]])
+    refused("a.npz", "from 0 to 1")
+
+
+def test_both_versions_of_randommeas_hold_the_same_shots():
+    old, new = (load_counts(SAMPLES / f"randommeas-{v}.npz")[0].tally for v in ("0.2", "0.3"))
+    np.testing.assert_array_equal(new.table(), old.table())
+    np.testing.assert_array_equal(new.local, old.local)
 
 
 def test_a_labelled_state_is_not_counts(sample, refused):
