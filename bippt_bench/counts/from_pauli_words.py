@@ -165,7 +165,7 @@ def _for_every_party(runs: Sequence[Run], notes: list[str]) -> Sequence[Run]:
     """Settings of one letter, which stands for as many parties as the outcomes have."""
     if not runs or any(len(run.word) != 1 for run in runs):
         return runs
-    texts = [outcome.translate(_PUNCTUATION) for outcome in _written(runs)]
+    texts = {_digits(outcome) for run in runs for outcome in run.outcomes}
     widths = {len(_from_signs(text)) for text in texts}
     if len(widths) != 1 or any(text.strip("01+-") for text in texts):
         raise InputError(
@@ -255,8 +255,6 @@ def _text(outcome: Any, run: Run, bit_order: str | None, notes: list[str]) -> st
     """An outcome in digits or signs, still in the order in which it was written."""
     if isinstance(outcome, str) and re.fullmatch("0x[0-9a-fA-F]+|0b[01]+", outcome):
         outcome = int(outcome, 0)
-    if isinstance(outcome, tuple) and all(entry in (-1, 0, 1) for entry in outcome):
-        return "".join({-1: "-1", 0: "0", 1: "1"}[entry] for entry in outcome)
     if isinstance(outcome, Integral):
         if "I" in run.word.upper():
             raise InputError(
@@ -266,4 +264,11 @@ def _text(outcome: Any, run: Run, bit_order: str | None, notes: list[str]) -> st
         if not run.order and not bit_order:
             notes.append("party 0 was read from the top bit of each integer, as Cirq has it.")
         return f"{int(outcome):0{len(run.word)}b}".replace("-", "?")
+    return _digits(outcome)
+
+
+def _digits(outcome: Any) -> str:
+    """An outcome that has a digit or a sign for each party, as text without punctuation."""
+    if isinstance(outcome, tuple) and all(entry in (-1, 0, 1) for entry in outcome):
+        return "".join({-1: "-1", 0: "0", 1: "1"}[entry] for entry in outcome)
     return outcome.translate(_PUNCTUATION) if isinstance(outcome, str) else "?"

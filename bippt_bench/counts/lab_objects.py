@@ -15,6 +15,9 @@ from bippt_bench.physics.cuts import Array
 from bippt_bench.text import counted
 
 MAX_CELLS = 2 * 10**8  # shots that are listed one by one, times parties
+PYTKET_KEYS = ("qubits", "bits", "shots", "counts")
+# A Pauli word or an angle in this place would be a setting, and must not pass for a mere name.
+_REGISTER = re.compile(r"(?![IXYZ]+$)[A-Za-z_][\w(),\[\] ]*")
 
 
 @dataclass(frozen=True)
@@ -66,15 +69,23 @@ def run_of(word: Any, result: Any, notes: list[str]) -> Run:
         return replace(
             _sampled(word, samples), order="left", fields={"params": result.get("params")}
         )
+    if hasattr(result, "get_bitlist") or is_saved_pytket(result):
+        return _pytket_run(word, result, notes)
+    if registers := registers_of(result):
+        return _register_run(word, result, registers, notes)
     if hasattr(result, "items"):
         return _mapped(word, result)
     if isinstance(result, list | tuple) and result and all(isinstance(o, str) for o in result):
         return _mapped(word, Counter(result))
+    return _array_run(word, result)
 
+
+def _array_run(word: Any, result: Any) -> Run:
+    """From a number for each outcome, or from a bit for each shot and party."""
     array = _numbers(result)
     widths = {len(word), len(word) - word.upper().count("I")}
     if len(word) == 1 and array.ndim:  # it stands for every party
-        widths = {array.shape[1] if array.ndim > 1 else len(array).bit_length() - 1}
+        widths = {_parties_in(word, result, array)}
     if array.ndim == 1 and len(array) in {2**width for width in widths}:
         width = len(array).bit_length() - 1
         return Run(word, [f"{k:0{width}b}" for k in range(len(array))], array.tolist())
@@ -88,6 +99,112 @@ def run_of(word: Any, result: Any, notes: list[str]) -> Run:
         f"{word} has {result!r:.40}, which is not a count for each outcome, nor a NumPy array of "
         'shots × parties. Give counts such as {"010": 57}; expectation values are not enough.'
     )
+
+
+def _parties_in(letter: str, result: Any, array: Array) -> int:
+    """How many parties an array shows by itself."""
+    if array.ndim == 1:
+        return len(array).bit_length() - 1
+    rows, columns = map(int, array.shape[:2])
+    if isinstance(result, np.ndarray) or rows >= columns:
+        return columns
+    if isinstance(result[0], np.ndarray) and array.all():  # PennyLane's eigenvalues of each party
+        return rows
+    raise InputError(
+        f"{letter} has {rows} lists of {columns} bits, which may be shots or parties. Write Z with "
+        "a letter for every party."
+    )
+
+
+def registers_of(result: Any) -> list[str]:
+    """The names under which a result holds outcomes, where counts would hold a number each."""
+    pairs = result.items() if hasattr(result, "items") else ()
+    nested = (name for name, value in pairs if value is not None and not np.isscalar(value))
+    return [name for name in nested if isinstance(name, str) and _REGISTER.fullmatch(name)]
+
+
+def _register_run(word: Any, result: Any, registers: Sequence[str], notes: list[str]) -> Run:
+    name = registers[0]
+    match result:
+        case {"qubits": _, "bits": []}:  # as pytket saves a state
+            raise _unmeasured(word)
+    if len(registers) > 1:
+        raise InputError(
+            f"{word} has the registers {name!r:.40} and {registers[1]!r:.40}, whose order is not "
+            "known. Keep the one that holds the parties, or join each shot's bits in their order."
+        )
+    if others := [key for key, _ in result.items() if key != name]:
+        raise InputError(f"{word} has {others[0]!r:.40} beside {name!r:.40}. Give outcomes alone.")
+    if isinstance(result[name], list | tuple | np.ndarray) and _numbers(result[name]).ndim == 1:
+        raise InputError(
+            f"the numbers in {name!r:.40} of {word} may be shots or counts. Give each shot as its "
+            'bits, or counts such as {"010": 57}.'
+        )
+    run = run_of(word, result[name], notes)
+    advice = "" if run.order else " Qiskit's bit strings need --bit-order right."
+    notes.append(f"the parties are the bits of the register {name!r:.40}.{advice}")
+    return run
+
+
+def is_saved_pytket(result: Any) -> bool:
+    """Whether this is the `to_dict()` of a BackendResult with shots or counts."""
+    match result:
+        case {"bits": _, "shots": {"width": _}} | {"bits": _, "counts": [{"outcome": {}}, *_]}:
+            return True
+    return False
+
+
+def _pytket_run(word: Any, result: Any, notes: list[str]) -> Run:
+    """Party 0 is the lowest bit by register and index, as in pytket's own `get_counts()`."""
+    if is_saved_pytket(result):
+        registers, run = _saved_pytket(word, result)
+        notes += [f"passed over {key!r:.40}." for key in result if key not in PYTKET_KEYS]
+    elif result.contains_measured_results:
+        # Unlike to_dict(), this applies any classical post-processing that the circuit has.
+        run = _mapped(word, result.get_counts())
+        registers = {bit.reg_name for bit in result.get_bitlist()}
+    else:
+        raise _unmeasured(word)
+    if len(registers) > 1:
+        notes.append(f"the parties are the bits of {', '.join(sorted(registers))}, in that order.")
+    return replace(run, order="left")
+
+
+def _unmeasured(word: Any) -> InputError:
+    return InputError(f"{word} has no measurements. Measure the qubits, and give n_shots.")
+
+
+def _saved_pytket(word: Any, saved: Mapping[str, Any]) -> tuple[set[str], Run]:
+    """Its registers and outcomes. The saved columns follow `bits`, which need not be sorted."""
+    try:
+        bits = [(str(register), tuple(index)) for register, index in saved["bits"]]
+        columns = sorted(range(len(bits)), key=bits.__getitem__)
+        if entries := saved.get("counts"):
+            rows = [_unpacked(entry["outcome"], columns) for entry in entries]
+            outcomes = ["".join(map(str, row)) for (row,) in rows]
+            run = Run(word, outcomes, [entry["count"] for entry in entries])
+        else:
+            run = _sampled(word, _unpacked(saved["shots"], columns))
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"{word} is not a whole BackendResult, as pytket's to_dict() gives it. Save it again."
+        ) from None
+    return {register for register, _ in bits}, run
+
+
+def _unpacked(outcomes: Mapping[str, Any], columns: Sequence[int]) -> Array:
+    """pytket packs each shot into bytes from the top bit down, and fills the last with zeros."""
+    packed, width = _numbers(outcomes["array"]), len(columns)
+    fits = outcomes["width"] == width and packed.shape[1:] == ((width + 7) // 8,)
+    if not fits or not np.isin(packed, range(256)).all():
+        raise ValueError
+    check_cells(len(packed) * width)
+    bits = np.unpackbits(packed.astype(np.uint8), axis=1)
+    if bits[:, width:].any():
+        raise ValueError
+    return bits[:, columns]
 
 
 def listed(word: Any, outcomes: Sequence[Any], values: Sequence[Any], order: str | None) -> Run:

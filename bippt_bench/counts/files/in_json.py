@@ -9,12 +9,11 @@ from typing import Any
 
 from bippt_bench.counts.files.json_records import (
     SETTING,
-    holds_outcomes,
     is_word,
-    names_a_setting,
     read_records,
     result_key,
     setting_key,
+    settings_in,
     split_stated,
     without_results,
 )
@@ -23,7 +22,7 @@ from bippt_bench.counts.files.qiskit_json import WORD_ORDER, plain_record, state
 from bippt_bench.counts.files.table_columns import Row, is_setting, read_columns
 from bippt_bench.counts.files.unchecked_counts import CountSet, unless_told_apart
 from bippt_bench.counts.from_pauli_words import from_words
-from bippt_bench.counts.lab_objects import check_pauli, is_experiment
+from bippt_bench.counts.lab_objects import PYTKET_KEYS, check_pauli, is_experiment, is_saved_pytket
 from bippt_bench.counts.tally import fields_of
 from bippt_bench.errors import InputError
 from bippt_bench.reading.arrays import Place
@@ -49,6 +48,9 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             if key in seen:
                 raise InputError(f"the name {key!r:.40} is given twice. Rename or remove one.")
             seen.add(key)
+    if is_saved_pytket(record) and record.keys() - PYTKET_KEYS:  # a setting, say, was added to it
+        saved = {key: record.pop(key) for key in PYTKET_KEYS if key in record}
+        record["counts"] = saved
     return record
 
 
@@ -89,9 +91,7 @@ def _walk(
         return [CountSet(place, build, list(node))]
 
     stated, node = split_stated(node, stated)
-    if any(names_a_setting(key, value) for key, value in node.items()):
-        # A mistyped setting is kept, to be refused.
-        words = [key for key in node if is_word(key) or holds_outcomes(key, node[key])]
+    if words := settings_in(node):
         return [read_records([(word, node.pop(word)) for word in words], place, stated, list(node))]
     if (key := setting_key(node)) and (results := result_key(node)):
         settings, tables = node[key], node[results]

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from bippt_bench.counts.lab_objects import is_saved_pytket
 from bippt_bench.errors import InputError
 from bippt_bench.reading.arrays import Place, spell
 
@@ -15,7 +16,7 @@ _ARRAY = re.compile(r"(?i)(?:\w*_)?(?:counts|outcomes|bitstrings)|measurement_re
 
 
 def check_document(document: Any, file: str) -> None:
-    """Refuse JSON that has a number for each of several outcomes."""
+    """Refuse JSON that has a number for each of several outcomes, or a list of shots."""
     for place, outcome in _histograms(document, ()):
         if place and re.fullmatch(r"-?\d+\.\d+", str(place[-1])):
             raise InputError(
@@ -56,11 +57,21 @@ def _unlabelled(place: Place, code: str) -> InputError:
     )
 
 
+def _are_shots(items: list[Any]) -> bool:
+    """Shots repeat, unlike the labels of a state's entries."""
+    are_outcomes = all(isinstance(item, str) and _OUTCOME.fullmatch(item) for item in items)
+    return are_outcomes and len(set(items)) < len(items)
+
+
 def _histograms(node: Any, place: Place) -> Iterator[tuple[Place, str]]:
     """Where counts lie, and one of their outcomes."""
     if isinstance(node, dict) and len(node) > 1 and all(map(_OUTCOME.fullmatch, node)):
         if all(str(count).isdecimal() for count in node.values()):
             yield place, next(iter(node))
+    elif is_saved_pytket(node):
+        yield place, "0" * len(node["bits"])
+    elif isinstance(node, list) and _are_shots(node):
+        yield place, node[0]
     elif isinstance(node, dict | list):
         for step, inner in node.items() if isinstance(node, dict) else enumerate(node):
             yield from _histograms(inner, (*place, step))
