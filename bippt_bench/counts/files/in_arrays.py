@@ -20,9 +20,10 @@ from bippt_bench.counts.from_pauli_words import (
     from_runs,
     from_words,
     own_order,
-    plain_words,
+    plain_settings,
 )
 from bippt_bench.counts.lab_objects import MAX_CELLS, Run, check_cells
+from bippt_bench.counts.scan_angles import angle_of, scanned, unit_of
 from bippt_bench.counts.tally import Tally, whole
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
@@ -122,9 +123,11 @@ def _in_group(
         elif words := _words_of(array, own):
             width = array.shape[-1]
             outcomes = [x for x in own if x.shape == (width,) and _are("[-+01 ]+", x)][:1]
-            stack = _stack(array, words, outcomes, stated)
-            sets += [(one, words.read, words.shape[0]) for one in stack]
-            used |= {name, *(str(x.place[-1]) for x in [*stated, words, *outcomes])}
+            field_name, angles = _scan(words, near)
+            stack = _stack(array, words, outcomes, stated, angles, unit_of(field_name))
+            settings = partial(_with_angles, words, angles)
+            sets += [(one, settings, words.shape[0]) for one in stack]
+            used |= {name, field_name, *(str(x.place[-1]) for x in [*stated, words, *outcomes])}
     return [checked(*parts, used) for parts in sets], used
 
 
@@ -169,20 +172,39 @@ def _words_of(array: Stored, labels: Sequence[Label]) -> Label | None:
         return None
     for label in labels:
         if label.is_text and label.shape == array.shape[-2:-1] != (0,):
-            word = str(label.read()[0])
+            word = next((str(text) for text in label.read() if angle_of(text) is None), "")
             if WORD.fullmatch(word) and 2 ** len(word.lstrip("+-−")) == array.shape[-1]:
                 return label
     return None
 
 
+def _scan(words: Label, near: Sequence[Stored | Label]) -> tuple[str, list[float | None]]:
+    """The name and entries of an array of angles that tells repeats of X apart, if any does."""
+    texts = words.read().tolist()
+    if len(set(texts)) == len(texts):
+        return "", []
+    alike = [x for x in near if _is_field(x, len(texts)) and math.prod(x.shape) == len(texts)]
+    fields = {str(x.place[-1]): _rows(x.read, len(texts)) for x in alike}
+    return scanned(texts, fields) or ("", [])
+
+
+def _with_angles(words: Label, angles: Sequence[float | None]) -> Array:
+    return np.c_[words.read(), [*map(str, angles)]] if angles else words.read()
+
+
 def _stack(
-    array: Stored, words: Label, outcomes: Sequence[Label], stated: Sequence[Stored | Label]
+    array: Stored,
+    words: Label,
+    outcomes: Sequence[Label],
+    stated: Sequence[Stored | Label],
+    angles: Sequence[float | None],
+    unit: float,
 ) -> list[CountSet]:
     read = cache(partial(_read, array))
 
     def build(index: Any, shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
-        table, settings = read()[index].tolist(), plain_words(words.read().tolist())
-        binary = [f"{k:0{len(settings[0])}b}" for k in range(array.shape[-1])]
+        table, settings = read()[index].tolist(), plain_settings(words.read().tolist(), angles)
+        binary = [f"{k:0{len(settings[0][0])}b}" for k in range(array.shape[-1])]
         names = outcomes[0].read().tolist() if outcomes else binary
         dues = [None] * len(table)
         if stated:
@@ -192,7 +214,10 @@ def _stack(
                     "its shots must be one number, or one for each setting. Mend them."
                 )
             dues = np.broadcast_to(given, array.shape[:-1])[index].tolist()
-        runs = [Run(w, names, row, due) for w, row, due in zip(settings, table, dues, strict=True)]
+        runs = [
+            Run(word, names, row, due, angle=angle, unit=unit)
+            for (word, angle), row, due in zip(settings, table, dues, strict=True)
+        ]
         return from_runs(runs, shots, bit_order, notes)
 
     if math.prod(array.shape[:-2]) > MAX_SETS:
