@@ -5,17 +5,23 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 
+from bippt_bench.counts.files.dictionary_cells import (
+    has_counts,
+    is_dictionary,
+    split_around_dictionaries,
+)
 from bippt_bench.counts.files.table_columns import (
     OUTCOME,
     Row,
+    is_angle_heading,
     is_heading,
     is_setting,
     read_columns,
 )
 from bippt_bench.counts.files.unchecked_counts import SHOTS, WORD, CountSet
+from bippt_bench.counts.scan_angles import angle_of
 from bippt_bench.errors import InputError
 from bippt_bench.reading.arrays import Place
-from bippt_bench.reading.formats.table_cells import split_at
 from bippt_bench.reading.formats.workbooks import Sheet
 from bippt_bench.reading.text_decoding import HASH
 
@@ -62,7 +68,7 @@ def read_workbook(sheets: Iterable[Sheet], glance: bool) -> list[CountSet]:
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    return _numbered(split_at(delimiter, line) for line in lines)
+    return _numbered(split_around_dictionaries(delimiter, line) for line in lines)
 
 
 def _numbered(table: Iterable[list[str]]) -> Iterator[Row]:
@@ -72,10 +78,12 @@ def _numbered(table: Iterable[list[str]]) -> Iterator[Row]:
 
 
 def _is_data(row: Row) -> bool:
-    """Whether a row has a setting and a number, or heads a column for each setting."""
+    """Whether a row has a setting and a number or counts, or heads a column for each setting."""
     letters = "".join(cell for cell in row.cells if is_setting(cell))
     imaginary = not letters.strip("Ii ") and not any(cell.startswith("II") for cell in row.cells)
     numbers = any(re.fullmatch(r"[-+.,\d][-+.,\deE ]*", cell) for cell in row.cells)
+    if any(map(has_counts, row.cells)):
+        return bool(letters) or numbers  # a number may be the angle of a scan
     if letters in tuple("XYZ"):  # one for every party, beside a bit for each
         return any(re.fullmatch("[01]{2,}", cell) for cell in row.cells)
     return len(letters) > 1 and not imaginary and (numbers or _heads_settings(row))
@@ -108,6 +116,7 @@ def _read(rows: Iterator[Row], place: Place, comments: Sequence[str]) -> list[Co
         shots = {int(stated[1]) for line in prose if (stated := _SHOTS.fullmatch(line))}
         if len(shots) == 1:
             prose = [line for line in prose if not _SHOTS.fullmatch(line)]
+        header, body = _with_angles_apart(header, body)
         found = read_columns(header, body, place, shots.pop() if len(shots) == 1 else None)
         suspects = [row for row in above if _is_mistyped(row, first)]
         if found and suspects:
@@ -121,9 +130,41 @@ def _read(rows: Iterator[Row], place: Place, comments: Sequence[str]) -> list[Co
     return [replace(one, beside=[*one.beside, *prose]) for one in found]
 
 
+def _with_angles_apart(header: Row | None, rows: list[Row]) -> tuple[Row | None, list[Row]]:
+    """Dictionaries may have angles among their settings, which become X and a column of phases."""
+    if not any(map(has_counts, rows[0].cells)):
+        return header, rows
+    names = header.cells if header else [""] * len(rows[0].cells)
+    for k, column in enumerate(zip(*(row.cells for row in rows), strict=False)):
+        words = [cell for cell in column if is_setting(cell)]
+        if words and any(map(_is_angle, column)):
+            if {*"".join(words).upper()} != {"Z"}:
+                raise InputError(
+                    "it has numbers among its settings. Mend them. If they are the angles of a "
+                    "scan, keep only Z beside them, and write X as the angle 0."
+                )
+            name = names[k] if is_angle_heading(names[k]) else "phase"
+            headings = [*names[:k], "setting", name, *names[k + 1 :]]
+            split = [_angle_apart(row, k, "X" * len(words[0])) for row in rows]
+            return Row(header.line if header else 0, headings), split
+    return header, rows
+
+
+def _angle_apart(row: Row, k: int, word: str) -> Row:
+    cell = row.cells[k]
+    pair = [word, cell] if _is_angle(cell) else [cell, ""]
+    return Row(row.line, [*row.cells[:k], *pair, *row.cells[k + 1 :]])
+
+
+def _is_angle(cell: str) -> bool:
+    return angle_of(cell.replace(",", ".")) is not None
+
+
 def _header(row: Row, first: Row) -> Row | None:
     """The line above the first row, as wide as that, unless it is a title."""
     names, width = list(row.cells), len(first.cells)
+    if _both_have_dictionaries(row, first):
+        return None
     if not is_heading(names) and not (len(names) == width and any(names[1:])):
         return None
     while len(names) > width and not names[-1]:
@@ -140,12 +181,18 @@ def _header(row: Row, first: Row) -> Row | None:
 
 def _is_mistyped(row: Row, first: Row) -> bool:
     """Whether a line above the table is more like a row or a heading than like a title."""
+    if _both_have_dictionaries(row, first):
+        return True
     cells = " ".join(row.cells)
     numbers = len(re.findall(r"(?<!\w)[\d.]+(?!\w)", cells))
     starts_alike = re.match(r"\W*(?:[XYZ]{2}|[HVDARL]{2}[A-Z]?\b)", cells) and numbers
     as_wide = sum(map(bool, row.cells)) >= len(first.cells)
     many = numbers >= max(2, len(first.cells) - 2)
     return bool(starts_alike) or (as_wide and (many or is_heading(row.cells)))
+
+
+def _both_have_dictionaries(row: Row, first: Row) -> bool:
+    return any(map(is_dictionary, row.cells)) and any(map(has_counts, first.cells))
 
 
 def _transposed(rows: Sequence[Row]) -> tuple[Row, list[Row]]:

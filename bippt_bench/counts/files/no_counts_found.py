@@ -12,6 +12,7 @@ from bippt_bench.reading.arrays import Place, spell
 _OUTCOME = re.compile(r"[01][01 ]*[01]|0x[\da-f]+")
 _ROW = re.compile(r"""(?m)(?:^|[,;\t| ])["']?([01]{2,})["']?[,;\t| ]+\d+[,;\t| ]*$""")
 _HEADING = re.compile(r"(?i)(?=.*\b(?:outcome|bitstring)s?\b).*\bcounts?\b")
+_IN_A_CELL = re.compile(r"""\{['"]+[01]{2,}['"]+: ?\d+[,}]""")
 _ARRAY = re.compile(r"(?i)(?:\w*_)?(?:counts|outcomes|bitstrings)|measurement_results")
 
 
@@ -32,11 +33,11 @@ def check_document(document: Any, file: str) -> None:
 
 
 def check_table(text: str) -> None:
-    """Refuse a table that is headed as counts, or most of whose lines end with one."""
+    """Refuse a table with counts in its headings, in a dictionary, or at most lines' ends."""
     lines = text.strip().split("\n", 100)[:100]
     outcomes = [row[1] for row in map(_ROW.search, lines) if row]
     is_list = 2 * len(outcomes) > len(lines) and len({*outcomes}) > 1 == len({*map(len, outcomes)})
-    if is_list or any(map(_HEADING.match, lines[:-1])):
+    if is_list or any(map(_HEADING.match, lines[:-1])) or any(map(_IN_A_CELL.search, lines)):
         raise _unlabelled((), 'bb.certify(bb.Counts({"ZZZ": {"000": 57, "111": 43}, ...}))')
 
 

@@ -8,10 +8,12 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from bippt_bench.counts.files.dictionary_cells import dictionary_in, has_counts
+from bippt_bench.counts.files.json_records import unquoted
 from bippt_bench.counts.files.unchecked_counts import SHOTS, Build, CountSet, projectors
 from bippt_bench.counts.frequencies import check_options
 from bippt_bench.counts.from_pauli_words import from_runs
-from bippt_bench.counts.lab_objects import check_cells, listed
+from bippt_bench.counts.lab_objects import Run, check_cells, listed, run_of
 from bippt_bench.counts.scan_angles import angle_of, scanned, unit_of
 from bippt_bench.counts.tally import Tally, check_repeats, is_label
 from bippt_bench.errors import InputError
@@ -72,6 +74,10 @@ def is_heading(cells: Sequence[str]) -> bool:
     return 2 * known >= sum(map(bool, cells)) > 1
 
 
+def is_angle_heading(name: str) -> bool:
+    return _role(name, "") == "angle"
+
+
 def is_setting(cell: str) -> bool:
     return bool(_SETTING.fullmatch(cell))
 
@@ -86,7 +92,8 @@ def read_columns(
     words = [
         "".join(c for c, r in zip(row, roles, strict=True) if r == "setting") for row in sample
     ]
-    one_letter = words[0] in tuple("XYZ") and "outcome" in roles  # it stands for every party
+    has_outcomes = "outcome" in roles or any(map(has_counts, rows[0].cells))
+    one_letter = words[0] in tuple("XYZ") and has_outcomes  # it stands for every party
     if (len(words[0]) < 2 and not one_letter) or ("count" not in roles and _labels_a_basis(words)):
         return []
     try:
@@ -148,7 +155,8 @@ def _sets(columns: list[Column], place: Place, shots: int | None) -> list[CountS
         used, read = _photon_columns(columns), _photons
     else:
         angles = _angles(columns, words)
-        used, read = _pauli_columns(columns, words.cells) + angles, partial(_paulis, shots)
+        results = _dictionary_columns(columns) or _pauli_columns(columns, words.cells)
+        used, read = results + angles, partial(_paulis, shots)
     labels = _take(columns, "set")
     members = defaultdict(list)
     for k in range(rows):
@@ -237,6 +245,23 @@ def _photon_columns(columns: list[Column]) -> list[Column]:
     return counts + _one(columns, "time")
 
 
+def _dictionary_columns(columns: list[Column]) -> list[Column]:
+    """The column with each row's counts as a dictionary, unless outcomes have columns instead."""
+    held = [column for column in columns if has_counts(column.cells[0])]
+    plain = [column for column in columns if column not in held]
+    headed = sum(bool(OUTCOME.fullmatch(column.name)) for column in plain)
+    if not held or headed > 1 or any(column.role == "outcome" for column in plain):
+        return []
+    if not held[0].role and any(column.role in ("count", "frequency") for column in plain):
+        return []
+    for role in ("count", "outcome", "frequency", ""):
+        if found := _one(held, role):
+            columns.remove(found[0])
+            stated = _one(columns, "shots") + _one(columns, "order")
+            return [replace(found[0], role="dictionary"), *stated]
+    return []
+
+
 def _pauli_columns(columns: list[Column], words: Sequence[str]) -> list[Column]:
     """A column of outcomes and one of counts, or else one of counts for each outcome."""
     parties = len(words[0])
@@ -288,7 +313,7 @@ def _check_unused(used: Sequence[Column], unused: Sequence[Column]) -> None:
     keys = list(
         zip(*(c.cells for c in used if c.role in ("setting", "scan", "outcome")), strict=True)
     )
-    counted = any(column.role in ("count", "wide") for column in used)
+    counted = any(column.role in ("count", "wide", "dictionary") for column in used)
     words = list(zip(*(c.cells for c in used if c.role in ("setting", "scan")), strict=True))
     for column in unused:
         pairs = len({*zip(words, column.cells, strict=True)})
@@ -324,6 +349,28 @@ def _paulis(shots: int | None, columns: Sequence[Column]) -> Build:
     return partial(_tally, columns, shots)
 
 
+def _wide_runs(
+    words: Sequence[str], wide: Sequence[Column], orders: Sequence[str | None], notes: list[str]
+) -> list[Run]:
+    outcomes = [column.name for column in wide]
+    if len(set(outcomes)) < len(outcomes):
+        raise InputError("two columns are headed by the same outcome. Mend one.")
+    if any("" in column.cells for column in wide):
+        notes.append("empty cells were read as 0.")
+    table = zip(*(column.numbers(blank="0") for column in wide), strict=True)
+    return [listed(w, outcomes, row, o) for w, row, o in zip(words, table, orders, strict=True)]
+
+
+def _dictionary_runs(
+    words: Sequence[str], column: Column, orders: Sequence[str | None], notes: list[str]
+) -> list[Run]:
+    runs = []
+    for word, cell, line, order in zip(words, column.cells, column.lines, orders, strict=True):
+        run = run_of(word, unquoted(dictionary_in(cell, line), word), notes)
+        runs.append(replace(run, order=order or run.order, lines=[line] * len(run.outcomes)))
+    return runs
+
+
 def _tally(
     columns: Sequence[Column],
     stated: int | None,
@@ -339,16 +386,14 @@ def _tally(
     unit = unit_of(named["scan"].name) if "scan" in named else 1.0
     for order in set(orders):
         check_options(None, order)
-    if wide := [column for column in columns if column.role == "wide"]:
-        outcomes: Sequence[str] = [column.name for column in wide]
-        if len(set(outcomes)) < len(outcomes):
-            raise InputError("two columns are headed by the same outcome. Mend one.")
-        if any("" in column.cells for column in wide):
-            notes.append("empty cells were read as 0.")
-        table = zip(*(column.numbers(blank="0") for column in wide), strict=True)
+    if "outcome" not in named:
+        if "dictionary" in named:
+            by_row = _dictionary_runs(words, named["dictionary"], orders, notes)
+        else:
+            by_row = _wide_runs(words, [c for c in columns if c.role == "wide"], orders, notes)
         runs = [
-            replace(listed(word, outcomes, row, order), shots=due, angle=angle, unit=unit)
-            for word, row, due, order, angle in zip(words, table, dues, orders, angles, strict=True)
+            replace(run, shots=due, angle=angle, unit=unit)
+            for run, due, angle in zip(by_row, dues, angles, strict=True)
         ]
         return from_runs(runs, shots, bit_order, notes)
 

@@ -156,6 +156,37 @@ def test_fields_beside_pytkets_own_are_heeded(refused):
     refused(write(saved), "settings cannot be told")
 
 
+def test_a_scan_in_arrays(refused):
+    data = drawn(SETTINGS)
+    table = [*map(histogram, data.values())]
+    words = ["ZZZZZ" if key == "Z" else "XXXXX" for key in data]
+    degrees = np.degrees([0 if key == "Z" else key for key in data])
+    np.savez("a.npz", settings=words, phase_degrees=degrees, counts=table, parity=[1, 2, 3, 4])
+    (counts,) = bb.load_counts("a.npz")
+    assert_holds(counts, data)
+    assert "passed over 'parity'." in counts.notes
+    np.savez("a.npz", settings=["ZZZZZ" if key == "Z" else str(key) for key in data], counts=table)
+    assert_holds(*bb.load_counts("a.npz"), data)
+    np.savez("a.npz", settings=words, phase=[0, 0.5, 0, 0.5], delay=[0, 1, 0, 2], counts=table)
+    refused("a.npz", "differ in 'delay'")
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("setting;counts", lambda key: key),
+        ("", lambda key: str(key).replace(".", ",")),
+        ("phi (mrad);counts", lambda key: key if key == "Z" else 1000 * key),
+        ("basis;phase;counts", lambda key: "Z;" if key == "Z" else f"X;{key}"),
+    ],
+)
+def test_a_scan_with_dictionaries_in_cells(heading, row):
+    data = drawn(SETTINGS)
+    lines = [f"{row(key)};{dict(Counter(shots))}" for key, shots in data.items()]
+    Path("d.csv").write_text("\n".join([heading, *lines]))
+    assert_holds(*bb.load_counts("d.csv"), data)
+
+
 def test_a_register_leaves_the_bit_order_open():
     counts = bb.Counts({"ZZZ": {"meas": ["001"]}}, bit_order="right")
     assert counts.tally.table()[0, 0b100] == 1
@@ -169,6 +200,7 @@ def test_a_register_leaves_the_bit_order_open():
         ({"a": {"000": 5}, "b": {"011": 5}}, "order is not known"),
         ({"meas": [0, 3, 5, 6, 0, 3, 5, 6]}, "may be shots or counts"),
         (["000", "01"], "must have 3 digits"),
+        ({"qubits": [["q", [0]]], "bits": [], "state": {"real": [1, 0]}}, "no measurements"),
         ([], "not a count for each outcome"),
         (pytket(["000"]) | {"shots": {"width": 3, "array": [[3]]}}, "Save it again"),
         (pytket(["000"]) | {"shots": {"width": 3, "array": [[256]]}}, "Save it again"),
