@@ -12,7 +12,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, Field
 
-from bippt_bench.bench.equal_iterations import lag
+from bippt_bench.bench.equal_iterations import LEAST_SHARE, lag
 from bippt_bench.bench.results import UNANSWERED, Results, Row
 from bippt_bench.bench.run_matching import match
 from bippt_bench.errors import InputError, validated
@@ -114,7 +114,7 @@ class Comparison:
         if revised := sum(row is not None and row.revision != old.revision for old, row in pairs):
             cautions.append(
                 f"{counted(revised, 'run')} came from another revision of the backend, so only "
-                "what was certified is compared there. Renew the baseline to compare iterations."
+                "what was certified is compared there. Renew the baseline to compare the rest."
             )
         if allowance.time_factor is not None:
             timed = [(old, row) for old, row in pairs if row and row.answered and old.answered]
@@ -172,7 +172,7 @@ def why_not_compared(old: Row, new: Row, allowance: Allowance) -> str:
     if not _is_cut_short(old, new) or _is_as_close(old, new, allowance):
         return ""
     if old.gaps is None:
-        return "the baseline met its time limit, and is too old to hold its gaps. Renew it"
+        return "a time limit was met, and the baseline holds no gaps to compare with. Renew it"
     if old.revision != new.revision:
         return "a time limit was met, and iterations differ between revisions. Renew the baseline"
     if _lag(old, new, allowance) is None:
@@ -188,9 +188,19 @@ def _was_never_run(old: Row, new: Row | None) -> bool:
     return new is not None and old.status == new.status == "unsupported"
 
 
+def _goes_further(old: Row, new: Row) -> bool:
+    """A new revision may work on where the old one stopped short of the tolerance."""
+    if old.revision == new.revision or old.gap is None or new.gap is None:
+        return False
+    return old.gap > old.tol and new.gap <= old.gap
+
+
 def _is_cut_short(old: Row, new: Row) -> bool:
-    """At a time limit, the last figures of a run depend on the machine."""
-    return old.status == "time-limit" or (new.status == "time-limit" and old.gaps is not None)
+    """At a time limit, the last figures depend on the machine, unless the baseline was far off."""
+    if old.status == "time-limit":
+        return True
+    was_near = old.backend_seconds > LEAST_SHARE * (new.time_limit or math.inf)
+    return new.status == "time-limit" and was_near
 
 
 def _is_as_close(old: Row, new: Row, allowance: Allowance) -> bool:
@@ -223,7 +233,7 @@ def _faults_at_the_end(old: Row, new: Row, allowance: Allowance) -> Iterator[str
     revised = new.revision != old.revision  # its path to the answer is then another one
     if new.verdict != old.verdict and not (revised and old.verdict == "undecided"):
         yield f"the verdict changed from {old.verdict} to {new.verdict}"
-    if old.status == "converged" and new.status != "converged":
+    if old.status == "converged" and new.status != "converged" and not _goes_further(old, new):
         yield f"it no longer converges: {new.status}"
     # Two honest runs may stop anywhere within the tolerance, which sets these floors.
     floors = {"error": old.tol * ((old.upper or 0) + old.tol), "violation": old.tol**2, "gap": 0}
@@ -242,7 +252,7 @@ def slowdown(trials: Sequence[tuple[Row, Row]], allowance: Allowance) -> Iterato
     """The cause, if most trials take more than the allowed multiple of their baseline's time."""
     if allowance.time_factor is None:
         return
-    times = [_times(old, new) for old, new in trials]
+    times = [_times(old, new) for old, new in trials if not _goes_further(old, new)]
     slow = sum(after > allowance.time_factor * before + SECONDS for before, after in times)
     if 2 * slow > len(trials):
         ratio = median(after / max(before, 1e-6) for before, after in times)

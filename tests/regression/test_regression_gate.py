@@ -138,3 +138,11 @@ def test_the_pasted_job_compares_a_change_with_its_base(tmp_path):
 
 def test_the_pasted_job_needs_nothing_that_a_fork_lacks():
     assert not re.search(r"\b(vars|secrets)\.", MANUAL)
+
+
+def test_a_revision_may_work_on_where_its_baseline_stopped_short(honest, bippt):
+    old = altered(honest, lambda row: {"lower": row["lower"] - 1e-3}, "old")
+    further = {"revision": 1, "status": "iteration-limit", "seconds": 100.0, "iterations": 10**6}
+    new = altered(honest, lambda row: further)
+    assert bippt("compare", old, new, "--time-factor=2").returncode == 0
+    assert "no longer converges" in bippt("compare", honest, "new").stdout

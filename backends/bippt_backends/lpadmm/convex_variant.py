@@ -1,9 +1,10 @@
-"""LPADMM with two changes of this project's, which make it an ADMM for the convex problem.
+"""Our convex variant of LPADMM: an ADMM for the convex problem, through three changes.
 
 1. p − z gets a multiplier ν of its own, so that the penalty ξ may be small and leaves no bias.
    After every iteration ν = −λ, so it needs no variable.
 2. The weights stay at 1/m, and only the mean of the traces is held to 1. The traces then play the
    weights' part, and cannot get stuck on one cut.
+3. Anderson acceleration extrapolates from the last iterations.
 
 The splitting, the linearised step (3.6) and the step (3.9) are the paper's. Its theorem does not
 cover this variant.
@@ -26,7 +27,10 @@ HISTORY = 20  # steps that Anderson acceleration extrapolates from
 
 
 class ConvexLPADMM(PlainLPADMM):
-    """LPADMM made convex, so that it reaches the optimum. Its penalties are in units of 1/m."""
+    """Our convex variant: fixed weights and acceleration, outside the paper's theorem.
+
+    Its penalties are in units of 1/m.
+    """
 
     name = "lpadmm-convex"
     requires = ("scipy.linalg",)

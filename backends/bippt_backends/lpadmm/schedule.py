@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -45,33 +46,57 @@ class Loop(Protocol):
 
 
 def run(options: Options, loop: Loop, task: bb.Task) -> Iterator[bb.Answer]:
-    """The theory holds for fixed parameters, so each stage has a guarantee of its own."""
-    stages, tolerance, iterations, failures = options.stages(), options.residual_tol, 0, 0
+    """The stages that the options list. An early one may take its share of what remains."""
+    schedule, stages = Schedule(task, options.stops_on_gap), options.stages()
     for place, w in enumerate(stages):
-        left = len(stages) - place  # an early stage may take its share of what remains
-        limit, final = iterations + (options.max_iterations - iterations) // left, left == 1
-        since, nu, proved = iterations, descent_rate(w), loop.is_papers and not unmet_conditions(w)
+        left, done = len(stages) - place, schedule.iterations
+        limit = done + (options.max_iterations - done) // left
+        yield from schedule.stage(loop, w, options.residual_tol, limit, is_final=left == 1)
+
+
+@dataclass
+class Schedule:
+    """Counts a run's iterations through its stages."""
+
+    task: bb.Task
+    stops_on_gap: bool
+    iterations: int = 0
+    failures: int = 0  # of the descent that the theory promises
+
+    def stage(
+        self, loop: Loop, w: Penalties, tolerance: float, limit: float, is_final: bool = False
+    ) -> Iterator[bb.Answer]:
+        """The theory holds for fixed parameters, so each stage has a guarantee of its own."""
+        since, nu = self.iterations, descent_rate(w)
+        is_proved = loop.is_papers and not unmet_conditions(w)
         progress, first, lipschitz = BEFORE_THE_START, math.nan, 0.0
         due, best = since + 1, math.inf
         loop.begin(w)
-        while iterations < limit and progress.stopping > tolerance:
-            epsilon = next((e for e in EPSILONS if e < best and final), 0.0)
-            count = min(due, limit) - iterations
+        while self.iterations < limit and progress.stopping > tolerance:
+            epsilon = next((e for e in EPSILONS if e < best and is_final), 0.0)
+            count = int(min(due, limit)) - self.iterations
             progress, done, failed, steepest = loop.advance(progress, nu, count, epsilon, tolerance)
-            first = progress.lagrangian if iterations == since else first
-            iterations, failures = iterations + done, failures + failed * proved
+            if self.iterations == since:
+                first = progress.lagrangian
+            self.iterations += done
+            self.failures += failed if is_proved else 0
             best, lipschitz = min(best, max(progress.residuals)), max(lipschitz, steepest)
 
-            stopped, scheduled = progress.stopping <= tolerance, iterations in (due, limit)
+            stopped, scheduled = progress.stopping <= tolerance, self.iterations in (due, limit)
             if scheduled:
-                due = math.ceil(SPACING * iterations)
-                if options.stops_on_gap:  # it ends only at an answer
-                    due = min(due, iterations + max(PATIENCE, iterations // 20))
-            if scheduled or stopped or best <= epsilon or task.remaining() <= 0:
+                due = self._next_answer()
+            if scheduled or stopped or best <= epsilon or self.task.remaining() <= 0:
                 guarantee = None
-                if proved:
-                    guarantee = bb.Guarantee(complexity(w, first, lipschitz), 2, since, failures)
-                yield _answer(loop, iterations, progress, guarantee, converged=stopped and final)
+                if is_proved:
+                    constant = complexity(w, first, lipschitz)
+                    guarantee = bb.Guarantee(constant, 2, since, self.failures)
+                yield _answer(loop, self.iterations, progress, guarantee, stopped and is_final)
+
+    def _next_answer(self) -> int:
+        due = math.ceil(SPACING * self.iterations)
+        if self.stops_on_gap:  # it ends only at an answer
+            return min(due, self.iterations + max(PATIENCE, self.iterations // 20))
+        return due
 
 
 def _answer(

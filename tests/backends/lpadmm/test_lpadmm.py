@@ -1,3 +1,4 @@
+from fractions import Fraction
 from itertools import islice
 from unittest.mock import patch
 
@@ -19,6 +20,7 @@ from bippt_backends.lpadmm.parameters import descent_rate
 from bippt_backends.lpadmm.plain_loop import progress
 from bippt_backends.lpadmm.plain_variables import Iterate
 from bippt_backends.lpadmm.schedule import BEFORE_THE_START
+from bippt_bench.solving.driver import Run
 from tests.support.known import DISTANCES
 from tests.support.states import ghz, ghz_distance, random_state
 
@@ -56,7 +58,7 @@ def assert_alike(first, second):
 @pytest.mark.parametrize("case", CASES)
 def test_the_compiled_loop_is_the_five_plain_steps(case):
     state, backend = CASES[case]
-    options = backend.model_dump() | {"max_iterations": 1000, "residual_tol": 0.0}
+    options = backend.model_dump(exclude_none=True) | {"max_iterations": 1000, "residual_tol": 0.0}
     twins = (kind(**options).solve(bb.Task(state)) for kind in (LPADMM, PlainLPADMM))
     for compiled, plain in zip(*twins, strict=True):
         assert_alike(compiled, plain)
@@ -201,3 +203,42 @@ def test_a_projection_survives_a_failed_search_for_negative_eigenvalues(real):
     with patch.object(compiled_projection.linalg, "eigh", side_effect=np.linalg.LinAlgError):
         assert compiled_projection._project_with_lapack(block.reshape(-1), 30)
     assert np.allclose(block, (frame * values.clip(0)) @ frame.conj().T)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("ghz", {"parties": 3}),
+        ("ghz", {"parties": 4}),
+        ("w", {"parties": 3}),
+        ("multighz", {"parties": 3, "amplitudes": [1, 1, 5]}),
+    ],
+)
+def test_the_tuned_steps_go_on_to_the_tolerance_within_the_theory(name, parameters):
+    state = bb.problem(name, white_noise=0.2, **parameters)
+    run = Run(TunedLPADMM(), bb.Task(state, tol=1e-5))
+    run.execute()
+    peer = bb.solve(state, backend="scs")
+    assert (run.status, run.guarantee.descent_failures) == ("converged", 0)
+    assert peer.upper - 1.1e-5 <= run.judgement.lower <= run.judgement.upper <= peer.lower + 1.1e-5
+
+
+@given(st.floats(0.3, 1e11))
+def test_every_stage_meets_the_theorems_conditions(xi):
+    w = TunedLPADMM().penalties().at(xi)
+    assert w.eta > max(1, 2 * xi)
+    assert Fraction(w.mu3) * Fraction(w.eta) > 2 * Fraction(xi) ** 2
+
+
+def test_a_given_xi_stops_by_the_papers_rule():
+    """The count is that of the release in which ξ = 1000 was the default."""
+    result = bb.solve(
+        bb.problem("ghz", parties=3, white_noise=0.2), backend="lpadmm-tuned", xi=1000
+    )
+    assert result.iterations == pytest.approx(32_960, abs=5)
+    assert (TunedLPADMM(xi=1000).revision, TunedLPADMM().revision) == (0, 1)
+
+
+def test_the_passes_end_where_they_no_longer_help():
+    result = bb.solve(ghz(3, 0.5), backend="lpadmm-tuned", tol=1e-15)
+    assert (result.status, result.iterations < 10**6) == ("iteration-limit", True)
