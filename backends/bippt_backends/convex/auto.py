@@ -20,7 +20,7 @@ FAR = 1e-3  # a first gap beyond this shows a small state that splitting will no
 
 
 class Auto(bb.Backend):
-    """Splitting, handing over to the interior-point method once that will finish sooner."""
+    """Our default: splitting, and then the interior-point method if that will finish sooner."""
 
     name = "auto"
     measures = Splitting.measures + ProductKets.measures

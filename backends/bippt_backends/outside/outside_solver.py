@@ -1,6 +1,6 @@
 """What the outside solvers share: their measures, and a loop that holds them to the task."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -32,6 +32,14 @@ class OutsideSolver(bb.Backend):
     )
     requires: ClassVar[tuple[str, ...]] = ("bippt_backends.outside.conic_form",)
     revision = 1
+    solver_settings: dict[str, Any] | None = None  # the solver's own, over those that we chose
+
+    def own_settings(self, reserved: Collection[str]) -> dict[str, Any]:
+        """The user's. They may not touch the stopping rule, which is the same for every backend."""
+        given = self.solver_settings or {}
+        if taken := given.keys() & reserved:
+            raise ValueError(f"{min(taken)} follows from tol and the time limit. Set those.")
+        return given
 
     def cones(self, task: bb.Task) -> int:
         """How many matrices the program keeps positive."""

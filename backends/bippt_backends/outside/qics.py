@@ -1,8 +1,10 @@
 """The convex program in the hands of QICS, an interior-point solver with a complex cone."""
 
 import functools
+import inspect
 from collections.abc import Iterator
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +13,26 @@ from bippt_backends.convex import cost_model
 from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
 
 INSTALLED = find_spec("qics") is not None
+LIMITS = ("tol_gap", "tol_feas", "max_time")
 
 
 class QICS(OutsideSolver):
-    """The outside interior-point solver QICS. It needs the extra `qics`."""
+    """The SDP in QICS, an interior-point solver."""
 
     name = "qics"
     revision = 2
     requires = (*OutsideSolver.requires, "qics")
     # With no measures, a suite that lists it still runs, and counts no failure against it.
     measures = OutsideSolver.measures if INSTALLED else ()
+
+    def model_post_init(self, context: Any, /) -> None:
+        if (own := self.own_settings(LIMITS)) and INSTALLED:
+            import qics
+
+            known = inspect.signature(qics.Solver).parameters.keys() - {"model", *LIMITS}
+            if strange := own.keys() - known:
+                choices = ", ".join(sorted(known))
+                raise ValueError(f"QICS has no setting {min(strange)!r}. Choose from: {choices}.")
 
     def warnings(self) -> list[str]:
         missing = "qics is not installed, so it solves nothing. Run pip install qics."
@@ -46,7 +58,7 @@ class QICS(OutsideSolver):
             picked = sparse.eye_array(count, len(form.c))
             g = sparse.vstack([g, sparse.csr_array((1, len(form.c))), picked])
             h = np.r_[h, 1, np.zeros(count)]
-        g = sparse.csr_matrix(-g)
+        g, own = sparse.csr_matrix(-g), {"verbose": 0} | self.own_settings(LIMITS)
 
         def attempt(accuracy: float) -> Attempt:
             # Each attempt starts afresh, so the first should be enough. Cones keep a solve's state.
@@ -59,7 +71,7 @@ class QICS(OutsideSolver):
             model = qics.Model(form.c[:, None], G=g, h=h[:, None], cones=cones)
             limits = {"tol_gap": fine, "tol_feas": fine, "max_time": self.seconds_left(task)}
             with np.errstate(all="ignore"):  # the judge rules on accuracy
-                found = qics.Solver(model, verbose=0, **limits).solve()
+                found = qics.Solver(model, **limits, **own).solve()
             duals = found["z_opt"].vec.ravel()[: len(form.h)]
             answer = form.answer(found["x_opt"].ravel(), duals, found["num_iter"])
             return Attempt(answer, found["sol_status"] == "optimal")

@@ -1,20 +1,24 @@
 """The convex program handed straight to SCS."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
-from bippt_backends.outside.scs_session import SOLVED, ScsSession
+from bippt_backends.outside.scs_session import LIMITS, SOLVED, ScsSession, check_settings
 
 
 class SCS(OutsideSolver):
-    """The convex program handed straight to SCS, with its native complex cone."""
+    """The SDP in SCS, a first-order solver, called directly."""
 
     name = "scs"
     requires = (*OutsideSolver.requires, "scs")
     ladder: bool = True  # answer at each decade of the gap, and not only at the last
+
+    def model_post_init(self, context: Any, /) -> None:
+        check_settings(self.own_settings(LIMITS))
 
     def memory(self, task: bb.Task) -> float:
         return self.stored_bytes(task, 250.0)
@@ -33,7 +37,7 @@ class SCS(OutsideSolver):
             "c": form.c,
         }
         cone = {"z": len(form.b), "l": form.linear, "s" if conic.layout.real else "cs": form.widths}
-        session = ScsSession(data, cone)
+        session = ScsSession(data, cone, self.own_settings(LIMITS))
 
         def attempt(accuracy: float) -> Attempt:
             solution = session.solve(accuracy, self.seconds_left(task))

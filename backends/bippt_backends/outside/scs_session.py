@@ -7,7 +7,10 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 SOLVED, INTERRUPTED = 1, -5  # of SCS's statuses
+LIMITS = ("eps_abs", "eps_rel", "time_limit_secs")
 # The best found on random states: they take about a third of the defaults' iterations.
 TUNED = {
     "verbose": False,
@@ -23,10 +26,10 @@ TUNED = {
 class ScsSession:
     """Holds the factorisation and the last point, from which each solve goes on."""
 
-    def __init__(self, data: dict[str, Any], cone: dict[str, Any]) -> None:
+    def __init__(self, data: dict[str, Any], cone: dict[str, Any], own: dict[str, Any]) -> None:
         import scs
 
-        self._solver = _interruptible(partial(scs.SCS, data, cone, **TUNED))
+        self._solver = _interruptible(partial(scs.SCS, data, cone, **TUNED | own))
 
     def solve(self, accuracy: float, seconds: float) -> dict[str, Any]:
         self._solver.update(eps_abs=accuracy, eps_rel=accuracy, time_limit_secs=seconds)
@@ -34,6 +37,18 @@ class ScsSession:
         if solution["info"]["status_val"] == INTERRUPTED:
             raise KeyboardInterrupt
         return solution
+
+
+def check_settings(own: dict[str, Any]) -> None:
+    """SCS checks its settings as it sets up, so give it the smallest of programs."""
+    if own:
+        from scipy import sparse
+
+        data = {"A": sparse.eye_array(1, format="csc"), "b": np.ones(1), "c": np.ones(1)}
+        try:
+            ScsSession(data, {"l": 1}, own | {"verbose": False})
+        except (TypeError, ValueError, ImportError) as error:
+            raise ValueError(f"SCS refuses the solver_settings: {error}.") from None
 
 
 def _interruptible(call: Callable[[], Any]) -> Any:

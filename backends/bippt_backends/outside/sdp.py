@@ -9,14 +9,14 @@ import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
-from bippt_backends.outside.scs_session import ScsSession
+from bippt_backends.outside.scs_session import LIMITS, ScsSession, check_settings
 
 CLARABEL_BYTES = 150  # for each cone and each d⁴, with d doubled for a complex state
 FIRST_ORDER = ("SCS", "COSMO")
 
 
 class SDP(OutsideSolver):
-    """The exact convex program in CVXPY."""
+    """The SDP through CVXPY, by default in SCS."""
 
     name = "sdp"
     revision = 2
@@ -25,7 +25,9 @@ class SDP(OutsideSolver):
     ladder: bool = True  # as for `scs`, with a solver that can go on from its last point
 
     def model_post_init(self, context: Any, /) -> None:
-        if self.solver.upper() != "SCS":
+        if self.solver.upper() == "SCS":
+            check_settings(self.own_settings(LIMITS))
+        else:
             import cvxpy as cp
             from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
@@ -37,6 +39,14 @@ class SDP(OutsideSolver):
             ]
             if self.solver.upper() not in able:
                 raise ValueError(f"no SDP solver {self.solver!r}. Choose from: {', '.join(able)}.")
+            self._options(1.0, 1.0)
+
+    def _options(self, accuracy: float, seconds: float) -> dict[str, Any]:
+        ours = settings(self.solver.upper(), accuracy, seconds)
+        own = self.own_settings(ours.keys() - {"max_iter", "mosek_params", "accept_unknown"})
+        if "mosek_params" in ours:
+            return ours | own | {"mosek_params": own.get("mosek_params", {}) | ours["mosek_params"]}
+        return ours | own
 
     def warnings(self) -> list[str]:
         if settings(self.solver.upper(), 1.0, 1.0):
@@ -73,7 +83,7 @@ class SDP(OutsideSolver):
             ball = [cp.norm(x[: form.normed]) <= 1]
         problem = cp.Problem(cp.Minimize(cost), rules + ball)
         data, chain, inverse = problem.get_problem_data(solver, solver_opts={})
-        session = _scs_session(data) if solver == "SCS" else None
+        session = _scs_session(data, self.own_settings(LIMITS)) if solver == "SCS" else None
 
         def attempt(accuracy: float) -> Attempt:
             seconds = self.seconds_left(task)
@@ -81,12 +91,16 @@ class SDP(OutsideSolver):
                 if session:
                     raw = session.solve(accuracy, seconds)
                 else:  # CVXOPT's interface overwrites the data that it is given
-                    options = settings(solver, accuracy, seconds)
+                    options = self._options(accuracy, seconds)
                     raw = chain.solve_via_data(problem, dict(data), first_order, False, options)
                 with warnings.catch_warnings(action="ignore"):  # the judge rules on accuracy
                     problem.unpack_results(raw, chain, inverse)
             except (cp.SolverError, ArithmeticError):
                 return Attempt(None, False)
+            except (TypeError, ValueError) as error:
+                if not self.solver_settings:
+                    raise
+                raise bb.InputError(f"{solver} refuses the solver_settings: {error}") from None
             if x.value is None or not np.isfinite(problem.value):
                 return Attempt(None, False)
             duals = np.concatenate([np.ravel(constraint.dual_value) for constraint in rules])
@@ -97,12 +111,12 @@ class SDP(OutsideSolver):
         return answers if settings(solver, 1.0, 1.0) else islice(answers, 1)
 
 
-def _scs_session(data: dict[str, Any]) -> ScsSession:
+def _scs_session(data: dict[str, Any], own: dict[str, Any]) -> ScsSession:
     """CVXPY itself would set SCS up afresh at each attempt, outside SCS's time limit."""
     from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
 
     matrices: dict[str, Any] = {name: data[name] for name in ("P", "A", "b", "c") if name in data}
-    return ScsSession(matrices, dims_to_solver_dict(data["dims"]))
+    return ScsSession(matrices, dims_to_solver_dict(data["dims"]), own)
 
 
 def settings(solver: str, accuracy: float, seconds: float) -> dict[str, Any]:

@@ -200,3 +200,23 @@ def test_a_finer_tolerance_does_not_cost_clarabel_its_accuracy():
     state = bb.problem("w", parties=4)  # whose blocks have a size of 6 at most
     bounds = bb.threshold(state, backend=SDP(solver="CLARABEL"), tol=1e-8)
     assert bounds.upper - bounds.lower < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "limit"),
+    [
+        ("scs", {}, "max_iters"),
+        ("sdp", {}, "max_iters"),
+        ("sdp", {"solver": "CLARABEL"}, "max_iter"),
+        pytest.param("qics", {}, "max_iter", marks=needs_qics),
+    ],
+)
+def test_a_users_settings_reach_the_solver_but_not_its_stopping_rule(name, options, limit):
+    def solved(**own):
+        return bb.solve(random_state((2, 2), 0), backend=name, solver_settings=own, **options)
+
+    assert (solved().status, solved(**{limit: 1}).status) == ("converged", "iteration-limit")
+    with pytest.raises(bb.InputError, match="nonsense"):
+        solved(nonsense=1)
+    with pytest.raises(bb.InputError, match="follows from tol"):
+        solved(eps_abs=1, tol_feas=1)
