@@ -43,8 +43,8 @@ cost-model: .venv/.installed-dev ## Fit the times from which auto chooses its me
 reports: .venv/.installed-dev ## Write the committed reports again, which takes hours
 	for suite in library speed paper scaling challenge; do \
 		rm -rf reports/$$suite && $(BIN)/bippt run $$suite --out reports/$$suite || exit 1; \
+		gzip -9 --no-name reports/$$suite/traces.jsonl; \
 	done
-	sed -i -E 's/ ?\[(PDF|CSV)\]\((figures|tables)\/.*$$//' reports/*/report.md
 
 baseline: .venv/.installed-dev ## Renew the results that the regression test compares against
 	$(BIN)/pytest tests/regression -m bippt --bippt tests/regression/suite.toml \

@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from bisect import bisect
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -15,6 +14,7 @@ from matplotlib.transforms import ScaledTranslation
 from bippt_bench.text import printable
 
 Item = TypeVar("Item")
+Range = tuple[float, float, float]  # the median, the least and the most
 
 # Okabe and Ito's palette for every common colour blindness, with grey for its faint yellow.
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -41,20 +41,25 @@ STYLE: dict[Any, Any] = {
     "figure.constrained_layout.wspace": 0.04,
     "legend.frameon": False,
     "text.usetex": False,
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
 }
 
 
-def literal(text: str, width: int = 38) -> str:
+def literal(text: str, width: int = 38, lines: int = 3) -> str:
     """Users' text, wrapped, and safe from Matplotlib's mathematics and its hiding of _names."""
-    lines = textwrap.wrap(printable(text), width, max_lines=3, placeholder=" …")
-    safe = "\n".join(lines).replace("$", r"\$")
+    wrapped = textwrap.wrap(printable(text), width, max_lines=lines, placeholder=" …")
+    safe = "\n".join(wrapped).replace("$", r"\$")
     return f" {safe}" if safe.startswith("_") else safe
 
 
-def sample(cases: list[Item], most: int = MOST_PANELS) -> tuple[list[Item], str]:
-    """Evenly spaced states, and a sentence that says so if any were left out."""
+def sample(
+    cases: list[Item], most: int = MOST_PANELS, noun: str = "states"
+) -> tuple[list[Item], str]:
+    """Evenly spaced cases, and a sentence that says so if any were left out."""
     shown = cases[:: -(-len(cases) // most)]
-    return shown, f" {len(shown)} of the {len(cases)} states are shown." * (shown != cases)
+    if len(shown) == len(cases):
+        return shown, ""
+    return shown, f" {len(shown)} of the {len(cases)} {noun} are shown."
 
 
 def panels(
@@ -90,18 +95,20 @@ def label(axes: Axes, x: str, y: str, logarithmic: str = "xy") -> None:
 
 
 def draw_shares(
-    axes: Axes, lines: Sequence[tuple[Sequence[float], dict[str, Any]]], start: float = 0
+    axes: Axes, lines: Sequence[tuple[Sequence[Range], dict[str, Any]]], start: float = 0
 ) -> None:
     """For each line's values, the share that is at most x. One that is not finite never is."""
-    finite = [sorted(filter(math.isfinite, values)) for values, _ in lines]
-    start = start or min((own[0] for own in finite if own), default=1) / 1.5
-    end = 1.5 * max((own[-1] for own in finite if own), default=start)
-    for place, (own, (values, style)) in enumerate(zip(finite, lines, strict=True)):
+    finite = [x for values, _ in lines for value in values for x in value if math.isfinite(x)]
+    start = start or min(finite, default=1) / 1.5
+    end = 1.5 * max(start, *finite, 0)
+    for place, (values, style) in enumerate(lines):
         # Each line has its markers at other places, so that they show where lines coincide.
         marks = [start * (end / start) ** ((k + (place + 0.5) / len(lines)) / 4) for k in range(4)]
-        xs = sorted([start, *own, *marks, end])
-        shares = [bisect(own, x) / len(values) for x in xs]
-        axes.step(xs, shares, where="post", markevery=[xs.index(x) for x in marks], **style)
+        xs = sorted({start, *marks, end, *(x for own in values for x in own if start < x < end)})
+        columns = np.sort(values, axis=0).T
+        median, most, least = (np.searchsorted(own, xs, "right") / len(values) for own in columns)
+        axes.step(xs, median, where="post", markevery=[xs.index(x) for x in marks], **style)
+        axes.fill_between(xs, least, most, step="post", color=style["color"], alpha=0.2, lw=0)
     axes.set_ylim(-0.03, 1.03)
 
 

@@ -69,6 +69,15 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def span(values: Sequence[float]) -> str:
+    """
+    >>> span([3, 3]), span([60, 2]), span([])
+    ('3', '2 to 60', '–')
+    """
+    ends = (min(values), max(values)) if values else (None,)
+    return " to ".join(dict.fromkeys(number(end, 3) for end in ends))
+
+
 def kind_of_parties(dims: Sequence[int]) -> str:
     """
     >>> kind_of_parties((2, 2)), kind_of_parties((2, 4, 2))

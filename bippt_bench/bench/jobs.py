@@ -21,7 +21,14 @@ from bippt_bench.judge.answer import Measure
 from bippt_bench.physics.cuts import Dims
 from bippt_bench.physics.states import State, gathered_notes
 from bippt_bench.plugins.contract import Plugin
-from bippt_bench.plugins.registry import PluginFile, Registry, code_digest, installed, source_digest
+from bippt_bench.plugins.registry import (
+    PluginFile,
+    Registry,
+    code_digest,
+    installed,
+    purpose,
+    source_digest,
+)
 from bippt_bench.solving.driver import Point
 
 ROUNDS = 3
@@ -126,6 +133,7 @@ def plan(
         versions=machine.versions(),
         versus=suite.versus,
         plugins={name: provenance.package_of(used[name]) for name in sorted(used)},
+        purposes={job.row.backend: purpose(registry.backends[job.row.backend]) for job in jobs},
         commit=provenance.commit(),
     )
     notes = gathered_notes({job.state.name: job.state for job in jobs}.values())

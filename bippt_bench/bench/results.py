@@ -1,6 +1,8 @@
 """The records in a results folder, and how to read them back."""
 
+import gzip
 import json
+import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +18,7 @@ from bippt_bench.solving.driver import Point, Status
 
 FORMAT = 4
 ROWS, TRACES, MANIFEST = "results.jsonl", "traces.jsonl", "manifest.json"
-IMPORTS = "imports.jsonl"
+IMPORTS, PACKED_TRACES = "imports.jsonl", f"{TRACES}.gz"
 CRASHED = ("failed", "killed")
 UNANSWERED = (*CRASHED, "refused")
 
@@ -193,6 +195,7 @@ class Manifest(Record):
     versions: dict[str, str]
     versus: dict[str, list[str]] = {}
     plugins: dict[str, str] = {}  # the package and version of each backend and problem
+    purposes: dict[str, str] = {}  # what each backend is, in a line
     commit: str | None = None  # of bippt-bench
 
 
@@ -213,9 +216,14 @@ class Results:
             )
         return cls(folder, read_manifest(folder), list(read_lines(folder / ROWS, Row)))
 
+    @property
+    def has_traces(self) -> bool:
+        return any((self.folder / name).exists() for name in (PACKED_TRACES, TRACES))
+
     def traces(self) -> dict[str, list[Point]]:
         """The judged answers of each run, by its key."""
-        return {trace.key: trace.points for trace in read_lines(self.folder / TRACES, Trace)}
+        files = (read_lines(self.folder / name, Trace) for name in (PACKED_TRACES, TRACES))
+        return {trace.key: trace.points for traces in files for trace in traces}
 
     def imports(self) -> dict[str, Imports]:
         """The code that each run imported, by its key, where the folder has kept that."""
@@ -230,14 +238,21 @@ def read_lines(path: Path, kind: type[Stored]) -> Iterator[Stored]:
     """The records of a JSON Lines file. A last line that was cut short is no record."""
     if not path.exists():
         return
-    with path.open("rb") as file:
-        for number, line in enumerate(file, 1):
-            try:
-                if line.strip():
-                    yield _parse(line, kind, f"{path}, line {number}")
-            except InputError:
-                if line.endswith(b"\n"):
-                    raise
+    for number, line in enumerate(_lines(path), 1):
+        try:
+            if line.strip():
+                yield _parse(line, kind, f"{path}, line {number}")
+        except InputError:
+            if line.endswith(b"\n"):
+                raise
+
+
+def _lines(path: Path) -> Iterator[bytes]:
+    try:
+        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+            yield from file
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path} is damaged. Restore or remove it.") from None
 
 
 def describe(values: Mapping[str, Any]) -> str:

@@ -78,7 +78,7 @@ class Suite:
     title: str
     description: str
     experiments: list[Experiment]
-    versus: Sides  # two names, each for some backend entries, which the report opens by comparing
+    versus: Sides  # names, each for some backend entries, which the report opens by comparing
 
     @classmethod
     def read(cls, path: Path, backends: Sequence[str] = ()) -> "Suite":
@@ -126,9 +126,10 @@ def backend_entry(text: str) -> BackendEntry:
 
 def _sides(versus: Sides, experiments: list[Experiment], where: str) -> Sides:
     names = [name for side in versus.values() for name in side]
-    if len(versus) not in (0, 2) or len(set(names)) < len(names):
+    if len(versus) == 1 or len(set(names)) < len(names):
         raise InputError(
-            f'{where}: versus needs two separate sides, as in {{ Ours = ["mine"], SDP = ["sdp"] }}.'
+            f"{where}: versus needs two or more separate sides, as in "
+            '{ Ours = ["mine"], SDP = ["sdp"] }.'
         )
     entries = {
         n for e in experiments for entry in e.backends for n in (entry.name, entry.label) if n

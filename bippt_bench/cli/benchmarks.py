@@ -12,7 +12,7 @@ from typer import Argument, Option
 from bippt_bench.bench.results import CRASHED, Results, in_words
 from bippt_bench.cli.console import Plugins, load_plugins, note, progress, say, table
 from bippt_bench.plugins.contract import Plugin
-from bippt_bench.plugins.registry import installed
+from bippt_bench.plugins.registry import installed, purpose
 from bippt_bench.text import counted
 
 MOST_LISTED = 20
@@ -152,8 +152,7 @@ def list_plugins(
     for heading, kinds in (("Backends", registry.backends), ("Problems", registry.problems)):
         say(heading)
         for name, kind in kinds.items():
-            purpose = (kind.__doc__ or "").strip().partition("\n")[0]
-            say(f"  {name} (from {registry.origin(kind)}): {purpose}")
+            say(f"  {name} (from {registry.origin(kind)}): {purpose(kind)}")
             if kind.model_fields:
                 say(f"      {_options(kind)}")
         say()
@@ -177,30 +176,41 @@ def check_backend(name: Annotated[str, Argument(metavar=BACKEND)], plugin: Plugi
 
 
 def _report(folders: list[Results], out: Path | None = None) -> None:
-    from bippt_bench.report import build, challenge, known_optima, profiles, result_tables, who_wins
-    from bippt_bench.report.findings import unsupported
-    from bippt_bench.report.ranking import rankings
+    from bippt_bench.report import (
+        build,
+        challenge,
+        known_optima,
+        result_tables,
+        standings,
+        who_wins,
+    )
     from bippt_bench.report.report_data import ReportData
 
     data = ReportData(*folders)
     page = build.write(data, out)
-    for sentence in who_wins.sentences(data):
-        say(textwrap.fill(sentence, 100, break_on_hyphens=False))
-        say()
+    ranking = who_wins.main_ranking(data)
     shown = []
     for part in data.parts:
         if not all(row.known for row in part.rows):  # the scoreboard speaks for those
-            summary, found = result_tables.summary(data, part), rankings(data, [part])
-            is_short = len(summary.rows) <= MOST_LISTED or not found or len(found[0].backends) < 2
-            shown += [summary] if is_short else [profiles.ratios(data, part, r) for r in found]
+            summary = result_tables.summary(data, part)
+            if len(summary.rows) <= MOST_LISTED or ranking is None:
+                shown.append(summary)
+    if ranking:
+        for text in (who_wins.extent(ranking), *who_wins.sentences(ranking)):
+            for line in textwrap.wrap(text, 100, break_on_hyphens=False):
+                say(line)
+            say()
+        shown.insert(0, standings.table(ranking, "", "The share of states certified to each gap"))
     for one in (*shown, *challenge.scores(data), *known_optima.scores(data)):
         say(one.caption)
         table(one.header, one.rows[: 5 * MOST_LISTED])
         if len(one.rows) > 5 * MOST_LISTED:
             say(f"The report has all {len(one.rows):,} lines.")
         say()
-    for text in (*challenge.findings(data), *known_optima.findings(data), *unsupported(data)):
+    for text in (*challenge.findings(data), *known_optima.findings(data)):
         say(text)
+    if lacking := len(data.every) - len(data.rows):
+        say(f"Left out: {counted(lacking, 'run')} of a measure that the backend lacks.")
     say(f"Report: {page}")
 
 

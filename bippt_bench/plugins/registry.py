@@ -174,6 +174,11 @@ def alone(plugin: PluginFile | str) -> Registry:
     return registry
 
 
+def purpose(kind: type[Plugin]) -> str:
+    """What a backend or a problem is: the first line of its docstring."""
+    return (kind.__doc__ or "").strip().partition("\n")[0]
+
+
 def code_digest(kind: type[Plugin]) -> str:
     """A hash of all the code behind a backend or problem. Its own files are read afresh."""
     digest = hashlib.sha256(source_digest(kind).encode())

@@ -1,39 +1,37 @@
-"""How near each backend came to the optimum, how soon, and whether its claims were true."""
+"""How near each backend came to the optimum, how soon, and how its runs ended."""
 
 from collections.abc import Iterator
-from statistics import median
+from typing import get_args
 
-from bippt_bench.bench.results import UNANSWERED, Row
+from bippt_bench.bench.results import RowStatus
 from bippt_bench.plotting import MOST_PANELS, label, literal, panels, with_legend
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.report_data import OPTIMAL, ReportData, grouped, pen
-from bippt_bench.text import number
-
-
-def claims(data: ReportData, rows: list[Row]) -> list[bool | None]:
-    """For each run that ended as converged, whether it had reached the optimum."""
-    return [data.reached(row) for row in rows if row.status == "converged"]
 
 
 def blocks(data: ReportData) -> Iterator[Block]:
     yield _chart(data)
+    yield endings(data)
+
+
+def endings(data: ReportData) -> Table:
+    entries = grouped(data.every, lambda row: row.label)
+    others = [s for s in get_args(RowStatus)[1:] if any(row.status == s for row in data.every)]
     lines = []
-    for name, rows in grouped(data.rows, lambda row: data.timed(row.label, row)).items():
-        checked = claims(data, rows)
-        limited = sum(row.status.endswith("limit") for row in rows)
-        unanswered = sum(row.status in UNANSWERED for row in rows)
-        outcomes = map(checked.count, (True, False, None))
-        counts = (len(rows), len(checked), *outcomes, limited, unanswered)
-        lines.append((name, *map(str, counts), number(median(r.backend_seconds for r in rows), 2)))
-    yield Table(
+    for name, rows in entries.items():
+        reached = [data.reached(row) for row in rows if row.status == "converged"]
+        statuses = [row.status for row in rows]
+        counts = (len(rows), *map(reached.count, (True, False, None)), *map(statuses.count, others))
+        lines.append((name, *map(str, counts)))
+    converged = ("converged at the optimum", "converged away from it", "converged, cannot tell")
+    return Table(
         "claims",
-        "How often converged meant the true optimum",
-        (
-            *("backend", "runs", "converged", "at the optimum", "not at it", "cannot tell"),
-            *("stopped by a limit", "refused or crashed", "median seconds of a run"),
-        ),
+        "How the runs ended",
+        ("backend", "runs", *converged, *others),
         lines,
-        note=OPTIMAL,
+        note="A run has converged if it met the tolerance, or its own stopping rule. That rule may "
+        "ask only for a stationary point. An unsupported run is of a measure that the backend "
+        f"lacks, which is no failure. {OPTIMAL}",
     )
 
 

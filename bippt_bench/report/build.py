@@ -10,7 +10,7 @@ from pathlib import Path
 import jinja2
 import matplotlib
 
-from bippt_bench.bench.results import MANIFEST, ROWS, Manifest, Row, describe, in_words
+from bippt_bench.bench.results import MANIFEST, ROWS, TRACES, Manifest, Row, describe, in_words
 from bippt_bench.errors import InputError
 from bippt_bench.plotting import STYLE
 from bippt_bench.report import (
@@ -23,6 +23,7 @@ from bippt_bench.report import (
     rate_tables,
     result_tables,
     scaling,
+    scores,
     sweeps,
     time_to_accuracy,
     who_wins,
@@ -33,7 +34,7 @@ from bippt_bench.report.findings import findings
 from bippt_bench.report.markdown import as_markdown
 from bippt_bench.report.ranking import rankings
 from bippt_bench.report.report_data import Experiment, ReportData, grouped
-from bippt_bench.text import counted, number
+from bippt_bench.text import counted, file_name, number
 
 GLOSSARY = {
     "distance": "D is the Frobenius distance from a state to the nearest PPT mixture. D > 0 proves "
@@ -53,6 +54,11 @@ def write(data: ReportData, folder: Path | None = None) -> Path:
     """Write report.html, report.md and the exports, by default beside the one folder's results."""
     own = data.sources[0].results.folder
     folder, title = folder or own, data.title
+    if folder.resolve() == own.resolve() and _would_be_poorer(data):
+        folder = Path("results", f"{file_name(own.resolve().name)}-without-traces")
+        warnings.warn(
+            f"{own} has lost its traces, so its own report is left as it is.", stacklevel=2
+        )
     if len(data.sources) > 1 or folder.resolve() != own.resolve():
         _claim(folder)
     images = {}
@@ -83,6 +89,15 @@ def write(data: ReportData, folder: Path | None = None) -> Path:
     return folder / "report.html"
 
 
+def _would_be_poorer(data: ReportData) -> bool:
+    """Whether the folder's report was written from traces that are no longer there."""
+    results = data.sources[0].results
+    page = results.folder / "report.md"
+    if len(data.sources) > 1 or results.has_traces or not (data.rows and page.exists()):
+        return False
+    return f"has no {TRACES}".encode() not in page.read_bytes()
+
+
 def _claim(folder: Path) -> None:
     """Make a folder for a report alone, which may hold an earlier one but nothing else to lose."""
     if any(path.is_file() for path in (folder, *folder.parents)):
@@ -107,14 +122,15 @@ def _remove_old_exports(folder: Path) -> None:
 
 def _sections(data: ReportData) -> Iterator[Section]:
     passages = rate_guarantees.passages(data)
-    answer = list(who_wins.blocks(data))
+    ranking = who_wins.main_ranking(data)
     terms = [GLOSSARY[measure] for measure in dict.fromkeys(row.measure for row in data.every)]
     terms.append("An independent judge computes every such figure from the backend's arrays.")
-    background = [*([] if answer else who_wins.descriptions(data)), Text(" ".join(terms))]
+    descriptions = dict.fromkeys(source.results.manifest.description for source in data.sources)
+    background = [Text(text) for text in (*descriptions, " ".join(terms)) if text]
     standings: list[Block] = [Text(text) for text in [" ".join(challenge.findings(data))] if text]
     standings += [*challenge.scores(data), *known_optima.scores(data)]
     yield Section("Scoreboard", [*known_optima.contradictions(data), *standings])
-    yield Section("Who wins", answer)
+    yield Section("Who wins", list(who_wins.blocks(ranking)) if ranking else [])
     yield Section("Findings", [Bullets(list(findings(data, passages))), *background])
     yield Section("Known optima", [*challenge.records(data), *known_optima.optima(data)])
     for part in data.parts:
@@ -124,6 +140,7 @@ def _sections(data: ReportData) -> Iterator[Section]:
         yield Section("Theory against practice", blocks)
     if data.rows:
         yield Section("Accuracy against time", list(accuracy_and_claims.blocks(data)))
+        yield Section("Scores", [scores.table(data)])
     yield Section("Runs that did not end well", list(_troubles(data)))
     yield Section(LAST, list(_provenance(data)))
 
@@ -143,10 +160,10 @@ def _experiment(
     yield from sweeps.blocks(data, part)
     yield from rate_tables.at_the_floor(data, part, passages)
     for ranking in rankings(data, [part]):
-        yield from scaling.blocks(data, part, ranking)
-        yield from profiles.blocks(data, part, ranking)
+        yield from profiles.blocks(part, ranking)
+        yield from scaling.charts(part, ranking)
     yield from convergence.variants(data, part)
-    best = sweeps.best_settings(data, part, part.rows)
+    best = sweeps.best_settings(data, part)
     yield from convergence.convergence(data, part, best)
     yield from convergence.weights(data, part, best)
     yield result_tables.summary(data, part)

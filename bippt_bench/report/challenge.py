@@ -1,20 +1,14 @@
 """Open problems: the gap that each backend leaves, beside the best interval known."""
 
+import math
 from collections.abc import Iterator
-from statistics import geometric_mean, median_low
+from statistics import geometric_mean
 
-from bippt_bench.bench.results import CRASHED, Row
+from bippt_bench.bench.results import Row
 from bippt_bench.report.document import Table
 from bippt_bench.report.report_data import ReportData, grouped
+from bippt_bench.report.scores import Score
 from bippt_bench.text import MISSING, counted, interval, number
-
-WHOLE = 1.0  # the gap that counts for a backend without an answer
-
-
-def gap_left(trials: list[Row]) -> float:
-    """The median trial's gap, from the tolerance up to that of no answer."""
-    gaps = (WHOLE if r.gap is None or r.status in CRASHED else r.gap for r in trials)
-    return max(trials[0].tol, min(WHOLE, median_low(gaps)))
 
 
 def beats_the_record(row: Row) -> bool:
@@ -29,53 +23,54 @@ def beats_the_record(row: Row) -> bool:
 
 
 def scores(data: ReportData) -> Iterator[Table]:
-    instances = grouped(_runs(data), lambda row: (row.instance, row.terms))
-    measures = grouped(instances, lambda key: instances[key][0].measure)
-    means, lines = {}, {}
-    for name, rows in grouped(_runs(data), lambda row: data.timed(row.variant, row)).items():
-        own = grouped(rows, lambda row: (row.instance, row.terms))
-        gaps = {key: gap_left(own[key]) if key in own else WHOLE for key in instances}
-        closed = sum(gaps[key] <= own[key][0].tol for key in own)
-        offered = {row.measure for row in rows if row.status != "unsupported"}
-        by_measure = [
-            number(geometric_mean(gaps[key] for key in keys), 2) if measure in offered else MISSING
-            for measure, keys in measures.items()
-        ]
-        beaten = len({row.instance for row in rows if beats_the_record(row)})
-        means[name] = geometric_mean(gaps.values())
-        lines[name] = (f"{closed} of {len(instances)}", str(beaten), *by_measure)
-    ranks = {name: str(1 + sum(m < means[name] for m in means.values())) for name in means}
+    lines = []
+    for measure, own in grouped(_scores(data), lambda score: score.first.measure).items():
+        instances = len({score.case for score in own})
+        backends = grouped(own, lambda score: score.backend)
+        standings = {name: _standing(one) for name, one in backends.items()}
+        for name in sorted(backends, key=standings.__getitem__):
+            rank = 1 + sum(other < standings[name] for other in standings.values())
+            answered, mean = -standings[name][0], standings[name][1]
+            closed = sum(score.is_solved for score in backends[name])
+            beaten = sum(any(map(beats_the_record, score.trials)) for score in backends[name])
+            counts = (f"{count} of {instances}" for count in (answered, closed))
+            figure = number(mean, 2) if answered else MISSING
+            lines.append((measure, str(rank), name, *counts, figure, str(beaten)))
     if lines:
         yield Table(
             "challenge",
-            "The gap that is left at the time limit, the least first",
-            ("rank", "backend", "mean gap", "closed", "records beaten", *measures),
-            [
-                (ranks[n], n, number(means[n], 2), *lines[n])
-                for n in sorted(means, key=means.__getitem__)
-            ],
-            note="Means are geometric, over the median trials. A gap within the tolerance counts "
-            f"as the tolerance, and no answer as {WHOLE:g}. So does a measure that a backend "
-            "lacks: compare such a backend in its own measure's column.",
+            "The gap that is left at the end of a run, ranked within each measure",
+            ("measure", "rank", "backend", "answered", "closed", "mean gap", "records beaten"),
+            lines,
+            note="Backends are ranked by the instances that they answer, and then by the geometric "
+            "mean of the median trial's gap on those. A gap within the tolerance counts as the "
+            "tolerance. An instance is closed if that came within the time limit.",
+            folded=False,
         )
+
+
+def _gap_left(score: Score) -> float:
+    return max(score.gap.median, score.first.tol)
+
+
+def _standing(scores: list[Score]) -> tuple[int, float]:
+    gaps = [gap for gap in map(_gap_left, scores) if gap < math.inf]
+    return -len(gaps), geometric_mean(gaps or [1])
 
 
 def records(data: ReportData) -> Iterator[Table]:
     lines = []
-    for (_, known), rows in grouped(_runs(data), lambda row: (row.instance, row.known)).items():
+    for (_, known), own in grouped(_scores(data), lambda s: (s.case, s.first.known)).items():
         assert known and known.record  # noqa: PT018
-        entries = grouped(rows, lambda row: data.timed(row.variant, row))
-        gaps = {name: gap_left(own) for name, own in entries.items()}
-        best, least = data.optimum(rows[0]), min(gaps.values())
+        best, least = data.optimum(own[0].first), min(map(_gap_left, own))
+        leaders = [score.backend for score in own if _gap_left(score) == least < math.inf]
+        beaters = [score.backend for score in own if any(map(beats_the_record, score.trials))]
         lines.append(
             (
-                *(known.title, rows[0].measure, interval(*known.record, 8)),
-                interval(best.lower, best.upper, 8) if best.upper < float("inf") else MISSING,
-                "closed" if least <= rows[0].tol else number(least, 2),
-                ", ".join(name for name in gaps if gaps[name] == least < WHOLE) or "nobody",
-                ", ".join(n for n, own in entries.items() if any(map(beats_the_record, own)))
-                or MISSING,
-                known.source,
+                *(known.title, own[0].first.measure, interval(*known.record, 8)),
+                interval(best.lower, best.upper, 8) if best.upper < math.inf else MISSING,
+                number(least, 2) if leaders else MISSING,
+                *(", ".join(leaders) or "nobody", ", ".join(beaters) or MISSING, known.source),
             )
         )
     if lines:
@@ -94,11 +89,11 @@ def records(data: ReportData) -> Iterator[Table]:
 
 
 def findings(data: ReportData) -> Iterator[str]:
-    if not (instances := grouped(_runs(data), lambda row: row.instance)):
+    if not (instances := grouped(_scores(data), lambda score: score.first.instance)):
         return
-    unsolved = sum(all(gap_left([row]) > row.tol for row in rows) for rows in instances.values())
+    unsolved = sum(not any(score.is_solved for score in own) for own in instances.values())
     yield f"These runs leave {unsolved} of {counted(len(instances), 'instance')} open."
-    winners = grouped(filter(beats_the_record, _runs(data)), lambda row: row.variant)
+    winners = grouped(filter(beats_the_record, data.rows), lambda row: row.variant)
     for name, rows in winners.items():
         titles = "; ".join(dict.fromkeys(f"{row.case} ({row.measure})" for row in rows))
         yield f"NEW RECORD: {name} certifies a better bound than the record for {titles}."
@@ -106,5 +101,5 @@ def findings(data: ReportData) -> Iterator[str]:
         yield "No run beats a record."
 
 
-def _runs(data: ReportData) -> list[Row]:
-    return [row for row in data.every if row.known and row.known.record]
+def _scores(data: ReportData) -> list[Score]:
+    return [score for score in data.scores if score.first.known and score.first.known.record]

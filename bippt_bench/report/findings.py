@@ -4,36 +4,24 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from bippt_bench.bench.results import TRACES, Row
-from bippt_bench.report import (
-    accuracy_and_claims,
-    known_optima,
-    rate_guarantees,
-    rate_tables,
-    result_tables,
-)
-from bippt_bench.report.report_data import ReportData, answered, grouped, median_trial
-from bippt_bench.text import counted
+from bippt_bench.report import known_optima, rate_guarantees, result_tables
+from bippt_bench.report.report_data import ReportData, grouped, median_trial
+from bippt_bench.text import counted, number
 
-MOST_BACKENDS, MOST_STATES = 8, 12
+MOST_BACKENDS = 8
+FLOOR = 1e-8  # a smaller error says more about a stopping rule than about the state
 
 
 def findings(data: ReportData, passages: dict[str, list[rate_guarantees.Passage]]) -> Iterator[str]:
     yield from known_optima.findings(data)
     yield from _gaps(data)
-    yield from unsupported(data)
     yield from _against_published(data)
     for name in _first_labels(runs[0].row for runs in passages.values()):
         yield rate_guarantees.finding(name, passages[name])
-    every = (run for runs in passages.values() for run in runs)
-    for name, runs in list(grouped(every, lambda run: run.row.backend).items())[:MOST_BACKENDS]:
-        yield rate_tables.finding(name, runs)
     yield from _verdicts(data)
     yield from _biseparable(data)
-    yield from _claims(data)
-    ended = Counter(row.status for row in data.rows if row.message)
-    if ended:
-        causes = ", ".join(f"{count} {status}" for status, count in ended.items())
-        yield f"Some runs did not end well: {causes}. Their causes are listed near the end."
+    if troubled := sum(bool(row.message) for row in data.rows):
+        yield f"{counted(troubled, 'run')} crashed, or had to be refused or stopped. See the end."
 
 
 def _gaps(data: ReportData) -> Iterator[str]:
@@ -43,7 +31,7 @@ def _gaps(data: ReportData) -> Iterator[str]:
         if (ended := len(results.rows)) < (planned := results.manifest.runs):
             suite = f"The suite in {source.name}" if several else "The suite"
             yield f"{suite} is unfinished: {ended:,} of {planned:,} runs have ended."
-        if source.rows and not (results.folder / TRACES).exists():
+        if source.rows and not results.has_traces:
             folder = f"The folder {source.name}" if several else "This folder"
             yield f"{folder} has no {TRACES}, so what needs its traces is left out."
     if len(data.machines) > 1:
@@ -51,13 +39,6 @@ def _gaps(data: ReportData) -> Iterator[str]:
             f"The runs come from {len(data.machines)} machines or thread counts, which the last "
             "section lists. No ratio, mean or curve mixes their times."
         )
-
-
-def unsupported(data: ReportData) -> Iterator[str]:
-    lacking = grouped((r for r in data.every if r.status == "unsupported"), lambda r: r.measure)
-    backends = {m: ", ".join(dict.fromkeys(r.backend for r in rows)) for m, rows in lacking.items()}
-    for names, measures in grouped(backends, backends.__getitem__).items():
-        yield f"Not offered by {names}, which is no failure: {', '.join(measures)}."
 
 
 def _first_labels(rows: Iterable[Row]) -> list[str]:
@@ -70,13 +51,17 @@ def _against_published(data: ReportData) -> Iterator[str]:
     if not found:
         return
     name = " and ".join(dict.fromkeys(entry.published.backend for entry in found))
-    matched = sum(entry.matches for entry in found)
-    yield (
-        f"The median {name} trial reproduces {matched} of the "
+    matched = [entry for entry in found if entry.matches]
+    text = (
+        f"The median {name} trial reproduces {len(matched)} of the "
         f"{counted(len(found), 'published error')}."
-        + " The tables mark what does not match."
-        * (matched < len(found))
     )
+    if single := sum(len(entry.trials) == 1 for entry in found):
+        text += f" For {single} of the {len(found)} there was only one trial."
+    if tiny := sum(float(entry.published.error) < FLOOR for entry in matched):
+        text += f" In {tiny} of the matches the error is below {number(FLOOR)}, and so at the floor"
+        text += " that a stopping rule leaves."
+    yield text
     if above := [entry for entry in found if entry.above_optimum]:
         mixtures = sum(entry.optimum.verdict == "ppt-mixture" for entry in above)
         collapsed = sum(median_trial(entry.trials).cuts_used == 1 for entry in above)
@@ -111,24 +96,10 @@ def _verdicts(data: ReportData) -> Iterator[str]:
 def _biseparable(data: ReportData) -> Iterator[str]:
     for part in (part for part in data.parts if part.measure == "biseparable-threshold"):
         optima = {case: data.optimum(rows[0]) for case, rows in part.cases.items()}
-        proved = [case for case, optimum in optima.items() if optimum.upper == 0]
+        proved = sum(optimum.upper == 0 for optimum in optima.values())
         entangled = sum(optimum.lower > 0 for optimum in optima.values())
-        names = f": {'; '.join(proved)}" * (0 < len(proved) <= MOST_STATES)
         yield (
             f"Of {counted(len(optima), 'state')} tested for biseparability, the judge leaves "
-            f"{len(optima) - entangled - len(proved)} open, certifies {entangled} as genuinely "
-            f"entangled, and proves {len(proved)} biseparable{names}."
+            f"{len(optima) - entangled - proved} open, certifies {entangled} as genuinely "
+            f"entangled, and proves {proved} biseparable."
         )
-
-
-def _claims(data: ReportData) -> Iterator[str]:
-    entries = grouped(answered(data.rows), lambda row: row.label)
-    shares = []
-    for name in _first_labels(rows[0] for rows in entries.values()):
-        checked = [
-            claim for claim in accuracy_and_claims.claims(data, entries[name]) if claim is not None
-        ]
-        if checked:
-            shares.append(f"{sum(checked):,} of {len(checked):,} for {name}")
-    if shares:
-        yield f"Runs that ended as converged and were at the optimum: {', '.join(shares)}."

@@ -1,20 +1,14 @@
 """Backends against optima that are known from elsewhere."""
 
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
-from statistics import geometric_mean, median
+from collections.abc import Iterator
 
 from bippt_bench.bench.results import UNANSWERED, Row
 from bippt_bench.report.document import Table
-from bippt_bench.report.report_data import OPTIMAL, ReportData, certified, grouped
-from bippt_bench.report.time_to_accuracy import seconds_to
+from bippt_bench.report.report_data import OPTIMAL, ReportData, grouped
+from bippt_bench.report.scores import Score
 from bippt_bench.text import MISSING, counted, interval, number
 
-SHIFT = 0.1  # seconds, which keep the quickest runs from ruling a mean
 OUTSIDE = "OUTSIDE"
-LACKING = "unsupported"
-
-Task = tuple[str, Hashable]  # an instance, and the terms on which it was run
 
 
 def excludes(row: Row) -> bool:
@@ -24,104 +18,39 @@ def excludes(row: Row) -> bool:
     return not row.known.lies_in(row.lower, row.upper)
 
 
-def solves(row: Row) -> bool:
-    return certified(row) and row.status != "killed" and not excludes(row)
-
-
-def shifted_mean(times: list[float]) -> float:
-    """
-    >>> round(shifted_mean([0.0, 0.3]), 9)
-    0.1
-    """
-    return geometric_mean(time + SHIFT for time in times) - SHIFT
-
-
-@dataclass(frozen=True)
-class Line:
-    """One backend's runs on one machine."""
-
-    name: str
-    machine: str
-    rows: list[Row]
-
-    def tasks(self, measure: str | None = None) -> dict[Task, list[Row]]:
-        """The trials of each instance that it attempted."""
-        rows = (r for r in self.rows if r.status != LACKING and measure in (None, r.measure))
-        return grouped(rows, lambda row: (row.instance, row.terms))
-
-    def absence(self, measure: str) -> str:
-        """Why it has no figures for the measure, or nothing if it has some."""
-        if self.tasks(measure):
-            return ""
-        return LACKING if any(row.measure == measure for row in self.rows) else "not run"
-
-    def solved(self, measure: str | None = None) -> str:
-        tasks = self.tasks(measure).values()
-        return f"{sum(2 * sum(map(solves, own)) >= len(own) for own in tasks)} of {len(tasks)}"
-
-    def mean_seconds(self, data: ReportData, measure: str, board: list["Line"]) -> str:
-        """Over the instances that every backend on its machine with that measure ran."""
-        rivals = [rival.tasks(measure) for rival in board if rival.machine == self.machine]
-        own = self.tasks(measure)
-        shared = [task for task in own if all(task in theirs for theirs in rivals if theirs)]
-        if not shared:
-            return "no shared instance"
-        longest = max(
-            r.backend_seconds for tasks in rivals for rows in tasks.values() for r in rows
-        )
-
-        def cost(row: Row) -> float:
-            most = row.time_limit or longest
-            return min(seconds_to(data, row, "gap", row.tol), most) if solves(row) else most
-
-        mean = number(shifted_mean([median(map(cost, own[task])) for task in shared]), 2)
-        return mean if len(shared) == len(own) else f"{mean} (over {len(shared)} shared)"
-
-
-def lines_of(data: ReportData) -> list[Line]:
-    rows = (row for row in data.every if row.known and not row.known.record)
-    lines = grouped(rows, lambda row: data.timed(row.variant, row))
-    return [Line(name, data.machine(own[0]), own) for name, own in lines.items()]
-
-
 def scores(data: ReportData) -> Iterator[Table]:
-    board = lines_of(data)
-    measures = list(dict.fromkeys(row.measure for line in board for row in line.rows))
-
-    if board:
+    known = [row for row in data.every if row.known and not row.known.record]
+    measures = list(dict.fromkeys(row.measure for row in known))
+    scored = (one for one in data.scores if one.first.known and not one.first.known.record)
+    by_backend = grouped(scored, lambda score: score.backend)
+    lines = []
+    for name, rows in grouped(known, lambda row: data.timed(row.variant, row)).items():
+        own, by_measure = by_backend.get(name, []), []
+        for measure in measures:
+            if attempted := [score for score in own if score.first.measure == measure]:
+                by_measure.append(_solved(attempted))
+            elif any(row.measure == measure for row in rows):
+                by_measure.append("unsupported")
+            else:
+                by_measure.append("not run")
+        away = sum(row.status == "converged" and data.reached(row) is False for row in rows)
+        unanswered = sum(row.status in UNANSWERED for row in rows)
+        lines.append((name, _solved(own), str(away), str(unanswered), *by_measure))
+    if lines:
         yield Table(
             "scoreboard",
-            "Instances solved, false claims of convergence, and mean seconds for each measure",
-            (
-                *("backend", "solved", "false claims", "refused or crashed"),
-                *(f"{measure} (s)" for measure in measures),
-            ),
-            [
-                (
-                    line.name,
-                    line.solved(),
-                    str(sum(_claims_falsely(data, row) for row in line.rows)),
-                    str(sum(row.status in UNANSWERED for row in line.rows)),
-                    *(line.absence(m) or line.mean_seconds(data, m, board) for m in measures),
-                )
-                for line in board
-            ],
-            note="An instance is solved if at least half the trials certified it to the tolerance. "
-            "A measure that a backend lacks counts for nothing. A false claim is a run that ended "
-            f"as converged without reaching the known optimum. {OPTIMAL} Seconds count set-up "
-            f"and solving until the gap is first met. They are geometric means shifted by {SHIFT} "
-            "s, over the instances that all backends with that measure ran. An unsolved instance "
-            "counts as its time limit, or without one as the longest run."
-            + " Compare seconds only between lines of the same machine."
-            * (len(data.machines) > 1),
+            "Instances solved, in all and for each measure",
+            ("backend", "solved", "stopped away from the optimum", "refused or crashed", *measures),
+            lines,
+            note="An instance is solved if most trials certified it to the tolerance in time. A "
+            "measure that a backend lacks counts for nothing. The two middle columns count runs. "
+            "One stopped away from the optimum if it met its own stopping rule, which may ask only "
+            f"for a stationary point, and had not reached the known optimum. {OPTIMAL}",
         )
-    if len(measures) > 1:
-        yield Table(
-            "scoreboard-by-measure",
-            "Instances solved, for each measure",
-            ("backend", *measures),
-            [(e.name, *(e.absence(m) or e.solved(m) for m in measures)) for e in board],
-        )
+
+
+def _solved(scores: list[Score]) -> str:
+    return f"{sum(score.is_solved for score in scores)} of {len(scores)}"
 
 
 def contradictions(data: ReportData) -> Iterator[Table]:
@@ -165,10 +94,6 @@ def findings(data: ReportData) -> Iterator[str]:
             f"The known optimum lies inside the tightest certified interval for "
             f"{places.count('inside')} of {counted(len(places), 'instance')}."
         )
-
-
-def _claims_falsely(data: ReportData, row: Row) -> bool:
-    return row.status == "converged" and data.reached(row) is False
 
 
 def _instances(data: ReportData) -> Iterator[tuple[str, ...]]:

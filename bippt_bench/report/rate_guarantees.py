@@ -18,6 +18,7 @@ from bippt_bench.text import counted, number
 
 EPSILONS = [10 ** (-half / 2) for half in range(2, 27)]
 ALWAYS_SHOWN = 15  # of them; the smaller ones appear once some run reaches them
+FAR_ENOUGH = 0.01  # the ε that a run must reach, in more than a step, to have tested the bound
 NEVER = "not reached"
 
 
@@ -68,6 +69,11 @@ class Passage:
         pairs = zip(self.bounds, self.iterations, strict=True)
         return any(min(k, self.length + 1) > t for t, k in pairs)
 
+    @property
+    def tests_the_bound(self) -> bool:
+        pairs = zip(EPSILONS, self.iterations, strict=True)
+        return self.late or any(e <= FAR_ENOUGH and 1 < k < math.inf for e, k in pairs)
+
 
 def passages(data: ReportData) -> dict[str, list[Passage]]:
     """By backend entry, for every run that declared a guarantee."""
@@ -80,18 +86,17 @@ def passages(data: ReportData) -> dict[str, list[Passage]]:
 
 
 def finding(name: str, runs: list[Passage]) -> str:
-    text = f"The bound T(ε) of {name} "
+    tested = [run for run in runs if run.tests_the_bound]
+    share = f"{len(tested):,} of its {counted(len(runs), 'run')}"
     if late := sum(run.late for run in runs):
-        text += f"FAILED in {late} of {counted(len(runs), 'run')}."
-    elif ratios := [ratio for run in runs for ratio in run.looseness]:
-        text += (
-            f"held in {counted(len(runs), 'run')} of {len(runs):,}, and allowed at least "
-            f"{number(min(ratios), 2)} times the iterations needed "
-            f"(median {number(median(ratios), 2)})."
-        )
-    else:
-        text += "was not tested, because no ε took more than a step to reach."
-    return text
+        return f"The bound T(ε) of {name} FAILED in {late} of {counted(len(runs), 'run')}."
+    if not tested:
+        return f"No run of {name} got far enough to test its bound T(ε)."
+    least = min(ratio for run in tested for ratio in run.looseness)
+    return (
+        f"The bound T(ε) of {name} held in the {share} that got far enough to test it. It allowed "
+        f"at least {number(least, 2)} times the iterations needed."
+    )
 
 
 def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]:
@@ -105,9 +110,11 @@ def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]
     yield Table(
         "theory",
         "The guarantee and its proof, checked",
-        ("backend", "runs", "least T(ε) / iterations", "late", "descent"),
+        ("backend", "runs", "that tested it", "least T(ε) / iterations", "late", "descent"),
         [(name, *_verdicts(runs)) for name, runs in found.items()],
-        note="The descent is the proof's inequality that the objective falls by a fixed multiple "
+        note=f"A run tests the bound if its residual took more than a step to reach some ε of "
+        f"{FAR_ENOUGH:g} or less, or was late for any. "
+        "The descent is the proof's inequality that the objective falls by a fixed multiple "
         "of the squared step, which the backend checks at every iteration up to rounding.",
     )
     yield _chart(data, dict(list(found.items())[:MOST_PANELS]))
@@ -138,7 +145,15 @@ def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]
     yield Table(
         "theory-by-state",
         "The same checks for each state",
-        ("backend", "state", "runs", "least T(ε) / iterations", "late", "descent"),
+        (
+            "backend",
+            "state",
+            "runs",
+            "that tested it",
+            "least T(ε) / iterations",
+            "late",
+            "descent",
+        ),
         [(*names, *_verdicts(runs)) for names, runs in by_state.items()],
         folded=True,
     )
@@ -154,10 +169,11 @@ def _verdicts(runs: list[Passage]) -> tuple[str, ...]:
     failures = sum(run.guarantee.descent_failures or 0 for run in checked)
     total = counted(sum(run.row.iterations for run in checked), "iteration")
     descent = f"FAILED at {failures:,} of {total}" if failures else f"held at all {total}"
+    tested = [run for run in runs if run.tests_the_bound]
     return (
-        str(len(runs)),
-        number(min((ratio for run in runs for ratio in run.looseness), default=None), 2),
-        str(sum(run.late for run in runs)),
+        *(str(len(runs)), str(len(tested))),
+        number(min((ratio for run in tested for ratio in run.looseness), default=None), 2),
+        str(sum(run.late for run in runs)) if tested else "not tested",
         descent if checked else "not checked",
     )
 
@@ -182,7 +198,7 @@ def _chart(data: ReportData, found: dict[str, list[Passage]]) -> Chart:
         axes.plot(missed, np.full(len(missed), longest), "x", color="#555555", label=label_text)
         label(axes, "1/ε", "iterations")
     caption = (
-        "The first iteration at which the residual is at most ε: the median run as dots and the "
+        "The first answer at which the residual is at most ε: the median run as dots and the "
         "range over runs shaded, beside the median bound and its range. Runs that pass fewer than "
         "three values of ε are left out."
     )

@@ -1,9 +1,8 @@
-"""Tables, figures and findings on the law by which residuals fell."""
+"""Tables and figures on the law by which residuals fell."""
 
 from collections import Counter
 from collections.abc import Iterator
 from itertools import product
-from statistics import median, median_low
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,8 +13,9 @@ from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.rate_fit import FEWEST_DECADES, MISFIT, NEITHER, SHORT
 from bippt_bench.report.rate_guarantees import Passage
 from bippt_bench.report.report_data import Experiment, ReportData, grouped, pen
+from bippt_bench.report.scores import Spread
 from bippt_bench.report.sweeps import draw_sweep
-from bippt_bench.text import MISSING, counted, number
+from bippt_bench.text import MISSING, number, span
 
 VERDICTS = ("linear", "power law", NEITHER, SHORT)
 RULE = (
@@ -25,52 +25,27 @@ RULE = (
 )
 
 
-def finding(name: str, runs: list[Passage]) -> str:
-    """The runs that reach the floor speak for a backend, if there are any."""
-    deep = [run for run in runs if run.decay.at_floor]
-    heard = grouped(deep or runs, lambda run: run.decay.verdict)
-    bound = f"its bound of O(1/ε^{number(runs[0].guarantee.power)})".replace("^2)", "²)")
-    if list(heard) == [SHORT]:
-        return f"The runs of {name} stop too soon to tell how its rate compares with {bound}."
-    told = {
-        "linear": "falls linearly in {count}, at {rates} iterations a decade{onset}",
-        "power law": "follows the power law 1/ε^p in {count}, with p = {rates}{onset}",
-        NEITHER: "follows neither a linear rate nor a power law in {count}",
-        SHORT: "stops too soon to tell in {count}",
-    }
-    clauses = (
-        told[verdict].format(
-            count=f"{len(own):,} of {counted(len(deep or runs), 'run')}",
-            rates=_rates(own),
-            onset=f", from iteration {median_low(run.decay.stretch[0] for run in own):,} on"
-            + " in the median run" * (len(own) > 1),
-        )
-        for verdict in VERDICTS
-        if (own := heard.get(verdict))
-    )
-    short = sum(run.decay.verdict == SHORT and not run.decay.at_floor for run in runs)
-    least = number(min(run.decay.least for run in runs), 1)
-    return (
-        f"Followed as far as {least}, the residual of {name} {'; it '.join(clauses)}."
-        + f" A linear rate needs only O(log 1/ε) iterations, against {bound}." * ("linear" in heard)
-        + f" Of its other runs, {short:,} stop too soon to tell." * bool(deep and short)
-    )
-
-
 def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]:
-    """How the runs of each backend entry divide, and the deepest run beside both fits."""
+    """The rates of each backend entry that has any, and its deepest run beside both fits."""
     lines = []
     for name, runs in found.items():
         counts = Counter(run.decay.verdict for run in runs)
-        rates = (_rates([r for r in runs if r.decay.verdict == law]) for law in VERDICTS[:2])
-        lines.append((name, *(str(counts[verdict]) for verdict in VERDICTS), *rates))
-    yield Table(
-        "rates",
-        "The law that each run's residual followed",
-        ("backend", *VERDICTS, "linear: iterations a decade", "power law: p in 1/ε^p"),
-        lines,
-        note=RULE,
-    )
+        if told := [run for run in runs if run.decay.fits]:
+            rates = (_rates([r for r in runs if r.decay.verdict == law]) for law in VERDICTS[:2])
+            collapsed = f"{sum(run.row.cuts_used == 1 for run in told)} of {len(told)}"
+            tally = (str(counts[verdict]) for verdict in VERDICTS)
+            lines.append((name, runs[0].row.backend, *tally, *rates, collapsed))
+    if lines:
+        yield Table(
+            "rates",
+            "The law that each run's residual followed",
+            (
+                *("entry", "backend", *VERDICTS),
+                *("linear: iterations a decade", "power law: p in 1/ε^p", "of those, on one cut"),
+            ),
+            lines,
+            note=f"{RULE} An entry in which no run showed a law is left out.",
+        )
     fitted = (run for runs in found.values() for run in runs if run.decay.fits)
     backends = list(grouped(fitted, lambda run: run.row.backend).values())[:MOST_PANELS]
     if deepest := [max(runs, key=lambda run: run.decay.decades) for runs in backends]:
@@ -100,7 +75,8 @@ def at_the_floor(
         stretch = (_rates([run]), str(decay.stretch[0]), number(decay.decades, 2))
         lines.append(
             (
-                *(names[run.row.key], run.row.variant, decay.verdict),
+                *(names[run.row.key], run.row.variant, run.row.backend),
+                *(number(run.row.cuts_used), decay.verdict),
                 *(stretch if decay.fits else [MISSING] * 3),
                 *(misfits.get(law, MISSING) for law in ("linear", "power law")),
                 *(number(decay.least, 2), str(run.length), number(bound, 2)),
@@ -111,8 +87,8 @@ def at_the_floor(
     options = list(dict.fromkeys(o for run in linear for o in run.row.sweep if _numeric(run, o)))
     rates = {run.row.key: run.decay.fits[0].rate for run in linear}
 
-    def rate(trials: list[Row]) -> float:
-        return median(rates[row.key] for row in trials)
+    def rate(trials: list[Row]) -> Spread:
+        return Spread.of(rates[row.key] for row in trials)
 
     if options:
         figure, grid = panels([case for case, _ in cases for _ in options], len(options))
@@ -128,7 +104,8 @@ def at_the_floor(
         f"{part.stem}-rates",
         "The rate of each run, followed towards the rounding floor",
         (
-            *("state", "backend", "law", "iterations a decade, or p", "from iteration", "decades"),
+            *("state", "entry", "backend", "cuts used"),
+            *("law", "iterations a decade, or p", "from iteration", "decades"),
             *("linear misfit", "power-law misfit", "least residual", "iterations", "bound T"),
         ),
         lines,
@@ -156,9 +133,4 @@ def _numeric(run: Passage, option: str) -> bool:
 
 
 def _rates(runs: list[Passage]) -> str:
-    return _span([run.decay.fits[0].rate for run in runs if run.decay.fits])
-
-
-def _span(values: list[float]) -> str:
-    ends = (min(values), max(values)) if values else (None,)
-    return " to ".join(dict.fromkeys(number(end, 3) for end in ends))
+    return span([run.decay.fits[0].rate for run in runs if run.decay.fits])

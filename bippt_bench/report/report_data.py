@@ -11,6 +11,7 @@ from bippt_bench.bench.results import Heading, Results, Row, describe
 from bippt_bench.judge.answer import Measure
 from bippt_bench.plotting import COLOURS, DASHES, MARKERS, literal
 from bippt_bench.report.merging import Source, gathered
+from bippt_bench.report.scores import Score
 from bippt_bench.solving.driver import Point
 from bippt_bench.text import file_name
 
@@ -139,6 +140,7 @@ class ReportData:
         self.sources = gathered(folders)
         self.title = " + ".join(dict.fromkeys(f.manifest.title for f in folders))
         self.versus = folders[0].manifest.versus
+        self.purposes = {k: v for one in folders for k, v in one.manifest.purposes.items()}
         _part_namesakes(self.sources)
         self.every = [row for source in self.sources for row in source.rows]
         self.rows = [row for row in self.every if row.status != "unsupported"]
@@ -147,6 +149,19 @@ class ReportData:
         self.machines = list(dict.fromkeys((row.machine, row.threads) for row in self.every))
         by_instance = grouped(self.every, lambda row: row.instance)
         self._optima = {instance: Optimum.of(rows) for instance, rows in by_instance.items()}
+
+    @cached_property
+    def scores(self) -> list[Score]:
+        return [
+            Score((part.stem, rows[0].instance), state, trials, self)
+            for part in self.parts
+            for state, rows in part.cases.items()
+            for trials in grouped(rows, lambda row: (row.variant, self.machine(row))).values()
+        ]
+
+    def scores_in(self, *parts: Experiment) -> list[Score]:
+        stems = {part.stem for part in parts}
+        return [score for score in self.scores if score.case[0] in stems]
 
     def optimum(self, row: Row) -> Optimum:
         """The tightest bounds that any run proved on the row's instance."""

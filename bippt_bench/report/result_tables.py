@@ -1,10 +1,8 @@
 """An experiment's results in tables, and beside its published values."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
-from statistics import median
 
 from bippt_bench.bench.results import Published, Row
 from bippt_bench.report.document import Table
@@ -17,6 +15,7 @@ from bippt_bench.report.report_data import (
     grouped,
     median_trial,
 )
+from bippt_bench.report.scores import Spread
 from bippt_bench.text import MISSING, counted, interval, number
 
 MISMATCH = "no"
@@ -26,27 +25,21 @@ OF_THE_DISTANCE = ("error", "violation", "verdict")  # figures that no other mea
 def summary(data: ReportData, part: Experiment) -> Table:
     """One line for each state and backend."""
     lines = []
-    for case, rows in part.cases.items():
-        for variant, trials in grouped(rows, lambda row: data.timed(row.variant, row)).items():
-            row = median_trial(trials)
-            statuses = Counter(trial.status for trial in trials).most_common()
-            lines.append(
-                {
-                    "state": case,
-                    "backend": variant,
-                    "error": number(row.error),
-                    "violation": number(row.violation, 2),
-                    f"certified {part.measure}": interval(row.lower, row.upper),
-                    "verdict": row.verdict or MISSING,
-                    "iterations": str(row.iterations),
-                    "seconds": number(median(trial.seconds for trial in trials), 2),
-                    "set-up": number(
-                        median(t.setup_seconds - t.compile_seconds for t in trials), 2
-                    ),
-                    "memory (MiB)": number(median(t.peak_memory for t in trials) / 2**20, 3),
-                    "trials": ", ".join(f"{count} {status}" for status, count in statuses),
-                }
-            )
+    for score in data.scores_in(part):
+        row = median_trial(score.trials)
+        lines.append(
+            {
+                "state": score.state,
+                "backend": score.backend,
+                "error": number(row.error),
+                "violation": number(row.violation, 2),
+                f"certified {part.measure}": interval(row.lower, row.upper),
+                "verdict": row.verdict or MISSING,
+                "iterations": str(row.iterations),
+                "seconds": str(Spread.of(trial.backend_seconds for trial in score.trials)),
+                "trials": score.endings,
+            }
+        )
     distance = part.measure == "distance"
     header = [name for name in lines[0] if distance or name not in OF_THE_DISTANCE]
     return Table(
@@ -54,9 +47,9 @@ def summary(data: ReportData, part: Experiment) -> Table:
         f"{part.heading.title}: all results" if part.heading.title else "Results",
         header,
         [[line[name] for name in header] for line in lines],
-        note=f"Each line shows the trial of median {'error' if distance else 'gap'}, and the "
-        "median times and peak memory over all trials, each to the end of the run. Bounds are "
-        "rounded outwards.",
+        note=f"Each line shows the trial of median {'error' if distance else 'gap'}, with its "
+        "bounds rounded outwards. The seconds count set-up and solving to the end of the run, "
+        "with their range if there were several trials.",
         folded=bool(part.heading.published or part.rows[0].known) or None,
     )
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import product
 from operator import attrgetter
-from statistics import median_low
 
 from matplotlib.axes import Axes
 
@@ -21,25 +20,27 @@ from bippt_bench.plotting import (
     sample,
     with_legend,
 )
-from bippt_bench.report.document import Block, Chart, Table, Text
-from bippt_bench.report.ranking import Timings
+from bippt_bench.report.document import Block, Chart, Table
+from bippt_bench.report.ranking import Entrant
 from bippt_bench.report.report_data import Experiment, ReportData, grouped, median_trial, pen
+from bippt_bench.report.scores import Spread
+from bippt_bench.report.sides import Side, cells
 from bippt_bench.report.time_to_accuracy import CRITERIA, Criterion, accuracies, first_answer
 from bippt_bench.text import number
 
 MOST_STATES = 4
 
 Goal = tuple[Criterion, float]
-Reader = Callable[[list[Row]], float | None]
+Reader = Callable[[list[Row]], Spread]
 
 
 def blocks(data: ReportData, part: Experiment) -> Iterator[Block]:
     swept = [row for row in part.rows if row.sweep]
-    entries = grouped(swept, lambda row: data.timed(row.label, row))
-    ranked = {name: Timings.settings(data, part, rows) for name, rows in entries.items()}
+    scores = (score for score in data.scores_in(part) if score.first.sweep)
+    entries = grouped(scores, lambda score: data.timed(score.first.label, score.first))
+    ranked = {name: Entrant.settings(own) for name, own in entries.items()}
     if not ranked:
         return
-    yield Text(" ".join(_best(name, settings) for name, settings in ranked.items()))
     for machine, rows in grouped(swept, data.machine).items():
         options = dict.fromkeys(name for row in rows for name in row.sweep)
         for place, option in enumerate(options, 1):
@@ -49,50 +50,28 @@ def blocks(data: ReportData, part: Experiment) -> Iterator[Block]:
         "Every setting, the best first",
         (
             *("backend", "setting", *(f"targets by the {words}" for words in CRITERIA.values())),
-            *("mean seconds", "median iterations of a run"),
+            *("time ÷ the first's", "median ratio", "states in that ratio"),
         ),
         [
             (
                 *(name, describe(one.first.sweep)),
-                *(f"{len(one.reached(c))} of {len(one.times[c])}" for c in CRITERIA),
-                number(one.rank[2] if one.reached("upper") else None, 3),
-                str(median_low(row.iterations for rows in one.trials.values() for row in rows)),
+                *(f"{len(one.reached(c))} of {len(one.targets(c))}" for c in CRITERIA),
+                *cells(Side.of(one).time_over(Side.of(settings[0]))),
             )
             for name, settings in ranked.items()
             for one in settings
         ],
         note="A target is a state and an accuracy. The best setting reaches the most targets by "
-        "the gap, then by the upper bound, and then has the least geometric mean of the seconds "
-        "to them.",
+        "the gap, then by the upper bound, and then does so soonest. The time is to the finest gap "
+        "that both settings certified, with its range if there were several trials.",
     )
 
 
-def best_settings(data: ReportData, part: Experiment, rows: list[Row]) -> list[Row]:
-    """The rows, with each swept backend at its best setting alone."""
-    entries = grouped(rows, lambda row: row.label).values()
-    best = {
-        Timings.settings(data, part, own)[0].name if own[0].sweep else own[0].variant
-        for own in entries
-    }
-    return [row for row in rows if row.variant in best]
-
-
-def _best(name: str, settings: list[Timings]) -> str:
-    best, worst = settings[0], settings[-1]
-    if not best.reached("upper"):
-        return f"No setting of {name} reached any accuracy."
-    criterion: Criterion = "gap" if best.rank[0] else "upper"
-    lead = f"The best setting of {name} is {describe(best.first.sweep)}"
-    if best.rank[:2] == worst.rank[:2]:
-        return (
-            f"{lead}: all reach the same number of targets, and the slowest, "
-            f"{describe(worst.first.sweep)}, takes {number(worst.rank[2] / best.rank[2], 2)} times "
-            "as long."
-        )
-    return (
-        f"{lead}, which reaches {len(best.reached(criterion))} of {len(best.times[criterion])} "
-        f"targets by the {CRITERIA[criterion]}, in {number(best.rank[2], 2)} s on average."
-    )
+def best_settings(data: ReportData, part: Experiment) -> list[Row]:
+    """The experiment's rows, with each swept backend at its best setting alone."""
+    entries = grouped(data.scores_in(part), lambda score: score.first.label).values()
+    best = {Entrant.settings(own)[0].name for own in entries}
+    return [row for row in part.rows if row.variant in best]
 
 
 def _goal(data: ReportData, rows: list[Row]) -> Goal | None:
@@ -116,10 +95,10 @@ def _chart(data: ReportData, part: Experiment, swept: list[Row], option: str, na
                 return float(getattr(row, of_the_run))
             return float(getattr(point, at_the_goal)) if point else math.inf
 
-        return lambda trials: median_low(map(one, trials))
+        return lambda trials: Spread.of(map(one, trials))
 
     def result(read: Callable[[Row], float | None]) -> Reader:
-        return lambda trials: read(median_trial(trials))
+        return lambda trials: Spread.of([floored(read(median_trial(trials)))])
 
     readers = {"seconds": cost("seconds", "backend_seconds")}
     readers["iterations"] = cost("iteration", "iterations")
@@ -134,9 +113,9 @@ def _chart(data: ReportData, part: Experiment, swept: list[Row], option: str, na
         draw_sweep(data, axes, rows, option, read, readers[read])
     until = f"an accuracy of {number(goal[1])} by the {CRITERIA[goal[0]]}" if goal else "the end"
     caption = (
-        f"The median trial against {option}. Seconds and iterations are counted to {until}, and an "
-        "open mark in the top band is a setting that missed it. The other figures are from the "
-        f"end of the run, and smaller ones are drawn at 1e-18.{omission}"
+        f"The median trial against {option}. Seconds and iterations are counted to {until}, with "
+        "a bar over any several trials. An open mark in the top band is a miss. The other "
+        f"figures are from the end of the run, and smaller ones are drawn at 1e-18.{omission}"
     )
     return Chart(name, caption, with_legend(figure))
 
@@ -154,7 +133,8 @@ def draw_sweep(
     drawn, misses, lines = [], [], list(grouped(rows, line).items())
     for place, (text, own) in enumerate(lines):
         points = grouped(own, lambda row: row.sweep[option] if is_numeric else _word(row, option))
-        ys = {x: floored(read(points[x])) for x in sorted(points)}
+        spreads = {x: read(points[x]) for x in sorted(points)}
+        ys = {x: floored(spread.median) for x, spread in spreads.items()}
         style = pen(data, own[0], rows, label=literal(text))
         if text != own[0].label:
             style |= {
@@ -162,6 +142,9 @@ def draw_sweep(
                 "linestyle": DASHES[place % len(DASHES)],
             }
         axes.plot(list(ys), [y if y < math.inf else math.nan for y in ys.values()], **style)
+        for x, spread in spreads.items():
+            if spread.least < spread.most < math.inf:
+                axes.vlines(x, spread.least, spread.most, color=style["color"], linewidth=1)
         misses.append(([x for x, y in ys.items() if not y < math.inf], style))
         drawn += [y for y in ys.values() if y < math.inf]
     if name == "error" and (optimum := data.optimum(rows[0])).lower > 0.99 * optimum.upper:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from bippt_bench.bench.results import CRASHED, Row, describe
 from bippt_bench.report.document import Table
-from bippt_bench.report.report_data import ReportData
 from bippt_bench.solving.driver import Point
+
+if TYPE_CHECKING:
+    from bippt_bench.report.report_data import ReportData
 
 Criterion = Literal["gap", "upper"]
 CRITERIA: dict[Criterion, str] = {"gap": "certified gap", "upper": "upper bound"}
@@ -28,7 +30,7 @@ def accuracies(tol: float) -> list[float]:
     return [*(accuracy for accuracy in decades if accuracy > tol), tol]
 
 
-def distances(data: ReportData, row: Row, criterion: Criterion) -> Iterator[tuple[Point, float]]:
+def distances(data: "ReportData", row: Row, criterion: Criterion) -> Iterator[tuple[Point, float]]:
     """Each answer, and how far it was from the optimum. Without a trace, only the last."""
     points, best = data.trace(row), data.optimum(row).lower
     if not points and row.lower is not None and row.upper is not None:
@@ -39,20 +41,23 @@ def distances(data: ReportData, row: Row, criterion: Criterion) -> Iterator[tupl
         yield point, point.upper - (point.lower if criterion == "gap" else best)
 
 
-def first_answer(data: ReportData, row: Row, criterion: Criterion, accuracy: float) -> Point | None:
-    """The first answer that was so accurate. A run that crashed has reached nothing."""
+def first_answer(
+    data: "ReportData", row: Row, criterion: Criterion, accuracy: float
+) -> Point | None:
+    """The first answer that was so accurate, if it came in time and the run did not crash."""
     if row.status in CRASHED:
         return None
-    return next((p for p, left in distances(data, row, criterion) if left <= accuracy), None)
+    point = next((p for p, left in distances(data, row, criterion) if left <= accuracy), None)
+    return point if point and point.seconds <= (row.time_limit or math.inf) else None
 
 
-def seconds_to(data: ReportData, row: Row, criterion: Criterion, accuracy: float) -> float:
+def seconds_to(data: "ReportData", row: Row, criterion: Criterion, accuracy: float) -> float:
     """Infinite for a run that never got there, and never 0, so that ratios exist."""
     point = first_answer(data, row, criterion, accuracy)
     return math.inf if point is None else max(point.seconds, 1e-6)
 
 
-def table(data: ReportData) -> Table:
+def table(data: "ReportData") -> Table:
     """A line for each run, criterion and accuracy, with every digit."""
     lines = []
     for row in data.rows:

@@ -252,3 +252,11 @@ def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(tmp_path, undis
                 for member in (daemon, *daemon.children(recursive=True)):
                     member.kill()
     assert timeless(tmp_path / "out") == undisturbed
+
+
+def test_a_backends_memory_is_without_the_judges(tmp_path):
+    """It holds one dense stack of 15 matrices, and the judge needs several."""
+    entry = '[[problems]]\nname = "random"\ndims = [3, 3, 3, 3, 2]\n' + unruly("nothing")
+    (row,) = run(entry, tmp_path / "out", MISBEHAVING)
+    stack = 15 * 162**2 * 8
+    assert stack < row.backend_memory < 2.5 * stack < row.peak_memory / 2

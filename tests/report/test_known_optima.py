@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from bippt_bench.bench.results import Results
-from bippt_bench.report import accuracy_and_claims, challenge, known_optima, result_tables
+from bippt_bench.report import challenge, known_optima, result_tables
 from bippt_bench.report.findings import findings
 from bippt_bench.report.ranking import rankings
 from bippt_bench.report.report_data import ReportData
@@ -91,8 +91,9 @@ def test_a_stranger_joins_the_scoreboard_and_no_input_changes(bippt, ours):
     report = Path("both/report.md").read_text()
     assert report.split("## ")[1].startswith("Scoreboard")
     assert "| auto | 4 of 4 | 0 | 0 |" in report
-    assert "| boaster | 1 of 3 | 2 | 0 |" in report  # I/d is right only under full noise
-    assert "| boaster | 1 of 3 | unsupported |" in report
+    assert (
+        "| boaster | 1 of 3 | 2 | 0 | 1 of 3 | unsupported |" in report
+    )  # I/d is right only under full noise
     assert "inside the tightest certified interval for 4 of 4 instances" in report
     assert "From ours" in report
     assert "--backend boaster" in report
@@ -104,21 +105,12 @@ def test_a_stranger_joins_the_scoreboard_and_no_input_changes(bippt, ours):
     assert stored() == before
 
 
-def test_the_mean_is_shifted_and_counts_an_unsolved_instance_as_its_limit(ours):
-    solved = changed(ours, "a", lambda row: row.case != "GHZ at 0", **lasting(0.9))
-    lost = changed(ours, "b", lambda row: row.case == "GHZ at 0", status="failed", **lasting(0.0))
-    line = board(solved, lost)["auto"]
-    assert (line["solved"], line["refused or crashed"]) == ("2 of 4", "2")
-    assert float(line["distance (s)"]) == pytest.approx(20.1 ** (1 / 3) - 0.1, abs=0.05)
-
-
-def test_means_are_taken_over_like_sets(ours):
-    slow = changed(ours, "a", lambda row: row.case != "GHZ at 1", **lasting(9.0))
-    quick = changed(ours, "b", lambda row: row.case == "GHZ at 1", **lasting(1.0))
-    rival = changed(quick, "c", label="rival", **lasting(2.0))
-    lines = board(slow, quick, rival)
-    assert lines["auto"]["distance (s)"] == "1 (over 1 shared)"
-    assert (lines["rival"]["distance (s)"], lines["rival"]["threshold (s)"]) == ("2", "not run")
+def test_a_crashed_or_late_run_solves_nothing(ours):
+    solved = changed(ours, "a", lambda row: row.case == "GHZ at 1", **lasting(0.9))
+    late = changed(ours, "b", lambda row: row.case == "GHZ at 0.2", **lasting(21.0))
+    lost = changed(ours, "c", lambda row: row.case == "GHZ at 0", status="failed", **lasting(0.0))
+    line = board(solved, late, lost)["auto"]
+    assert (line["solved"], line["refused or crashed"]) == ("1 of 4", "2")
 
 
 @pytest.mark.parametrize("elsewhere", [{"machine": "another"}, {"threads": 64}])
@@ -127,17 +119,14 @@ def test_times_from_two_machines_never_meet(ours, elsewhere):
         changed(ours, "a", **lasting(1.0)), changed(ours, "b", **lasting(8.0), **elsewhere)
     )
     lines = by_first_cell(next(known_optima.scores(data)))
-    assert [lines[f"auto on machine {k}"]["distance (s)"] for k in (1, 2)] == ["1", "8"]
+    assert {"auto on machine 1", "auto on machine 2"} <= set(lines)
     times = (
         {seconds for timings in ranking.backends for seconds in timings.reached("gap")}
         for ranking in rankings(data, data.parts[:1])
     )
     assert list(times) == [{1}, {8}]
-    for table, column in (
-        (result_tables.summary(data, data.parts[0]), "seconds"),
-        (list(accuracy_and_claims.blocks(data))[1], "median seconds of a run"),
-    ):
-        assert {row[table.header.index(column)] for row in table.rows} == {"1", "8"}
+    table = result_tables.summary(data, data.parts[0])
+    assert {row[table.header.index("seconds")] for row in table.rows} == {"1", "8"}
 
 
 def test_a_repeat_adds_trials_a_copy_nothing_and_other_code_a_name(ours):
@@ -163,9 +152,9 @@ def test_a_challenge_ranks_by_the_gap_left_and_names_a_new_record(bippt):
     assert news in done.stdout
     assert news in Path("results/open/report.md").read_text().split("## ")[1]
     first, second = next(challenge.scores(ReportData(Results.read(Path("results/open"))))).rows
-    assert first[:5] == ("1", "auto", "1e-6", "2 of 2", "1")
-    assert second[:2] + second[3:5] == ("2", "boaster", "0 of 2", "0")
-    assert float(second[2]) == pytest.approx(math.sqrt(7 / 8 * 0.1), abs=0.01)
+    assert first == ("distance", "1", "auto", "2 of 2", "2 of 2", "1e-6", "1")
+    assert second[:5] == ("distance", "2", "boaster", "2 of 2", "0 of 2")
+    assert float(second[5]) == pytest.approx(math.sqrt(7 / 8 * 0.1), abs=0.01)
 
 
 def test_a_wrong_optimum_is_flagged(ours):

@@ -1,8 +1,10 @@
 import csv
+import gzip
 import json
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from bippt_bench.bench.results import Results
-from bippt_bench.report import build, rate_guarantees, rate_tables
+from bippt_bench.report import build, rate_guarantees
 from bippt_bench.report.rate_fit import Decay
 from bippt_bench.report.report_data import ReportData
 from bippt_bench.text import interval
@@ -178,9 +180,7 @@ def test_lpadmm_gains_a_decade_every_1850_iterations(tmp_path_factory):
     assert float(row["linear misfit"]) < 0.05 < 1 < float(row["power-law misfit"])
     assert float(row["least residual"]) < 1e-12
     assert (folder / "figures/1-experiment-1-rates.png").exists()
-    assert "exponent" not in (folder / "report.md").read_text()
-    short = rate_guarantees.passages(ReportData(Results.read(folder)))["short"]
-    assert "stop too soon to tell" in rate_tables.finding("lpadmm", short)
+    assert [(r["entry"], r["backend"]) for r in table(folder, "rates")] == [("deep", "lpadmm")]
 
 
 def test_published_values_stand_beside_the_optimum_with_mismatches_marked(paper):
@@ -191,10 +191,34 @@ def test_published_values_stand_beside_the_optimum_with_mismatches_marked(paper)
     assert "reproduces 2 of the 3 published errors" in (paper / "report.md").read_text()
 
 
-def test_false_claims_of_convergence_are_counted(paper):
+def test_runs_that_stop_away_from_the_optimum_are_counted(paper):
     lpadmm, auto = table(paper, "claims")
-    assert (lpadmm["at the optimum"], auto["at the optimum"]) == ("3", "3")  # noise 1 alone; all
-    assert int(lpadmm["not at it"]) == int(lpadmm["converged"]) - 3 > 0
+    at_it = "converged at the optimum"
+    assert (lpadmm[at_it], auto[at_it]) == ("3", "3")  # noise 1 alone; all
+    assert int(lpadmm["converged away from it"]) > 0
+
+
+def test_a_run_that_stops_at_once_does_not_test_the_bound(tmp_path):
+    suite = 'problems = [{ name = "ghz", parties = 3 }]\n[[backends]]\nname = "lpadmm-plain"\n'
+    run(f"{suite}max_iterations = 3", tmp_path / "out")
+    ((name, runs),) = rate_guarantees.passages(ReportData(Results.read(tmp_path / "out"))).items()
+    assert rate_guarantees.finding(name, runs).startswith("No run of lpadmm-plain")
+
+
+def test_a_report_is_rebuilt_from_compressed_traces_and_never_from_none(bippt, paper):
+    copy, text = Path(shutil.copytree(paper, "copy")), (paper / "report.md").read_text()
+    (copy / "traces.jsonl.gz").write_bytes(gzip.compress((copy / "traces.jsonl").read_bytes()))
+    for gone in ("traces.jsonl", "traces.jsonl.gz"):
+        (copy / gone).unlink()
+        done = bippt("report", "copy")
+        assert (done.returncode, (copy / "report.md").read_text() == text) == (0, True)
+    assert "Report: results/copy-without-traces/report.html" in done.stdout
+
+
+def test_no_figure_has_a_type_3_font(paper):
+    figures = [path.read_bytes() for path in paper.glob("figures/*.pdf")]
+    assert len(figures) > 3
+    assert all(b"/FontFile2" in one and b"/Type3" not in one for one in figures)
 
 
 def test_printed_bounds_are_rounded_outwards():

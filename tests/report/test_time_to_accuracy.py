@@ -9,10 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bippt_bench.bench.results import Heading, Manifest, Results, Row, Trace
-from bippt_bench.report import build, scaling, sweeps, time_to_accuracy, who_wins
+from bippt_bench.report import build, scaling, scores, standings, sweeps, time_to_accuracy, who_wins
 from bippt_bench.report.document import Chart, Table
 from bippt_bench.report.ranking import rankings
 from bippt_bench.report.report_data import ReportData
+from bippt_bench.report.sides import named_sides, winner
 from bippt_bench.solving.driver import Point
 from tests.support.suites import run
 
@@ -31,7 +32,10 @@ def made(label, parties, answers, **fields):
     names = {"experiment": "", "problem": "w", "state": "w", "backend": label, "label": label}
     terms = {"trial": 0, "seed": 0, "tol": 1e-3, "time_limit": 100.0, "structure": True}
     fields = names | terms | {"status": "converged", "sweep": {}, "options": {}} | fields
-    key, dims = f"{label}{parties}{fields['sweep']}", fields.pop("dims", (2,) * parties)
+    key, dims = (
+        f"{label}{parties}{fields['sweep']}{fields['trial']}",
+        fields.pop("dims", (2,) * parties),
+    )
     row = Row(
         **fields,
         **{"key": f"{key}{dims}", "dims": dims, "instance": str(dims), "iterations": len(points)},
@@ -62,10 +66,10 @@ def crossing(tmp_path):
     runs = []
     for n in (3, 4, 5, 6):
         d = 2.0**n
-        runs.append(made("lean", n, [(d / 2, 0.005, 0), (d, 0, 0)], peak_memory=2**20))
+        runs.append(made("lean", n, [(d / 2, 0.005, 0), (d, 0, 0)], backend_memory=2 * 2**20))
         runs.append(made("near", n, [(0.1, 0.005, OPTIMUM), (50, 0.005, OPTIMUM)]))
         answers, status = ([(d * d / 16, 0, 0)], "converged") if n < 6 else ([], "refused")
-        runs.append(made("exact", n, answers, status=status, peak_memory=10 * 2**20))
+        runs.append(made("exact", n, answers, status=status, backend_memory=10 * 2**20))
     return study_of(tmp_path, runs, Ours=["lean", "near"], Theirs=["exact"])
 
 
@@ -82,39 +86,51 @@ def test_a_run_is_charged_until_it_first_gets_there(crossing):
 
 
 def test_the_opening_says_who_wins_where_and_by_how_much(crossing):
-    overall, ahead, behind, level, memory = who_wins.sentences(crossing)
-    assert "Of 12 targets" in overall
-    assert "lean 100%, exact 75% and near 0%" in overall
-    assert "Ours, as lean, certifies a gap sooner than Theirs on 2 of 4 states" in ahead
-    assert all(words in ahead for words in ("lean", "w on 5 to 6 qubits", "2 times as fast"))
-    assert all(words in behind for words in ("Theirs cert", "w on 3 qubits", "2 times as fast"))
-    assert level == "Ours, as lean, is level with Theirs in time on 1 state."
-    assert "less memory for a good upper bound on 3 states" in memory
-    assert "lean 1 and exact 10." in memory
+    """The ratios of `exact` to `lean` are ½, 1 and 2, and one trial needs a lead of 1.5."""
+    ranking = who_wins.main_ranking(crossing)
+    assert who_wins.sentences(ranking) == [
+        "Of 4 states, Ours is ahead of Theirs on 2 and behind on 1; it reaches the finest gap that "
+        "both certify 1 times as fast, on the 3 that have one."
+    ]
+    assert "4 states, with one trial each" in who_wins.extent(ranking)
+    winners = [winner(named_sides(ranking), case) for case in ranking.cases]
+    assert [side and side.name for side in winners] == ["Theirs", None, "Ours", "Ours"]
+    lean, near, exact = cells(standings.table(ranking, "", "", explained=True))
+    assert [line["gap 0.001"] for line in (lean, near, exact)] == ["100%", "0%", "75%"]
+    assert (lean["side"], lean["memory ÷ exact"], near["time ÷ exact"]) == ("Ours", "0.2 on 3", "–")
 
 
 def test_the_opening_names_no_winner_where_nothing_was_reached(tmp_path):
     runs = [made(name, 3, [(1, 0.4, 0.4)], status="time-limit") for name in ("one", "other")]
-    (sentence,) = who_wins.sentences(study_of(tmp_path, runs))
+    (sentence,) = who_wins.sentences(who_wins.main_ranking(study_of(tmp_path, runs)))
     assert sentence.startswith("No backend certified")
 
 
-def test_growth_and_the_largest_size(crossing):
-    (part,) = crossing.parts
-    _, growth, winners = scaling.blocks(crossing, part, *rankings(crossing, [part]))
-    lean, exact, near = cells(growth)
-    assert (lean["largest d: gap"], lean["power: gap"], lean["power: memory"]) == (
-        "64",
-        "1.0",
-        "0.0",
-    )
-    assert (exact["largest d: gap"], exact["power: gap"]) == ("32", "2.0")
-    assert (exact["at the next size"], near["at the next size"]) == (
-        "refused",
-        "ended by its own rule",
-    )
-    assert (near["largest d: gap"], near["largest d: upper bound"]) == ("none", "64")
-    assert [line["first to the gap"] for line in cells(winners)][::2] == ["exact", "lean"]
+def trials(label, times):
+    return [made(label, 3, [(t, 0, 0)], trial=trial) for trial, t in enumerate(times)]
+
+
+@pytest.mark.parametrize(("slowest", "ahead"), [(3.9, "A"), (4.1, None), (101, None)])
+def test_of_three_sides_one_is_ahead_only_where_the_ranges_part(tmp_path, slowest, ahead):
+    runs = [*trials("a", [1, 1, slowest]), *trials("b", [4, 5, 6]), *trials("c", [8, 8, 8])]
+    ranking = who_wins.main_ranking(study_of(tmp_path, runs, A=["a"], B=["b"], C=["c"]))
+    side = winner(named_sides(ranking), *ranking.cases)
+    assert (side and side.name) == ahead
+    assert "B is ahead of C on 1 and behind on 0" in who_wins.sentences(ranking)[2]
+    assert "1.6 (1.3–2) times as fast" in who_wins.sentences(ranking)[2]
+
+
+def test_a_late_answer_and_the_best_of_two_trials_are_misses(tmp_path):
+    data = study_of(tmp_path, [*trials("late", [101]), *trials("lucky", [1, 101])])
+    late, lucky = cells(scores.table(data))
+    assert (late["0.001"], late["last gap"], lucky["0.001"]) == ("missed", "0", "missed (1–missed)")
+
+
+def test_memory_is_compared_only_at_the_same_accuracy(tmp_path):
+    rough = made("rough", 3, [(1, 0.05, 0)], backend_memory=2**21)
+    fine = made("fine", 3, [(1, 0, 0)], backend_memory=2**30)
+    ranking = who_wins.main_ranking(study_of(tmp_path, [rough, fine]))
+    assert [line["memory ÷ fine"] for line in cells(standings.table(ranking, "", ""))] == ["1", "–"]
 
 
 def test_qubits_and_qutrits_are_two_families(tmp_path):
@@ -133,8 +149,7 @@ def test_a_sweep_names_the_best_setting_and_labels_its_lines(tmp_path):
         made("a", 3, [(1 + s["mu"] + abs(math.log10(s["xi"]) - 1), 0, 0)], sweep=s) for s in grid
     ]
     data = study_of(tmp_path, runs)
-    text, against_xi, _, table = sweeps.blocks(data, *data.parts)
-    assert "The best setting of a is xi=10 mu=0" in text.text
+    against_xi, _, table = sweeps.blocks(data, *data.parts)
     assert table.rows[0][1] == "xi=10 mu=0"
     assert [axes.get_ylabel() for axes in against_xi.figure.axes][:2] == ["seconds", "iterations"]
     assert [t.get_text() for t in against_xi.figure.legends[0].texts][:2] == ["a mu=0", "a mu=2"]
@@ -159,9 +174,9 @@ def test_a_backend_that_misses_the_gap_is_in_every_comparison(tmp_path):
     rows = run(suite, tmp_path / "out")
     data = ReportData(Results.read(tmp_path / "out"))
     (part,) = data.parts
-    blocks = [*who_wins.blocks(data), *build._experiment(data, part, {})]
+    blocks = [*who_wins.blocks(who_wins.main_ranking(data)), *build._experiment(data, part, {})]
     for block in blocks:
-        if isinstance(block, Chart) and block.figure.legends:
+        if isinstance(block, Chart) and block.figure.legends and block.name != "map":
             assert {text.get_text() for text in block.figure.legends[0].texts} >= names, block.name
         elif isinstance(block, Table) and "backend" in block.header:
             assert {line["backend"] for line in cells(block)} == names, block.name
@@ -171,7 +186,7 @@ def test_a_backend_that_misses_the_gap_is_in_every_comparison(tmp_path):
     tuned = next(row for row in rows if (row.label, len(row.dims)) == ("lpadmm-tuned", 3))
     assert (
         time_to_accuracy.first_answer(data, data.rows[4], "gap", 0.01).iteration
-        < tuned.iterations / 3
+        < tuned.iterations / 2
     )
 
 
