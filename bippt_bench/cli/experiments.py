@@ -197,7 +197,7 @@ def _plan_a_fidelity(
             f"above {least:.3g}."
         )
     worst = " The plan assumes that every error shows in every setting." * bool(edges)
-    note(f"Count readout errors into the fidelity that you expect.{worst}")
+    note(f"Give the fidelity that you expect to measure, with its readout errors.{worst}")
 
 
 def _edges(text: str | None) -> list[tuple[int, int]] | None:
@@ -245,9 +245,7 @@ def _target(path: Path, dims: Dims) -> State:
 def _explain(found: list["Evidence"]) -> None:
     first = found[0]
     if len(found) == 1:
-        n = len(first.dims)
-        size = f"dims {in_words(first.dims)}" if n < 8 else f"{n} qubits"
-        say(f"{first.name} ({size}, {counted(first.shots, 'shot')})")
+        say(f"{first.name} ({verdict_texts.size(first.dims)}, {counted(first.shots, 'shot')})")
         verdict_texts.say_figures(first)
         if first.warnings:
             say("  WARNING   see the warning above before you quote these figures.")

@@ -1,6 +1,7 @@
 """What each verdict means. A matrix's is about the matrix, and that of counts about a source."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from bippt_bench.cli.console import say
@@ -44,7 +45,12 @@ def of_a_matrix(verdict: str, parties: int) -> str:
 def of_separability(verdict: str, parties: int) -> str:
     kind = separable(parties)
     if verdict == "biseparable":
-        return f"this matrix is {kind}: it is a proved mixture of product states."
+        if parties == 2:
+            return "this matrix is separable: it is a proved mixture of product states."
+        return (
+            "this matrix is biseparable: it is a proved mixture of states that each factorise "
+            "across some cut. It may still be entangled across every cut."
+        )
     if verdict == "undecided":
         return f"this matrix is not shown to be {entangled(parties)}, nor to be {kind}."
     return of_a_matrix(verdict, parties)
@@ -56,12 +62,20 @@ def of_counts(verdict: str, parties: int, alpha: float) -> str:
     return f"the counts do not rule out a PPT mixture at alpha = {alpha:g}, nor do they show one."
 
 
+def size(dims: Sequence[int]) -> str:
+    if len(dims) > 7 and set(dims) == {2}:
+        return f"{len(dims)} qubits"
+    return f"dims {','.join(map(str, dims))}"
+
+
 def sigmas(log10_p: float) -> str:
     return f"{math.floor(10 * in_sigmas(log10_p)) / 10:.1f}"
 
 
 def say_figures(found: "Evidence | Finding") -> None:
     verdict, log10_p, alpha = found.verdict, found.log10_p, found.alpha
+    if found.edges:
+        say(f"  graph     {','.join(f'{a}-{b}' for a, b in found.edges)}")
     say(f"  verdict   {verdict}: {of_counts(verdict, len(found.dims), alpha)}")
     say(f"  p-value   {p_value(log10_p)} against a PPT mixture, the equal of {sigmas(log10_p)} σ")
     say(f"  distance  at least {lower_bound(found.lower, 4)}, at confidence 1 − {alpha:g}")

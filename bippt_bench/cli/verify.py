@@ -32,7 +32,7 @@ def verify(
         if exact:
             say("The stakes are valid in ball arithmetic. The p-value is summed in floating point.")
         return
-    say(f"{file}: valid, for the state {claim.name}")
+    say(f"{file}: valid, for the state {claim.name} ({verdict_texts.size(claim.dims)})")
     is_distance = claim.measure == "distance"
     if claim.verdict:
         meaning = verdict_texts.of_a_matrix if is_distance else verdict_texts.of_separability
@@ -48,7 +48,8 @@ def verify(
 
 
 def _explain(file: Path, found: "Finding") -> None:
-    say(f"{file}: valid, for the {counted(found.shots, 'shot')} of {found.name}")
+    shots, size = counted(found.shots, "shot"), verdict_texts.size(found.dims)
+    say(f"{file}: valid, for the {shots} of {found.name} ({size})")
     verdict_texts.say_figures(found)
     say(f"  It allows for systematic errors of {found.systematic:g}, and carries these notes:")
     for text in found.notes:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bippt_bench.counts import checks_of_fit
+from bippt_bench.counts import checks_of_fit, dead_readout
 from bippt_bench.counts.counts import Counts
 from bippt_bench.counts.fidelity_bets import FidelityTest
 from bippt_bench.counts.stages import Shots
@@ -18,9 +18,16 @@ MISFIT = (
     "mislabelled settings break that, and can pass for entanglement. Find the cause before you "
     "quote it."
 )
-FEW_DIGITS = (
-    "the verdict takes the angles' few digits as exact. If they were rounded, that alone could "
-    "explain it, so give more digits."
+DEAD = (
+    "no working qubit can give these counts: {} gives one outcome too surely along different axes. "
+    "Either the readout is dead, or these are not measurements of the prepared state, as in an "
+    "echo experiment (multiple-quantum coherences), which undoes the preparation first. So nothing "
+    "is claimed."
+)
+NO_TEST = (
+    "beyond seven qubits only GHZ and graph states are tested, and this is no GHZ state: its bits "
+    "agree in {:.0%} of the shots in Z. More angles would not help. For a graph state give "
+    "--graph. For any other, such as W, test up to seven qubits with --parties."
 )
 LATE = (
     "time ran out before the test was complete. The p-value holds, but it may be far larger than "
@@ -29,9 +36,13 @@ LATE = (
 
 
 def troubles(
-    tally: Tally, shots: Shots, guess: Array | None, target: State | None
+    tally: Tally, shots: Shots, guess: Array | None, target: State | None, allows_for_loss: bool
 ) -> Iterator[str]:
     """Without a `guess` of the state, only each party's own statistics are checked."""
+    culprit = ""
+    if guess is None and not allows_for_loss:
+        local = shots.local or tally.local  # with any readout errors
+        culprit = dead_readout.culprit(tally, local, shots.systematic, stuck=0.0)
     tail, party = checks_of_fit.signalling(tally)
     if tail < checks_of_fit.RARE and shots.systematic < EXACT:  # the next check allows for errors
         yield (
@@ -43,10 +54,10 @@ def troubles(
             "the counts fit no single state: even the likeliest one misses them by more than "
             f"chance allows. {MISFIT} A wrong --bit-order or --readout does the same."
         )
-    elif guess is None and (qubit := checks_of_fit.overpolarised(tally, shots.systematic)) >= 0:
+    elif culprit:
         yield (
-            f"the counts fit no single state: qubit {qubit} gives one outcome too surely along "
-            f"two axes, as a dead readout would. {MISFIT}"
+            f"the counts fit no single state: {culprit} gives one outcome too surely along "
+            f"different axes, as loss or one-sided readout errors would. {MISFIT}"
         )
     if len(tally.settings) == 1 and tally.widths == tally.dims:
         yield "one setting alone can never show entanglement. See the notes for any that were lost."
@@ -58,7 +69,7 @@ def troubles(
 
 
 def assumptions(
-    counts: Counts, shots: Shots, target: State | None, readout: Array | None
+    counts: Counts, shots: Shots, target: State | None, readout: Array | None, allows_for_loss: bool
 ) -> Iterator[str]:
     yield "every shot comes from the same state, independently of the others."
     measurements = "the measurements are the stated ones"
@@ -69,8 +80,19 @@ def assumptions(
         scale = "each row's chance of a click" if pooled else "total variation for each setting"
         measurements += f", to within {shots.systematic:g} in {scale}"
     yield f"{measurements}, and no shot was lost or dropped because of its outcome."
-    if EXACT < counts.tally.tilt <= shots.systematic:
-        yield f"of that error, {counts.tally.tilt:.2g} allows for the rounding of the angles."
+    if counts.tally.tilt > EXACT:
+        yield (
+            f"of that error, {min(counts.tally.tilt, 1):.2g} allows for the rounding of the "
+            'angles. More digits cost less, and zeros count where they are text, as in "0.500000".'
+        )
+    yield "the counts are raw, with no correction for readout errors and no other mitigation."
+    if allows_for_loss:
+        yield (
+            "qubits may be lost, and read as a fixed bit: these angles allow for that. The "
+            "fidelity is that of the state with each such qubit set to its bit."
+        )
+    else:
+        yield "no party is ever absent from a shot that is counted."
     if counts.tally.by_projector:
         yield (
             "the source's brightness and the detectors' efficiency were the same for all rows"

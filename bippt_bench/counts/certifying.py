@@ -12,14 +12,21 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, Field
 
-from bippt_bench.counts import assumptions, betting, checks_of_fit, fidelity_bets, simulation
+from bippt_bench.counts import (
+    assumptions,
+    betting,
+    checks_of_fit,
+    dead_readout,
+    fidelity_bets,
+    simulation,
+)
 from bippt_bench.counts.counts import Counts
-from bippt_bench.counts.counts_certificates import Finding, save_ledger
+from bippt_bench.counts.counts_certificates import Finding, edges_of, save_ledger
 from bippt_bench.counts.fidelity_bets import FidelityTest
 from bippt_bench.counts.from_bases import as_settings
-from bippt_bench.counts.ghz_scans import Scan
+from bippt_bench.counts.ghz_scans import NO_GHZ, Scan
 from bippt_bench.counts.graph_states import Graph, GraphTest
-from bippt_bench.counts.p_value import Ledger
+from bippt_bench.counts.p_value import Ledger, Shuffle, Strategy
 from bippt_bench.counts.stages import Shots, misread
 from bippt_bench.counts.state_estimate import dense
 from bippt_bench.counts.tally import MAX_SHOTS, Tally
@@ -32,9 +39,12 @@ from bippt_bench.solving.solve_matrix import Positive, Seed
 from bippt_bench.text import in_sigmas
 
 MAX_SIZE = 128
-COARSE = 1e-3  # angles that are rounded more than this are more likely meant as they stand
 SLOW = 64  # beyond this size the general test takes minutes
 NO_TARGET = "beyond seven qubits the settings or the graph name the state. Leave out the target."
+SETTLED = "the fidelity settled the verdict, so the slow general test was left out."
+WITHOUT_THE_GENERAL_TEST = (
+    "only the GHZ test was made: the general one cannot allow for loss. A target brings it in."
+)
 Alpha = Annotated[float, Field(ge=1e-300, lt=1)]
 
 
@@ -72,6 +82,11 @@ class Evidence:
     def ket(self) -> str:
         """What the fidelity is with."""
         return self.test.ket if self.test else ""
+
+    @property
+    def edges(self) -> tuple[tuple[int, int], ...]:
+        """Those of the graph, if one was tested."""
+        return edges_of(self.test)
 
     @property
     def systematic(self) -> float:
@@ -156,78 +171,123 @@ def examine(
     try:
         errors = None if readout is None else _readout(readout, counts)
         tally, systematic = _reading(counts.tally, settings.systematic)
-        systematic += tally.tilt * (tally.tilt > assumptions.EXACT and tally.rounding < COARSE)
+        if tally.tilt > assumptions.EXACT:
+            systematic = min(systematic + tally.tilt, 1 - assumptions.EXACT)
         test = _fidelity_test(tally, systematic, graph, readout)
-        shots = _shots(tally, errors, systematic) if _suits(tally, test) else None
+        shots = _shots(tally, errors, systematic) if _suits(tally, test, target) else None
         aim = None if target is None else _target(target, counts)
     except InputError as error:
         lost = [f" The reader {note}" for note in counts.notes if note.startswith("passed over")]
         raise InputError(f"{counts.name}: {error}{''.join(lost)}") from None
 
-    ledgers, guess, fidelity, notes, late = [], None, None, [], False
-    if test:
-        own = fidelity_bets.place_bets(test, settings.alpha, test.passes.generator(settings.seed))
-        ledgers, fidelity = [own], fidelity_bets.least_fidelity(own, settings.alpha)
-        notes = [*test.notes(), *assumptions.unused(tally, test)]
-    parts = bool(test) + bool(shots)  # which share the weight, even if one is then left out
-    is_slow = test and shots and math.prod(counts.dims) > SLOW
-    if is_slow and own.scaled(1 / parts).verdict(settings.alpha) == "entangled":
-        notes.append("the fidelity settled the verdict, so the slow general test was left out.")
-    elif shots:
-        bettor, rng = betting.Bettor(deadline), shots.generator(settings.seed)
-        general, guess = betting.place_bets(shots, aim, rng, bettor, progress)
-        ledgers.insert(0, general)
-        guess = None if time.perf_counter() > deadline else guess
-        late = guess is None or bettor.was_cut_short
-    ledger = Ledger([one for part in ledgers for one in part.scaled(1 / parts).shuffles])
-    verdict = ledger.verdict(settings.alpha)
-
-    troubles = [*_doubts(counts, tally, test, verdict, settings.alpha)]
-    troubles += [*assumptions.troubles(tally, ledger.shots, guess, aim), *[assumptions.LATE] * late]
+    local = shots.local if shots else tally.local
+    allows_for_loss = isinstance(test, Scan) and test.allows_for_loss and shots is None
+    if culprit := dead_readout.culprit(tally, local, systematic, dead_readout.STUCK):
+        played = _without_bets(shots, test)
+        troubles = [assumptions.DEAD.format(culprit)]
+    else:
+        played = _with_bets(tally, shots, test, aim, settings, deadline, progress)
+        troubles = [*_doubts(counts, tally, test, played.ledger.verdict(settings.alpha))]
+        troubles += assumptions.troubles(
+            tally, played.ledger.shots, played.guess, aim, allows_for_loss
+        )
+        if played.is_late:
+            troubles.append(assumptions.LATE)
+    ledger = played.ledger
+    assumed = assumptions.assumptions(counts, ledger.shots, aim, errors, allows_for_loss)
     return Evidence(
         counts.name,
         counts.dims,
         counts.shots,
-        verdict,
+        ledger.verdict(settings.alpha),
         ledger.log10_p(),
         ledger.lower(settings.alpha),
         settings.alpha,
         settings.seed,
-        (*assumptions.assumptions(counts, ledger.shots, aim, errors), *notes),
+        (*assumed, *played.notes),
         tuple(troubles),
         ledger,
-        fidelity,
+        played.fidelity,
         test,
     )
 
 
-def _doubts(
-    counts: Counts, tally: Tally, test: FidelityTest | None, verdict: str, alpha: float
-) -> Iterator[str]:
-    """Warnings that the verdict hangs on the order of the bits, or on the angles' last digit."""
+@dataclass
+class _Played:
+    """The bets of both tests, and what was learnt on the way."""
 
-    def shows(other: FidelityTest | None) -> bool:
-        if other is None:
-            return False
-        bets = fidelity_bets.place_bets(other, alpha, other.passes.generator(0))
-        return bets.verdict(alpha) == "entangled"
+    ledger: Ledger
+    fidelity: float | None = None
+    guess: Array | None = None  # of the state
+    notes: list[str] = field(default_factory=list)
+    is_late: bool = False
 
-    systematic = test.passes.systematic if test else 0.0
+
+def _without_bets(shots: Shots | None, test: FidelityTest | None) -> _Played:
+    tables = [one for one in (shots, test.passes if test else None) if one]
+    idle = [Strategy(0.5, [])]
+    return _Played(Ledger([Shuffle(table, [table], idle) for table in tables]))
+
+
+def _with_bets(
+    tally: Tally,
+    shots: Shots | None,
+    test: FidelityTest | None,
+    aim: State | None,
+    settings: Settings,
+    deadline: float,
+    progress: Callable[[str], None],
+) -> _Played:
+    share = 0.5 if test and shots else 1.0  # of the weight, even if one test is then left out
+    played = _Played(Ledger([]))
+    if test:
+        own = fidelity_bets.place_bets(test, settings.alpha, test.passes.generator(settings.seed))
+        played = _Played(own.scaled(share), fidelity_bets.least_fidelity(own, settings.alpha))
+        played.notes = [*test.notes(), *assumptions.unused(tally, test)]
+    if shots is None:
+        if not _is_large(tally) and _goes_round_the_circle(tally, test):
+            played.notes.append(WITHOUT_THE_GENERAL_TEST)
+        return played
+    is_slow = test and math.prod(tally.dims) > SLOW
+    if is_slow and played.ledger.verdict(settings.alpha) == "entangled":
+        played.notes.append(SETTLED)
+        return played
+    bettor, rng = betting.Bettor(deadline), shots.generator(settings.seed)
+    general, guess = betting.place_bets(shots, aim, rng, bettor, progress)
+    played.ledger = Ledger([*general.scaled(share).shuffles, *played.ledger.shuffles])
+    played.guess = None if time.perf_counter() > deadline else guess
+    played.is_late = played.guess is None or bettor.was_cut_short
+    return played
+
+
+def _doubts(counts: Counts, tally: Tally, test: FidelityTest | None, verdict: str) -> Iterator[str]:
+    """Warnings that the counts were read from the wrong end, or met the wrong test."""
     is_reversed = checks_of_fit.REVERSED in counts.notes
-    if isinstance(test, GraphTest) and verdict == "undecided" and test.estimate < 0.25:
-        is_reversed |= shows(GraphTest.of(tally.mirrored(), test.graph, systematic))
-    yield from [checks_of_fit.REVERSED] * is_reversed
-    is_coarse = verdict == "entangled" and tally.rounding >= COARSE
-    if is_coarse and not shows(Scan.of(tally, systematic + tally.tilt)):
-        yield assumptions.FEW_DIGITS
+    if isinstance(test, GraphTest) and verdict == "undecided":
+        mirrored = GraphTest.of(tally.mirrored(), test.graph, 0.0).passes
+        outcomes = np.array([test.passes.table[:, 0].sum(), mirrored.table[:, 1].sum()])
+        fails, passes = dead_readout.least_chance(outcomes, np.array(mirrored.count), 5e-4)
+        is_reversed |= passes > 1 - fails
+    if is_reversed:
+        yield checks_of_fit.REVERSED
+    if isinstance(test, Scan) and _is_large(tally) and test.agreement < NO_GHZ:
+        yield assumptions.NO_TEST.format(test.agreement)
+
+
+def _goes_round_the_circle(tally: Tally, test: FidelityTest | None) -> bool:
+    """Whether all the counts belong to a scan that allows for loss."""
+    is_careful = isinstance(test, Scan) and test.allows_for_loss
+    return is_careful and test is not None and len(test.passes.table) == len(tally.settings)
 
 
 def _is_large(tally: Tally) -> bool:
     return math.prod(tally.dims) > MAX_SIZE
 
 
-def _suits(tally: Tally, test: FidelityTest | None) -> bool:
+def _suits(tally: Tally, test: FidelityTest | None, target: Any) -> bool:
     """Whether to try the general test. Without any other, it must say why it cannot be made."""
+    if target is None and _goes_round_the_circle(tally, test):
+        return False
     outcomes = len(tally.settings) * math.prod(tally.widths)
     is_heavy = math.prod(tally.dims) > SLOW and outcomes > MAX_RANK
     return not (test and (is_heavy or _is_large(tally)))
@@ -250,8 +310,9 @@ def _fidelity_test(
         return None
     if readout is not None and (_is_large(tally) or graph is not None):
         raise InputError(
-            "the GHZ and graph tests cannot allow for readout. Leave it out: the fidelity then "
-            "counts readout errors against the state. Cover any bias in them with systematic."
+            "the GHZ and graph tests cannot allow for readout. Leave it out. Errors that are "
+            "equal both ways cannot fake entanglement. One-sided ones can: cover them with "
+            "systematic, or for a GHZ state scan the whole circle."
         )
     is_minor = graph is None and 2 * test.passes.count < tally.counts.sum()  # as in tomography
     return None if readout is not None or (is_minor and not _is_large(tally)) else test

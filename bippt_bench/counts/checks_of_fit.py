@@ -1,7 +1,6 @@
 """Whether counts can come from one state at all. Every bound holds at any number of shots."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
@@ -64,26 +63,3 @@ def reversal_note(tally: Tally) -> list[str]:
     if can_mirror(tally) and signalling(tally)[0] < min(RARE, 10 * signalling(tally.mirrored())[0]):
         return [REVERSED]
     return []
-
-
-def overpolarised(tally: Tally, systematic: float) -> int:
-    """A qubit whose mean outcomes along two axes u and v exceed the Bloch ball, or −1.
-
-    In any state their sum is at most |u + v|. Each mean is first moved as far as Hoeffding's bound
-    allows, so one state gets this warning with a chance below exp(RARE).
-    """
-    if not tally.is_binary:
-        return -1
-    starts = np.searchsorted(tally.setting_of, np.arange(len(tally.settings) + 1))
-    rows = [slice(*ends) for ends in pairwise(starts)]
-    sizes = np.add.reduceat(tally.counts, starts[:-1])[:, None]
-    means = 1 - 2 * np.array([tally.counts[own] @ tally.outcomes[own] for own in rows]) / sizes
-    sure = np.abs(means) - np.sqrt(2 * (math.log(2 * means.size) - RARE) / sizes) - 2 * systematic
-    for party, effects in enumerate(tally.local):
-        own = effects[tally.settings[:, party]]
-        signed = (own[:, 0] - own[:, 1]) * np.sign(means[:, party, None, None])
-        most = np.argmax(sure[:, party])
-        limits = np.linalg.eigvalsh(signed + signed[most])[:, -1]
-        if (sure[:, party] + sure[most, party] > limits + 1e-9).any():
-            return party
-    return -1

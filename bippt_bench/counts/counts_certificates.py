@@ -12,6 +12,7 @@ import numpy as np
 
 from bippt_bench.counts import fidelity_certificates
 from bippt_bench.counts.fidelity_bets import FidelityStakes, FidelityTest, least_fidelity
+from bippt_bench.counts.graph_states import GraphTest
 from bippt_bench.counts.p_value import AnyStakes, Bet, Ledger, Shuffle, Strategy
 from bippt_bench.counts.stages import Shots
 from bippt_bench.judge import certificate_file
@@ -45,11 +46,19 @@ class Finding:
     notes: tuple[str, ...]
     fidelity: float | None = None
     ket: str = ""  # what the fidelity is with
+    edges: tuple[tuple[int, int], ...] = ()  # of the graph, if one was tested
+
+
+def edges_of(test: FidelityTest | None) -> tuple[tuple[int, int], ...]:
+    if not isinstance(test, GraphTest):
+        return ()
+    return tuple((a, b) for a, b in test.graph.edges.tolist())
 
 
 def save_ledger(finding: Finding, ledger: Ledger, test: FidelityTest | None, path: Path) -> None:
     """Write the format of docs/certificates.md."""
     arrays: dict[str, Any] = {k: v for k, v in vars(finding).items() if v is not None}
+    del arrays["edges"]  # the test stores them
     arrays["seed"] = str(finding.seed)  # it may be too large for any NumPy type
     if general := [one for one in ledger.shuffles if not (test and one.shots is test.passes)]:
         shots = ledger.shots
@@ -106,12 +115,16 @@ def check_ledger(arrays: Mapping[str, Array], exact: bool) -> Finding:
     )
     require(0 < alpha < 1, "its alpha is not between 0 and 1.")
     shuffles, own, test, dims = [], [], None, tuple(arrays["dims"].tolist())
-    if "counts" in arrays or "fidelity" not in arrays:
+    shots, has_test = None, f"{FIDELITY}passes" in arrays or "fidelity" in arrays
+    if "counts" in arrays or not has_test:
         shots = _shots(arrays)
-        shuffles, dims = _shuffles(shots, arrays, partial(_read_stakes, exact)), shots.effects.dims
-    if "fidelity" in arrays:
+        require(dims == shots.effects.dims, "its dims are not those of its measurements.")
+        shuffles = _shuffles(shots, arrays, partial(_read_stakes, exact))
+    if has_test:
         part = _under(FIDELITY, arrays)
         test = fidelity_certificates.read_test(part, dims)
+        if shots:
+            fidelity_certificates.check_against(test, shots)
         own = _shuffles(test.passes, part, partial(fidelity_certificates.read_stakes, test, exact))
         require(
             test.passes.systematic >= arrays["systematic"].item(), "its two tests' errors differ."
@@ -133,7 +146,7 @@ def check_ledger(arrays: Mapping[str, Array], exact: bool) -> Finding:
     follows = "entangled" if log10_p <= math.log10(alpha) else "undecided"
     require(verdict == follows, f"it states the verdict {verdict!r}, but its p gives {follows!r}.")
     fidelity = None
-    if test:
+    if "fidelity" in arrays:
         fidelity = float(arrays["fidelity"].item())
         total = sum(strategy.weight for one in own for strategy in one.strategies)
         shown = least_fidelity(Ledger(own).scaled(1 / total), alpha)
@@ -143,7 +156,9 @@ def check_ledger(arrays: Mapping[str, Array], exact: bool) -> Finding:
         )
     run = int(seed), dims, ledger.shots.count, ledger.shots.systematic
     notes, ket = tuple(map(str, arrays["notes"])), test.ket if test else ""
-    return Finding(str(name), verdict, log10_p, lower, alpha, *run, notes, fidelity, ket)
+    return Finding(
+        str(name), verdict, log10_p, lower, alpha, *run, notes, fidelity, ket, edges_of(test)
+    )
 
 
 def _shuffles(shots: Shots, arrays: Mapping[str, Array], read: Reader) -> list[Shuffle]:

@@ -17,7 +17,10 @@ from bippt_bench.text import lower_bound
 
 def draw(evidence: Evidence, path: Path) -> None:
     titles, test = [f"{evidence.name}: {evidence.verdict}"], evidence.test
-    titles[:0] = [f"Fidelity at least {lower_bound(evidence.fidelity, 3)}"] * bool(test)
+    if evidence.fidelity is not None:
+        titles.insert(0, f"Fidelity at least {lower_bound(evidence.fidelity, 3)}")
+    elif test:
+        titles.insert(0, "No bound on the fidelity")
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
         figure, grid = panels(titles)
         if isinstance(test, Scan):
@@ -46,7 +49,6 @@ def _scan(axes: Axes, scan: Scan) -> None:
     """All angles within one period of the GHZ coherence, which a scan may cross many times."""
     table, n = scan.passes.table, scan.parties
     phases, turn = n * scan.angles % (2 * np.pi), np.linspace(0, 2 * np.pi, 200)
-    agreed = table[scan.is_z, 1].sum() / table[scan.is_z].sum()
     fitted = (scan.wave(table) * np.exp(1j * turn)).real
     axes.plot(
         turn, fitted, color=COLOURS[0], alpha=0.4, label="a fit to all shots, for the eye alone"
@@ -54,7 +56,7 @@ def _scan(axes: Axes, scan: Scan) -> None:
     axes.plot(
         phases, 2 * table[:, 1] / table.sum(axis=1) - 1, "o", color=COLOURS[0], label="mean parity"
     )
-    axes.axhline(agreed, color=COLOURS[2], label="share of Z shots whose bits all agree")
+    axes.axhline(scan.agreement, color=COLOURS[2], label="share of Z shots whose bits all agree")
     axes.set_ylim(-1.05, 1.05)
     label(axes, f"{n}φ, modulo 2π", "", "")
 

@@ -10,6 +10,7 @@ from bippt_bench.counts.from_pauli_words import check_parties
 from bippt_bench.counts.ghz_scans import Scan
 from bippt_bench.counts.graph_states import Graph, GraphTest
 from bippt_bench.counts.stages import Shots
+from bippt_bench.counts.tally import Tally
 from bippt_bench.judge.certificate_file import require
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.pauli import pauli_letters
@@ -33,11 +34,35 @@ def read_test(arrays: Mapping[str, Array], dims: tuple[int, ...]) -> FidelityTes
         angles = arrays["angles"].astype(float)
         is_sound = angles.shape == (len(table),) and not (np.abs(angles) > 4).any()
         require(is_sound, "it lacks an angle between −π and π for some setting.")
-        return Scan(len(dims), as_shots(table, systematic), angles)
+        allows_for_loss = bool(arrays.get("allows_for_loss", False))  # absent before format 4
+        return Scan(len(dims), as_shots(table, systematic), angles, allows_for_loss)
     graph, letters = Graph.of(arrays["edges"], len(dims)), pauli_letters(arrays["words"].tolist())
     require(letters.shape == (len(table), len(dims)), "it lacks a word for some setting.")
     graph.cover([*map(graph.shown, letters)])
     return GraphTest(len(dims), as_shots(table, systematic), graph, letters)
+
+
+def check_against(test: FidelityTest, shots: Shots) -> None:
+    """Where the single outcomes are stored too, the settings and passes must follow from them."""
+    setting_of, joint = np.nonzero(shots.table)
+    widths = [effects.shape[1] for effects in shots.local]
+    outcomes = np.transpose(np.unravel_index(joint, widths)).astype(np.uint8)
+    tally = Tally(shots.local, shots.settings, setting_of, outcomes, shots.table[setting_of, joint])
+    require(tally.is_binary, "a fidelity needs qubits with two outcomes.")
+    fault = "its fidelity test is not about the counts that it holds."
+    if isinstance(test, GraphTest):
+        own = GraphTest.of(tally, test.graph, shots.systematic)
+        require(own.words == test.words and _has_the_passes(own, test), fault)
+    else:
+        scan = Scan.of(tally, shots.systematic)
+        require(scan is not None and _has_the_passes(scan, test), fault)
+        assert scan is not None and isinstance(test, Scan)  # noqa: PT018
+        require(np.allclose(scan.angles, test.angles, rtol=0, atol=1e-12, equal_nan=True), fault)
+
+
+def _has_the_passes(own: FidelityTest, stored: FidelityTest) -> bool:
+    is_covered = stored.passes.systematic >= own.passes.systematic - 1e-12
+    return is_covered and np.array_equal(own.passes.table, stored.passes.table)
 
 
 def read_stakes(

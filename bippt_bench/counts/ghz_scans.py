@@ -4,6 +4,10 @@ Let P be the chance that all n bits agree in Z, and E(φ) the mean parity at the
 coefficients c, put ĉ(k) = Σ c·exp(ikφ). Then Σ c·E is at most 2|ĉ(n)|·|ρ₀₁| from the coherence ρ₀₁
 between 0…0 and 1…1, plus leak·(1 − P) from all the others, where the leak is the largest |ĉ(k)| for
 k = n − 2, n − 4 and so on. The fidelity with the GHZ state of the best phase is P/2 + |ρ₀₁|.
+
+A qubit that is absent gives a fixed bit. Such a shot has no part in ρ₀₁, but it has every lower
+frequency, and may count towards P. To allow for loss, the leak is therefore the largest |ĉ(k)| for
+any k below n, and it is subtracted whole.
 """
 
 from collections.abc import Iterator
@@ -15,6 +19,7 @@ import numpy as np
 
 from bippt_bench.counts.fidelity_bets import FidelityTest, Inequality, passes_of
 from bippt_bench.counts.scan_angles import equatorial_effects
+from bippt_bench.counts.stages import Shots
 from bippt_bench.counts.tally import Tally
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.pauli import PAULI_EFFECTS
@@ -22,6 +27,8 @@ from bippt_bench.physics.states import ROUNDING
 
 NEAR = 1e-3  # a setting's largest distance from Z or from one angle; it counts as systematic
 ALIASED = 0.05  # the leak, as a share of the signal, from which a note names better angles
+NO_GHZ = 0.25  # with less agreement in Z, a state was hardly meant to be GHZ
+TIGHT, COSTLY = 1e-3, 2.0  # the most leak, and the factor on the variance, to allow for loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +36,7 @@ class Scan(FidelityTest):
     """A pass is bits that all agree in Z, or an even parity at an angle."""
 
     angles: Array  # of each setting, and NaN for Z
+    allows_for_loss: bool = False
     ket = "the GHZ state of the best phase"
 
     @classmethod
@@ -47,7 +55,27 @@ class Scan(FidelityTest):
         ones, n = tally.outcomes.sum(axis=1, dtype=int), len(tally.local)
         passed = np.where(is_z[tally.setting_of], ones % n == 0, ones % 2 == 0)
         systematic += float(np.take(errors, used).max())
-        return cls(n, passes_of(tally, used, passed, systematic), angles[used])
+        return cls.at(n, passes_of(tally, used, passed, systematic), angles[used])
+
+    @classmethod
+    def at(cls, parties: int, passes: Shots, angles: Array) -> "Scan":
+        """It allows for loss if the angles and the numbers of shots let it do so at little cost."""
+        plain, careful = (cls(parties, passes, angles, loss) for loss in (False, True))
+        c = careful._without_leak
+        signal, *leaks = np.abs(careful.waves @ np.c_[c.real, c.imag]).max(axis=1)
+        sizes = passes.table.sum(axis=1).clip(1)
+        noise, usual = ((np.abs(s._without_leak) ** 2 / sizes).sum() for s in (careful, plain))
+        return careful if max(leaks) < TIGHT * signal and noise < COSTLY * usual else plain
+
+    @property
+    def agreement(self) -> float:
+        """The share of the shots in Z whose bits all agree."""
+        in_z = self.passes.table[self.is_z]
+        return float(in_z[:, 1].sum() / in_z.sum())
+
+    @property
+    def _orders(self) -> range:
+        return range(self.parties, -1, -1 if self.allows_for_loss else -2)
 
     @cached_property
     def is_z(self) -> Array:
@@ -55,9 +83,9 @@ class Scan(FidelityTest):
 
     @cached_property
     def waves(self) -> Array:
-        """exp(ikφ) for k = n, n − 2 and so on, with a column for each setting: 0 for Z."""
-        orders = np.arange(self.parties, -1, -2)
-        return np.asarray(np.exp(1j * np.outer(orders, np.nan_to_num(self.angles))) * ~self.is_z)
+        """exp(ikφ) for k = n and each k that may leak, with a column for each setting: 0 for Z."""
+        phases = np.outer(self._orders, np.nan_to_num(self.angles))
+        return np.asarray(np.exp(1j * phases) * ~self.is_z)
 
     def inequality(self, coefficients: Array, sizes: Array) -> Inequality | None:
         c, in_z = coefficients * (sizes > 0) * ~self.is_z, sizes * self.is_z
@@ -65,7 +93,8 @@ class Scan(FidelityTest):
         signal, *leaks = np.abs(self.waves @ c) + room
         if signal <= 1e3 * room or not in_z.any():
             return None
-        slopes = (c + (signal + max(leaks)) / 2 * in_z / in_z.sum()) / signal
+        on_agreement = signal if self.allows_for_loss else signal + max(leaks)
+        slopes = (c + on_agreement / 2 * in_z / in_z.sum()) / signal
         return Inequality(-(c.sum() + max(leaks) + room) / 2 / signal, slopes, c)
 
     def guess(self, seen: Array, sizes: Array) -> tuple[Array, list[Array]]:
@@ -88,11 +117,14 @@ class Scan(FidelityTest):
         c, in_z = (balls(inequality.slopes[own]) for own in (~self.is_z, self.is_z))
         signal, *leaks = map(abs, product(self._exact_waves, c[:, None])[:, 0])
         constant = (inequality.offset + c.sum() / 2).real  # the excess is linear in P, so ends do
-        at_ends = [constant + in_z.sum().real - 0.5, *(constant + leak / 2 for leak in leaks)]
+        agreeing = constant + in_z.sum().real - 0.5
+        at_ends = [agreeing, *(constant + leak / 2 for leak in leaks)]
+        if self.allows_for_loss:
+            at_ends += [agreeing + leak / 2 for leak in leaks]
         return bool(signal <= 1) and all(excess <= 0 for excess in at_ends)
 
     def stored(self) -> dict[str, Any]:
-        return {"angles": self.angles}
+        return {"angles": self.angles, "allows_for_loss": self.allows_for_loss}
 
     def notes(self) -> Iterator[str]:
         n, sizes = self.parties, self.passes.table.sum(axis=1)
@@ -101,11 +133,18 @@ class Scan(FidelityTest):
             "the GHZ test takes 0…0 and 1…1 as the state's two halves, and does not depend on the "
             "order of the bits."
         )
+        if self.agreement < NO_GHZ:  # the fidelity is at most that, at any angles
+            return
+        better = f"The {2 * n + 2} angles kπ/{n + 1}, for k from 0 to {2 * n + 1},"
         if all(spectrum[1:].max() > ALIASED * spectrum[0] for spectrum in spectra):
             yield (
                 f"on {n} qubits these angles cannot tell the GHZ coherence from lower ones. The "
-                f"test allows for that, at a cost in evidence. The {n + 1} angles kπ/{n + 1}, for "
-                f"k from 0 to {n}, would do better."
+                f"test allows for that, at a cost in evidence. {better} would do better."
+            )
+        if not self.allows_for_loss:
+            yield (
+                "at these angles a qubit that is sometimes lost, and then reads as 0, can fake a "
+                f"GHZ state. {better} go round the whole circle, and need no such assumption."
             )
 
     @cached_property
@@ -124,9 +163,9 @@ class Scan(FidelityTest):
         from flint import acb
 
         angles = [acb(0, angle) for angle in self.angles[~self.is_z].tolist()]
-        return np.array([[(k * a).exp() for a in angles] for k in range(self.parties, -1, -2)])
+        return np.array([[(k * a).exp() for a in angles] for k in self._orders])
 
 
 def proper_angles(parties: int) -> Array:
-    """Z, and the fewest angles that have no leak whatever the state's phase."""
-    return np.append(np.nan, np.arange(parties + 1) * np.pi / (parties + 1))
+    """Z, and angles round the whole circle that have no leak at any phase, even with loss."""
+    return np.append(np.nan, np.arange(2 * parties + 2) * np.pi / (parties + 1))

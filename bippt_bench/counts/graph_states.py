@@ -50,6 +50,10 @@ class Graph:
             )
         return cls(adjacent)
 
+    @property
+    def edges(self) -> Array:
+        return np.argwhere(np.triu(self.adjacent))
+
     def words(self) -> list[str]:
         """Settings that show every generator: X on the qubits of one colour, and Z on the rest."""
         colours = np.full(n := len(self.adjacent), -1)
@@ -139,11 +143,6 @@ class GraphTest(FidelityTest):
     def words(self) -> list[str]:
         return ["".join(LETTERS[k] for k in row) for row in self.letters]
 
-    @property
-    def estimate(self) -> float:
-        """The bound on the fidelity, at the shares of fails that were seen."""
-        return float(1 - (self.passes.table[:, 0] / self.passes.sizes).sum())
-
     def inequality(self, coefficients: Array, sizes: Array) -> Inequality | None:
         ones = np.ones(len(sizes))
         return Inequality(1.0 - len(sizes), ones, ones) if sizes.all() else None
@@ -156,7 +155,7 @@ class GraphTest(FidelityTest):
         return min(slopes) >= 1 and Fraction(inequality.offset) + sum(slopes) <= 1
 
     def stored(self) -> dict[str, Any]:
-        return {"edges": np.argwhere(np.triu(self.graph.adjacent)), "words": self.words}
+        return {"edges": self.graph.edges, "words": self.words}
 
     def notes(self) -> Iterator[str]:
         yield (

@@ -74,11 +74,12 @@ class Design:
     def of_ghz(cls, parties: int, fidelity: float) -> "Design":
         """The populations and the coherence are each taken to be the fidelity, at any phase."""
         angles = proper_angles(check_parties(parties))
-        multiples = np.r_[(parties + 2) // 2, np.ones(parties + 1, int)]  # a third of all in Z
+        multiples = np.r_[parties + 1, np.ones(2 * parties + 2, int)]  # a third of all in Z
         chances = np.r_[fidelity, (1 + fidelity * np.cos(parties * angles[1:] + 1)) / 2]
-        scan = f"each of the {parties + 1} angles kπ/{parties + 1}, for k from 0 to {parties}"
+        count = len(angles) - 1
+        scan = f"each of the {count} angles kπ/{parties + 1}, for k from 0 to {count - 1}"
         settings = [("Z", int(multiples[0])), (scan, 1)]
-        return cls(lambda passes: Scan(parties, passes, angles), settings, multiples, chances)
+        return cls(lambda passes: Scan.at(parties, passes, angles), settings, multiples, chances)
 
     @classmethod
     def of_graph(cls, edges: Sequence[tuple[int, int]], fidelity: float) -> "Design":

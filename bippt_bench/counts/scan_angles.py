@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bippt_bench.counts.angle_rounding import Written, settled
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.pauli import PAULIS
@@ -28,8 +29,9 @@ def angle_of(value: Any) -> float | None:
     (0.5, 2.0, None, None, None)
     """
     if isinstance(value, str | Real) and not isinstance(value, bool):
-        with suppress(ValueError, OverflowError):
-            return float(value) if math.isfinite(float(value)) else None
+        with suppress(ValueError, ArithmeticError):
+            if math.isfinite(float(value)):
+                return Written(value) if isinstance(value, str) else float(value)
     return None
 
 
@@ -66,7 +68,7 @@ def scanned(
 
 
 def in_radians(written: Sequence[float], unit: float, notes: list[str]) -> tuple[Array, float]:
-    """The angles, and half of their last digit. Degrees or steps must not pass for radians."""
+    """The angles, and their largest error. Degrees or steps must not pass for radians."""
     distinct = np.unique(written)
     are_steps = unit == 1 and len(distinct) > 2 and not (distinct % 1).any()
     if are_steps or unit * np.abs(distinct).max() > LARGEST:
@@ -74,13 +76,12 @@ def in_radians(written: Sequence[float], unit: float, notes: list[str]) -> tuple
             f"its angles, from {distinct[0]:g} to {distinct[-1]:g}, do not look like radians. Give "
             "radians within ±4π, or in a file name the field phase_degrees."
         )
-    decimals = next((k for k in range(16) if (distinct.round(k) == distinct).all()), math.inf)
     distinct = unit * distinct
     notes.append(
         "each angle φ is that of the measurement cos φ·X + sin φ·Y on every qubit, and does not "
         f"change the state. They were read as {distinct[0]:.4g} to {distinct[-1]:.4g} radians."
     )
-    return unit * np.array(written), unit * 10.0**-decimals / 2 * bool(distinct.any())
+    return settled(written, unit, notes)
 
 
 def equatorial_effects(angles: Array) -> Array:

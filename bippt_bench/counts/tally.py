@@ -39,7 +39,7 @@ class Tally:
     counts: Array
     times: Array | None = None
     by_projector: bool = False  # whether outcomes were counted one at a time, in whole bases too
-    rounding: float = 0.0  # half of the last digit of a scan's angles, in radians
+    rounding: float = 0.0  # the largest error of a scan's angles, in radians
 
     @classmethod
     def of_paulis(cls, letters: Array, outcomes: Array, counts: Array) -> "Tally":

@@ -10,7 +10,7 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 
-FORMAT = 3
+FORMAT = 4
 MAX_BYTES = 2**31
 SLACK = 1e-10  # another machine rounds differently, and the judge adds its margins once more
 

@@ -152,6 +152,47 @@ def test_false_alarms_on_many_qubits(benchmark, record):
     assert_few_alarms(runs, record)
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_false_alarms_from_loss_rounding_and_dead_qubits(benchmark, record):
+    def source(seed):
+        """Its counts, its graph, and its fidelity."""
+        rng = np.random.default_rng(seed)
+        n, shots = int(rng.integers(8, 17)), int(10 ** rng.uniform(0.5, 3.5))
+        circle, phase = registers.whole_circle(n), rng.uniform(0, 7)
+        match seed % 5:
+            case 0:  # one qubit lost in every shot, from three qubits on
+                n = int(rng.integers(3, 17))
+                circle = registers.whole_circle(n)
+                return registers.lossy_scan(n, circle, shots, rng, phase=phase), None, 0.25
+            case 1:  # a lost qubit among the others in |0…0⟩, which is on the boundary
+                data = registers.ghz_scan([n - 1], circle, shots, rng, phase=phase, coherence=0)
+                data["Z"] = {"0" * (n - 1): shots}
+                return (
+                    {k: {f"{o}0": c for o, c in own.items()} for k, own in data.items()},
+                    None,
+                    0.5,
+                )
+            case 2:  # two GHZ states, on the boundary too, at rounded angles on or off a grid
+                angles = registers.proper(n) + rng.uniform(0, 0.05, n + 1) * (seed % 2)
+                data = registers.ghz_scan([n // 2, n - n // 2], angles, shots, rng, phase=phase)
+                form = rng.choice([".2f", ".3g", ".3f"])
+                return {k if k == "Z" else format(k, form): v for k, v in data.items()}, None, 0.5
+            case 3:
+                return {setting: {"0" * n: shots} for setting in ["Z", *circle]}, None, 0.5
+        words, line = [("XZ" * n)[:n], ("ZX" * n)[:n]], [(k, k + 1) for k in range(n - 1)]
+        return {word: {"0" * n: shots} for word in words}, line, 2.0**-n
+
+    def study():
+        for counts, graph, fidelity in map(source, range(2000)):
+            yield bb.certify(counts, 0.1, graph=graph), fidelity
+
+    runs = benchmark.pedantic(lambda: list(study()), rounds=1)
+    over = sum((run.fidelity or 0) > fidelity for run, fidelity in runs)
+    record("fidelities above the true one at 0.1", over, "at most 200")
+    assert over <= 200
+    assert_few_alarms([run for run, _ in runs], record)
+
+
 def test_overstated_fidelities(benchmark, record):
     def study():
         for seed in range(400):

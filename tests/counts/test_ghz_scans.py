@@ -13,7 +13,15 @@ from hypothesis import strategies as st
 import bippt_bench as bb
 from bippt_bench.counts import fidelity_bets
 from bippt_bench.counts.ghz_scans import Scan
-from tests.support.registers import bras, drawn, ghz_scan, measured_scan, on_the_boundary, proper
+from tests.support.registers import (
+    bras,
+    drawn,
+    ghz_scan,
+    measured_scan,
+    on_the_boundary,
+    proper,
+    whole_circle,
+)
 from tests.support.states import outside
 
 
@@ -92,7 +100,7 @@ def test_biseparable_sources_stay_undecided_however_many_shots(source):
 def test_angles_that_alias_cost_evidence_and_get_advice():
     good, aliased = (bb.certify(noisy(12, 1000, a, phase=0)) for a in (proper(12), [0, math.pi]))
     assert good.log10_p < aliased.log10_p - 10
-    assert any("13 angles kπ/13" in note for note in aliased.notes)
+    assert any("26 angles kπ/13" in note for note in aliased.notes)
 
 
 def test_a_scan_that_repeats_its_first_angle_or_has_uneven_shots_has_no_leak():
@@ -232,10 +240,11 @@ def test_the_command_and_its_certificate(bippt):
 def test_a_plan_is_met_by_the_shots_that_it_names(bippt):
     plan = bippt("plan", "--ghz", "10", "--fidelity", "0.7", "--alpha", "0.01").stdout
     in_z, each = map(int, re.findall(r"(\d+) shots in", plan))
-    assert "11 angles kπ/11" in plan
+    assert "22 angles kπ/11" in plan
 
     def reaches(seed, share):
         source = {"agree": 0.7, "coherence": 0.7, "seed": seed}
+        source["angles"] = whole_circle(10)
         data = noisy(10, each // share, **source) | {"Z": noisy(10, in_z // share, **source)["Z"]}
         return bb.certify(data, alpha=0.01).verdict == "entangled"
 
@@ -265,28 +274,6 @@ def test_measured_scans():
 def test_the_sample_scans(name, digits):
     (counts,) = bb.load_counts(outside(f"inputs/counts/scans/{name}"))
     assert bb.certify(counts, time_limit=10).log10_p <= -0.8 * digits
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("decimals", [1, 3])
-def test_rounded_angles_fake_no_entanglement_in_silence(decimals):
-    """One qubit beside a GHZ state of the others is on the boundary, so any tilt can pass it."""
-    n, shots, found = 20, 10**7, []
-    for phase in np.linspace(0, 2 * np.pi, 8, endpoint=False):
-        data = {"Z": {"0" * n: shots // 2, "0" * (n - 1) + "1": shots // 2}}
-        for angle in proper(n):
-            even = round(shots * (1 + np.cos(angle) * np.cos((n - 1) * angle - phase)) / 2)
-            data[round(angle, decimals)] = {"0" * n: even, "0" * (n - 1) + "1": shots - even}
-        found.append(bb.certify(data))
-    claims = [one for one in found if one.verdict == "entangled"]
-    assert bool(claims) == (decimals < 3)
-    assert all(any("few digits" in text for text in one.warnings) for one in claims)
-
-
-def test_a_dead_readout_gets_a_warning():
-    with pytest.warns(UserWarning, match="qubit 0 gives one outcome too surely"):
-        bb.certify({setting: {"0" * 9: 1000} for setting in ["Z", *proper(9)]})
-    assert not bb.certify(noisy()).warnings
 
 
 def test_a_scan_that_the_reader_passed_over_is_named(bippt):

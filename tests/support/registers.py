@@ -15,6 +15,29 @@ def proper(n):
     return [k * np.pi / (n + 1) for k in range(n + 1)]
 
 
+def whole_circle(n):
+    return [k * np.pi / (n + 1) for k in range(2 * n + 2)]
+
+
+def lossy_scan(n, angles, shots, rng, lost=1.0, phase=0.0, bit=0):
+    """In a share `lost` of the shots one qubit at random reads `bit`, and the rest form GHZ."""
+
+    def shots_of(size):
+        """As bits, for each setting."""
+        data = {"Z": np.repeat(rng.integers(2, size=(shots, 1)), size, axis=1)}
+        for angle in angles:
+            data[angle] = bits = rng.integers(2, size=(shots, size))
+            odd = rng.random(shots) > (1 + np.cos(size * angle - phase)) / 2
+            bits[:, 0] = (bits[:, 1:].sum(axis=1) + odd) % 2
+        return data
+
+    whole, rest, data = shots_of(n), shots_of(n - 1), {}
+    for setting, bits in rest.items():
+        bits = rng.permuted(np.c_[bits, np.full(shots, bit)], axis=1)
+        data[setting] = as_counts(np.where(rng.random((shots, 1)) < lost, bits, whole[setting]))
+    return data
+
+
 def as_counts(bits):
     rows = np.ascontiguousarray(bits.astype(np.uint8) + ord("0")).view(f"S{bits.shape[1]}")
     return Counter(rows.ravel().astype(str).tolist())
