@@ -1,9 +1,9 @@
 from .bench.regression_gate import Regression, compare
 from .bench.results import Row
 from .bench.run_suite import run
-from .counts.certifying import Evidence, certify, sample
-from .counts.counts import Counts
-from .counts.files.find_counts import load_counts
+from .counts.reading.counts import Counts
+from .counts.reading.files.find_counts import load_counts
+from .counts.testing.certifying import Evidence, certify, sample
 from .errors import BackendError, InputError
 from .judge.answer import Answer, Guarantee
 from .judge.certificate_file import Unproved

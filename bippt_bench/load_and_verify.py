@@ -17,7 +17,7 @@ from bippt_bench.reading.arrays import selection
 from bippt_bench.reading.find_states import Request, find_states
 
 if TYPE_CHECKING:
-    from bippt_bench.counts.counts_certificates import Finding
+    from bippt_bench.counts.testing.counts_certificates import Finding
 
 LARGEST_EXACT = 256
 
@@ -37,7 +37,7 @@ def load(
     numbers are laid out where they can be read in two ways. `imaginary` is a second file, with the
     imaginary parts. Any fault raises `InputError`.
     """
-    from bippt_bench.counts.files.find_counts import holds_counts
+    from bippt_bench.counts.reading.files.find_counts import holds_counts
 
     path = Path(path)
     request = Request(path.name or str(path), selection(select, path.name), dims, normalize, form)
@@ -56,7 +56,7 @@ def verify(path: str | os.PathLike[str], exact: bool = False) -> "Claim | Findin
 
     With `exact`, its inequalities must also hold in ball arithmetic, with no room for rounding.
     """
-    from bippt_bench.counts.counts_certificates import check_ledger
+    from bippt_bench.counts.testing.counts_certificates import check_ledger
 
     arrays = certificate_file.read(Path(path))
     if exact and np.size(arrays.get("rho", 0)) > LARGEST_EXACT**2:

@@ -23,7 +23,7 @@ from bippt_bench.solving.solve_matrix import threshold
 from bippt_bench.text import counted, interval, lower_bound, p_value
 
 if TYPE_CHECKING:
-    from bippt_bench.counts.certifying import Evidence
+    from bippt_bench.counts.testing.certifying import Evidence
 
 Alpha = Annotated[float, Option(metavar="A", help="The p-value at which entanglement is shown.")]
 Edges = Annotated[str | None, Option(metavar="0-1,1-2", help="The edges of a graph state.")]
@@ -77,8 +77,8 @@ def certify(
     as_json: Json = False,
 ) -> None:
     """Test measurement counts for entanglement, with a p-value that holds at any sample size."""
-    from bippt_bench.counts.certifying import Settings, examine
-    from bippt_bench.counts.files.find_counts import load_counts
+    from bippt_bench.counts.reading.files.find_counts import load_counts
+    from bippt_bench.counts.testing.certifying import Settings, examine
 
     given = {"alpha": alpha, "systematic": systematic, "seed": seed, "time_limit": time_limit}
     settings, errors = validated(Settings, given, "certify", "setting"), _readout(readout)
@@ -101,7 +101,7 @@ def certify(
         if proofs:
             evidence.save(proofs[index])
         if figures:
-            from bippt_bench.counts.evidence_figure import draw
+            from bippt_bench.counts.testing.evidence_figure import draw
 
             draw(evidence, figures[index])
         if as_json:
@@ -133,8 +133,8 @@ def plan(
     alpha: Alpha = 1e-3,
 ) -> None:
     """Say which settings and how many shots an experiment needs."""
-    from bippt_bench.counts import planning
-    from bippt_bench.counts.certifying import Settings
+    from bippt_bench.counts.testing import planning
+    from bippt_bench.counts.testing.certifying import Settings
 
     validated(Settings, {"alpha": alpha}, "plan", "setting")
     if [source.file, ghz, graph].count(None) != 2 or (source.file is None) == (fidelity is None):
@@ -169,7 +169,7 @@ def plan(
 def _plan_a_fidelity(
     ghz: int | None, edges: list[tuple[int, int]] | None, fidelity: float, alpha: float
 ) -> None:
-    from bippt_bench.counts.planning import RUNS, Design
+    from bippt_bench.counts.testing.planning import RUNS, Design
 
     if not 0.5 < fidelity <= 1:
         raise InputError(
@@ -232,7 +232,7 @@ def _readout(text: str | None) -> list[float] | list[list[float]] | None:
 
 
 def _target(path: Path, dims: Dims) -> State:
-    from bippt_bench.counts.certifying import MAX_SIZE, NO_TARGET
+    from bippt_bench.counts.testing.certifying import MAX_SIZE, NO_TARGET
 
     if math.prod(dims) > MAX_SIZE:
         raise InputError(NO_TARGET)

@@ -8,8 +8,8 @@ from bippt_bench.cli.console import say
 from bippt_bench.text import in_sigmas, lower_bound, p_value
 
 if TYPE_CHECKING:
-    from bippt_bench.counts.certifying import Evidence
-    from bippt_bench.counts.counts_certificates import Finding
+    from bippt_bench.counts.testing.certifying import Evidence
+    from bippt_bench.counts.testing.counts_certificates import Finding
 
 ABOUT_A_FILE = (
     "The verdict is about the matrix as given. If it was reconstructed from measurements, shot "

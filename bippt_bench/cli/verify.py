@@ -14,7 +14,7 @@ from bippt_bench.judge.state_certificates import Claim
 from bippt_bench.text import counted, interval, number
 
 if TYPE_CHECKING:
-    from bippt_bench.counts.counts_certificates import Finding
+    from bippt_bench.counts.testing.counts_certificates import Finding
 
 
 def verify(

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
-from bippt_backends.outside.scs import SCS_SETTINGS
+from bippt_backends.outside.scs_session import TUNED
 from bippt_bench.plugins.registry import installed
 from tests.support import models
 from tests.support.states import ROOT, ghz, grid, line, outside, ring, thermal
@@ -163,7 +163,7 @@ def test_measures_against_a_cvxpy_model(benchmark, record, timed, measure):
     def theirs(state, true):
         problem = models.model(measure, state.rho, state.dims)
         for eps in (1e-5, 1e-6, 1e-7, 1e-8):
-            value = problem.solve("SCS", eps=eps, time_limit_secs=20, **SCS_SETTINGS)
+            value = problem.solve("SCS", eps=eps, time_limit_secs=20, **TUNED)
             if abs(value - true) <= 1e-6 or problem.status != "optimal":
                 return
 

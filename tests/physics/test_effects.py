@@ -8,8 +8,8 @@ from scipy.stats import unitary_group
 
 import bippt_bench as bb
 from bippt_bench.counts.checks_of_fit import log_tail
-from bippt_bench.counts.simulation import planned
-from bippt_bench.counts.stages import Shots
+from bippt_bench.counts.testing.simulation import planned
+from bippt_bench.counts.testing.stages import Shots
 from tests.support.experiments import BRAS, FULL, chances, haar_bases, measured
 from tests.support.states import random_state
 

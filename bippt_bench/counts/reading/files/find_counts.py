@@ -1,0 +1,142 @@
+"""From a file to the counts that the user asked for."""
+
+import os
+import re
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from zipfile import ZipFile
+
+import numpy as np
+
+from bippt_bench.counts.checks_of_fit import reversal_note
+from bippt_bench.counts.reading.counts import BitOrder, Counts
+from bippt_bench.counts.reading.files import no_counts_found
+from bippt_bench.counts.reading.files.in_arrays import read_arrays
+from bippt_bench.counts.reading.files.in_json import parse, read_json
+from bippt_bench.counts.reading.files.in_tables import read_table, read_workbook
+from bippt_bench.counts.reading.files.shadow_text import read_shadow
+from bippt_bench.counts.reading.files.unchecked_counts import CountSet, passed_over
+from bippt_bench.counts.reading.frequencies import check_options
+from bippt_bench.errors import InputError
+from bippt_bench.reading.arrays import Entry, reporting_damage, selection, spell, unknown_selection
+from bippt_bench.reading.formats.detection import contents
+from bippt_bench.reading.formats.workbooks import INDEX, read_sheets
+from bippt_bench.reading.text_decoding import decode, tidy, without_lookalikes
+
+MAX_TEXT = 256 * 2**20
+GLANCE = 2**16  # bytes, enough to recognise a table
+_STATE = re.compile(r"(?i)(?:.*/)?(?:(?:rho|psi|ket|density)\w*|matrix|real|imag)")
+_JSON_SIGN = re.compile(
+    r"""["'][-+]?(?:[IXYZHVDARL][IXYZHVDARL ,]*|[ixyz]+|m_idx|recipes|basis)["']"""
+)
+
+
+def load_counts(
+    path: str | os.PathLike[str],
+    select: str | None = None,
+    shots: int | None = None,
+    bit_order: BitOrder | None = None,
+) -> list[Counts]:
+    """Every set of counts in a table, JSON, NumPy, HDF5 or MATLAB file, named by where it lay.
+
+    `select` narrows them to one group or member, such as `"runs/ghz[3]"`. Frequencies need
+    `shots`, for each setting, unless the file states them. `bit_order="right"` says that party 0
+    is the last digit of an outcome. Any fault raises `InputError`.
+    """
+    path = Path(path)
+    file = path.name or str(path)
+    loaded, faults = [], []
+    with ExitStack() as files, np.errstate(all="ignore"):
+        try:
+            check_options(shots, bit_order)
+            with reporting_damage():
+                wanted = _selected(_sets(path, files), select or "", file)
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from error.__cause__
+        for found in wanted:
+            try:
+                loaded.append(_counts(found, file, shots, bit_order))
+            except InputError as fault:
+                if any(isinstance(step, int) for step in found.place):
+                    raise  # a stack with a gap would misalign whatever is plotted against it
+                faults.append(fault)
+    if not loaded:
+        raise faults[0]
+    loaded[0].notes += tuple(f"passed over {fault}" for fault in faults)
+    return loaded
+
+
+def holds_counts(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is laid out as counts, valid or not, with no state named beside them."""
+    try:
+        with ExitStack() as files, np.errstate(all="ignore"), reporting_damage():
+            sets = _sets(Path(path), files, glance=True)
+    except InputError:
+        return False
+    return bool(sets) and not any(map(_STATE.fullmatch, sets[0].beside))
+
+
+def _sets(path: Path, files: ExitStack, glance: bool = False) -> list[CountSet]:
+    head = b""
+    if os.access(path, os.R_OK) and path.is_file():  # otherwise `contents` says what is wrong
+        with path.open("rb") as file:
+            head = file.read(GLANCE)
+    if head.startswith(b"PK\x03\x04"):
+        archive = files.enter_context(ZipFile(path))
+        if INDEX in archive.namelist():
+            return read_workbook(read_sheets(path, archive), glance)
+    start = tidy(decode(head))
+    if not start.strip() and path.is_file() and path.stat().st_size == len(head):
+        raise InputError("the file is empty. Save the counts in it.")
+    if not start.strip() or re.search(r"[\0-\x08\x0e-\x19]|^version https://git-lfs", start):
+        arrays = [item for item in contents(path, files) if isinstance(item, Entry)]
+        if not (sets := list(read_arrays(path, files, arrays))):
+            no_counts_found.check_arrays(array.place for array in arrays)
+        return sets
+
+    is_json = re.match(r'(?:\s*(?:#|//).*\n)*+[\s\[]*\{\s*["\'/]', start)
+    if len(head) < GLANCE:
+        text = start
+    elif glance and not is_json:
+        text = start.rpartition("\n")[0]
+    elif (size := path.stat().st_size) > MAX_TEXT:
+        raise InputError(
+            f"{size / 2**20:,.0f} MiB of text is beyond the limit of 256 MiB. Save counts rather "
+            "than shots, or fewer parties."
+        )
+    else:
+        text = tidy(decode(path.read_bytes()))
+    if is_json:
+        if glance and not _JSON_SIGN.search(text):
+            return []
+        if not (sets := list(read_json(text))) and not glance:
+            no_counts_found.check_document(parse(text), str(path))
+        return sets
+    text = without_lookalikes(text)
+    if not (sets := read_shadow(text) or read_table(text)):
+        no_counts_found.check_table(text)
+    return sets
+
+
+def _selected(sets: list[CountSet], select: str, file: str) -> list[CountSet]:
+    if not sets:
+        raise InputError(
+            "no counts were found in it. For a matrix or a ket, use bippt solve, or in Python "
+            "bb.load. Counts need their settings, as in a table of setting, outcome and count."
+        )
+    select = selection(select, file)
+    groups = [{spell(found.place[:k]) for k in range(len(found.place) + 1)} for found in sets]
+    if wanted := [found for found, names in zip(sets, groups, strict=True) if select in names]:
+        return wanted
+    raise unknown_selection(select, [found.place for found in sets])
+
+
+def _counts(found: CountSet, file: str, shots: int | None, bit_order: str | None) -> Counts:
+    name = file + (":" if found.place and isinstance(found.place[0], str) else "")
+    notes = [*found.notes, *passed_over(found.beside)]
+    build = reporting_damage()(partial(found.build, shots, bit_order, notes))
+    counts = Counts.holding(build, name + spell(found.place))
+    doubts = reversal_note(counts.tally) if found.open_order and not bit_order else []
+    counts.notes = (*dict.fromkeys(notes), *doubts)
+    return counts

@@ -1,0 +1,1 @@
+"""From a `Counts` to evidence: bets, p-values, certificates and plans."""

@@ -1,0 +1,1 @@
+"""The GHZ and graph tests, which need no matrix."""

@@ -1,0 +1,1 @@
+"""The general test, which learns a state from any local measurements."""
