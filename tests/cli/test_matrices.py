@@ -8,7 +8,7 @@ import pytest
 
 import bippt_bench as bb
 from tests.support import known
-from tests.support.states import ghz, ghz_distance, outside
+from tests.support.states import INPUTS, ghz, ghz_distance, outside
 from tests.support.suites import MISBEHAVING
 
 IONS = "data/trapped-ions/reconstructed_three_qubit_states.h5"
@@ -108,32 +108,32 @@ def test_the_measured_ions_are_all_entangled(bippt):
     [
         ("solve", "data/pgd-tomography/rho.mat", [0.18948820]),
         ("negativity", "data/pgd-tomography/rho.mat", [0.23032207]),
-        ("solve", "inputs/same/clean.npy", [0.05030592]),
-        ("solve", "inputs/other/ket.npy", [0.53452248]),
-        ("solve", "inputs/other/ket-column.txt", [0.53452248]),
-        ("solve", "inputs/other/cell.mat", [0.05030592, 0.26726124]),
-        ("solve", "inputs/other/stack-last-axis.mat", [0.05030592, 0.26726124]),
-        ("solve", "inputs/other/two-stacked.txt", [0.26726124, 0.11640381]),
-        ("solve", "inputs/other/rounded.csv", [0.05030181]),
-        ("solve --dims 2,3,2", "inputs/other/twelve.npy", [0.17727]),
-        ("solve --dims 2,2,3", "inputs/other/twelve.npy", [0.22916]),
-        ("solve --normalize", "inputs/other/counts.npy", [0.05030592]),
+        ("solve", "same/clean.npy", [0.05030592]),
+        ("solve", "other/ket.npy", [0.53452248]),
+        ("solve", "other/ket-column.txt", [0.53452248]),
+        ("solve", "other/cell.mat", [0.05030592, 0.26726124]),
+        ("solve", "other/stack-last-axis.mat", [0.05030592, 0.26726124]),
+        ("solve", "other/two-stacked.txt", [0.26726124, 0.11640381]),
+        ("solve", "other/rounded.csv", [0.05030181]),
+        ("solve --dims 2,3,2", "other/twelve.npy", [0.17727]),
+        ("solve --dims 2,2,3", "other/twelve.npy", [0.22916]),
+        ("solve --normalize", "other/counts.npy", [0.05030592]),
     ],
 )
 def test_saved_states_give_their_known_results(bippt, command, name, true):
-    found = objects(bippt(*command.split(), outside(name), "--json"))
+    found = objects(bippt(*command.split(), INPUTS / name, "--json"))
     accuracy = 1e-5 if "twelve" in name else 1e-6
     assert [state["upper"] for state in found] == pytest.approx(true, abs=accuracy)
 
 
 def test_a_product_state_typed_to_three_decimals_is_not_entangled(bippt):
-    (found,) = objects(bippt("solve", outside("inputs/other/rounded-product.csv"), "--json"))
+    (found,) = objects(bippt("solve", INPUTS / "other/rounded-product.csv", "--json"))
     assert found["verdict"] == "undecided"
     assert 0 < found["lower"] < found["moved"]
 
 
 def test_unusable_files_exit_with_2(bippt):
-    for path in outside("inputs/refuse").iterdir():
+    for path in (INPUTS / "refuse").iterdir():
         done = bippt("solve", path)
         assert done.returncode == 2
         assert path.name in done.stderr

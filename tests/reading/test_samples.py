@@ -6,11 +6,11 @@ import pytest
 from scipy.io import loadmat
 
 from bippt_bench.load_and_verify import load
-from tests.support.states import outside
+from tests.support.states import INPUTS, outside
 
 
 def sample(name):
-    return outside(f"inputs/{name}")
+    return INPUTS / f"{name}"
 
 
 def clean():

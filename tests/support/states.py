@@ -11,8 +11,11 @@ ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "backends/example/bippt_example.py"
 
 
+INPUTS = ROOT / "tests/inputs"  # made-up states and counts, as people save them
+
+
 def outside(name):
-    """A file that the repository does not hold."""
+    """A file of measured data, which the repository does not hold."""
     path = ROOT.parent / "shared" / name
     if not path.exists():
         pytest.skip(f"the outside data {name} is absent")

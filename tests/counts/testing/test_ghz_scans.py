@@ -22,7 +22,7 @@ from tests.support.registers import (
     proper,
     whole_circle,
 )
-from tests.support.states import outside
+from tests.support.states import INPUTS
 
 
 def noisy(n=20, shots=300, angles=None, seed=0, **source):
@@ -272,7 +272,7 @@ def test_measured_scans():
     ("name", "digits"), [("records.json", 400), ("table.csv", 400), ("seven-qubits.npz", 98)]
 )
 def test_the_sample_scans(name, digits):
-    (counts,) = bb.load_counts(outside(f"inputs/counts/scans/{name}"))
+    (counts,) = bb.load_counts(INPUTS / f"counts/scans/{name}")
     assert bb.certify(counts, time_limit=10).log10_p <= -0.8 * digits
 
 

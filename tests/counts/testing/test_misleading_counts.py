@@ -2,7 +2,6 @@
 
 import json
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,9 +21,10 @@ from tests.support.registers import (
     proper,
     whole_circle,
 )
+from tests.support.states import INPUTS
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-SAMPLES = Path(__file__).with_name("samples")
+SAMPLES = INPUTS / "counts/misleading"
 
 
 def line(n):

@@ -25,7 +25,7 @@ from tests.support.experiments import (
     noisy,
     photon_rows,
 )
-from tests.support.states import ghz, outside, random_state
+from tests.support.states import INPUTS, ghz, random_state
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -168,5 +168,5 @@ def test_a_qiskit_state_is_sampled_in_the_order_of_its_own_counts():
     ],
 )
 def test_outside_files_give_their_digits(name, systematic, least, most):
-    (counts,) = bb.load_counts(outside(f"inputs/counts/{name}"))
+    (counts,) = bb.load_counts(INPUTS / f"counts/{name}")
     assert least <= -bb.certify(counts, systematic=systematic).log10_p <= most

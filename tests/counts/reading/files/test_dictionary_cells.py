@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from bippt_bench.counts.reading.files.find_counts import load_counts
+from tests.support.states import INPUTS
 
 SPELLINGS = {
     "Python": repr,
@@ -92,7 +93,7 @@ def test_no_row_passes_for_a_heading(refused):
 
 
 def test_the_sample_is_the_one_that_pytket_saved():
-    samples = Path(__file__).parent / "samples"
+    samples = INPUTS / "counts/misleading"
     (table,), (saved,) = (
         load_counts(samples / n) for n in ("dictionaries-in-cells.csv", "pytket.json")
     )

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import bippt_bench as bb
 from bippt_bench.counts.reading.files.find_counts import holds_counts, load_counts
-from tests.support.states import outside
+from tests.support.states import INPUTS, outside
 
 SAME = [
     *("wide.csv", "photons.csv", "photons.json", "by-setting.json", "frequencies.json"),
@@ -28,17 +28,17 @@ def misfit(counts, rho):
 
 @pytest.mark.parametrize("name", SAME)
 def test_outside_samples_agree(name):
-    (counts,) = load_counts(outside(f"inputs/counts/same/{name}"))
-    (long,) = load_counts(outside("inputs/counts/same/long.csv"))
+    (counts,) = load_counts(INPUTS / f"counts/same/{name}")
+    (long,) = load_counts(INPUTS / "counts/same/long.csv")
     np.testing.assert_array_equal(counts.tally.table(), long.tally.table())
-    assert misfit(counts, np.load(outside("inputs/counts/state.npy"))) < 0.04
+    assert misfit(counts, np.load(INPUTS / "counts/state.npy")) < 0.04
 
 
 def test_the_outside_reversed_sample():
-    path = outside("inputs/counts/bits-reversed.json")
+    path = INPUTS / "counts/bits-reversed.json"
     assert "--bit-order right" in load_counts(path)[0].notes[0]
     (counts,) = load_counts(path, bit_order="right")
-    assert misfit(counts, np.load(outside("inputs/counts/state.npy"))) < 0.04
+    assert misfit(counts, np.load(INPUTS / "counts/state.npy")) < 0.04
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_the_outside_reversed_sample():
     ],
 )
 def test_outside_faults(refused, name, cause):
-    path = outside(f"inputs/counts/refuse/{name}")
+    path = INPUTS / f"counts/refuse/{name}"
     refused(path, cause)
     assert holds_counts(path)
 
@@ -59,14 +59,17 @@ def test_outside_faults(refused, name, cause):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("inputs/counts/traps/formulas.xlsx", "cell C2"),
-        ("inputs/counts/traps/kwiat-times-twice.json", "integration_time and relative_intensity"),
-        ("inputs/counts/traps/total-shots.json", "each setting, or the total"),
-        ("data/ghz-scans/ghz16_witness_ibm_fez.json", "settings cannot be told"),
+        ("formulas.xlsx", "cell C2"),
+        ("kwiat-times-twice.json", "integration_time and relative_intensity"),
+        ("total-shots.json", "each setting, or the total"),
     ],
 )
-def test_outside_files_that_could_be_misread(refused, name, cause):
-    refused(outside(name), cause)
+def test_files_that_could_be_misread(refused, name, cause):
+    refused(INPUTS / "counts/traps" / name, cause)
+
+
+def test_a_published_scan_of_another_shape_is_refused(refused):
+    refused(outside("data/ghz-scans/ghz16_witness_ibm_fez.json"), "settings cannot be told")
 
 
 @pytest.mark.parametrize(
@@ -81,7 +84,7 @@ def test_outside_files_that_could_be_misread(refused, name, cause):
     ],
 )
 def test_outside_forms(name, parties, settings, shots):
-    (counts,) = load_counts(outside(f"inputs/counts/field/{name}"))
+    (counts,) = load_counts(INPUTS / f"counts/field/{name}")
     assert (len(counts.dims), len(counts.tally.settings), counts.shots) == (
         parties,
         settings,

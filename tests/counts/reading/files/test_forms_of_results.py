@@ -11,8 +11,9 @@ import pytest
 import bippt_bench as bb
 from bippt_bench.counts.reading.files.find_counts import holds_counts
 from tests.support.registers import bras
+from tests.support.states import INPUTS
 
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = INPUTS / "counts/misleading"
 PARTIES = 5
 SETTINGS = [0.0, -0.375, "Z", 1.9]
 

@@ -1,13 +1,12 @@
-from pathlib import Path
-
 import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
 
 from bippt_bench.counts.reading.files.find_counts import holds_counts, load_counts
+from tests.support.states import INPUTS
 
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = INPUTS / "counts/misleading"
 
 
 def test_shadows(sample):
