@@ -8,6 +8,7 @@ from bippt_bench.solving.driver import Point
 Gaps = list[tuple[int, float]]  # the certified gap after so many iterations
 
 SPACING = 1.04  # between the iteration counts at which a row keeps the gap
+GROSS = 1.25  # a factor on the gap that no rounding explains
 LEAST_SHARE = 0.1  # of the baseline's iterations; an earlier gap says too little about a solver
 
 
@@ -33,11 +34,22 @@ def lag(old: Gaps, new: Gaps, tol: float, slack: float, iteration_slack: float) 
             return ""
         for count, own in new:
             if count >= due and own > allowed:
-                return (
-                    f"the gap is {own:.4g} after {count:,} iterations, and was {gap:.4g} after "
-                    f"{iterations:,}"
-                )
+                return _behind(count, own, iterations, gap)
+    return _gross_lag(old, new, tol)
+
+
+def _gross_lag(old: Gaps, new: Gaps, tol: float) -> str | None:
+    """A run that got too few iterations to pass may still be plainly behind at its last answer."""
+    count, own = new[-1] if new else (0, 0.0)
+    earlier = [(iterations, gap) for iterations, gap in old if iterations <= count]
+    if earlier and own > max(GROSS * earlier[-1][1], tol):
+        return _behind(count, own, *earlier[-1])
     return None
+
+
+def _behind(count: int, own: float, iterations: int, gap: float) -> str:
+    now = f"the gap is {own:.4g} after {count:,} iterations"
+    return f"{now}, and was {gap:.4g} after {iterations:,}"
 
 
 def _steps(gaps: Sequence[tuple[int, float]], slack: float) -> Gaps:

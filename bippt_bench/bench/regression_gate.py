@@ -45,6 +45,7 @@ class Allowance(BaseModel):
     iteration_slack: Fraction = ITERATION_SLACK
     time_factor: Annotated[float, Field(ge=1)] | None = None  # None leaves time out
     memory_factor: Annotated[float, Field(ge=1)] | None = None
+    strict: bool = False  # whether what cannot be compared is a regression
 
     @classmethod
     def of(cls, **given: float | None) -> "Allowance":
@@ -59,6 +60,7 @@ def compare(
     iteration_slack: float = ITERATION_SLACK,
     time_factor: float | None = None,
     memory_factor: float | None = None,
+    strict: bool = False,
 ) -> list[Regression]:
     """What is worse in the folder `new` than in the folder `baseline`: nothing, if all is well.
 
@@ -69,13 +71,13 @@ def compare(
         iteration_slack=iteration_slack,
         time_factor=time_factor,
         memory_factor=memory_factor,
+        strict=strict,
     )
     comparison = Comparison.of(Results.read(Path(baseline)), Results.read(Path(new)), allowance)
     for caution in comparison.cautions:
         warnings.warn(caution, stacklevel=2)
     if left_out := comparison.not_compared:
-        count = counted(len(left_out), "run")
-        warnings.warn(f"{count} could not be compared, such as {left_out[0]}", stacklevel=2)
+        warnings.warn(f"not compared: {len(left_out):,}, such as {left_out[0]}", stacklevel=2)
     return comparison.regressions
 
 
@@ -118,7 +120,10 @@ class Comparison:
             )
         if allowance.time_factor is not None:
             timed = [(old, row) for old, row in pairs if row and row.answered and old.answered]
-            regressions += _slowdowns(timed, allowance, cautions)
+            regressions += _slowdowns(timed, allowance, cautions, not_compared)
+        if allowance.strict:
+            regressions += [Regression(run, f"not compared: {why}") for run, why in not_compared]
+            not_compared = []
         return cls(compared, regressions, not_compared, cautions)
 
     @property
@@ -130,7 +135,7 @@ class Comparison:
             found = counted(len(self.regressions), "regression")
         headline = f"{found} in {counted(self.compared, 'run')}."
         if self.not_compared:
-            return f"{headline} {len(self.not_compared):,} more could not be compared."
+            return f"{headline} Not compared: {len(self.not_compared):,}."
         return headline
 
 
@@ -177,7 +182,7 @@ def why_not_compared(old: Row, new: Row, allowance: Allowance) -> str:
         return "a time limit was met, and iterations differ between revisions. Renew the baseline"
     if _lag(old, new, allowance) is None:
         return (
-            "a time limit was met, and the runs have no answers at like iterations "
+            "a time limit was met, and the run has too few iterations or answers to tell "
             f"({new.iterations:,} in all, against {old.iterations:,}). Answer more often, or "
             "limit the iterations"
         )
@@ -268,7 +273,10 @@ def _times(old: Row, new: Row) -> tuple[float, float]:
 
 
 def _slowdowns(
-    pairs: list[tuple[Row, Row]], allowance: Allowance, cautions: list[str]
+    pairs: list[tuple[Row, Row]],
+    allowance: Allowance,
+    cautions: list[str],
+    not_compared: list[Regression],
 ) -> Iterator[Regression]:
     if any((old.machine, old.threads) != (new.machine, new.threads) for old, new in pairs):
         cautions.append(
@@ -277,8 +285,9 @@ def _slowdowns(
     groups = defaultdict(list)
     for old, new in pairs:
         groups[old.group].append((old, new))
-    if few := sum(len(trials) < FEWEST_TRIALS for trials in groups.values()):
-        cautions.append(f"time was not tested for {counted(few, 'case')}: use 3 trials or more.")
     for group, trials in groups.items():
         if len(trials) >= FEWEST_TRIALS:
             yield from (Regression(group, cause) for cause in slowdown(trials, allowance))
+        else:
+            reason = f"its time was not tested. Use {FEWEST_TRIALS} trials or more"
+            not_compared.append(Regression(group, reason))

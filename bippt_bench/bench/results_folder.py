@@ -78,6 +78,7 @@ class Folder:
         if outcome.output:
             log.parent.mkdir(exist_ok=True)
             log.write_text(f"{row.title}\n\n{outcome.output}", "utf-8", "backslashreplace")
+            row.message = row.message.rstrip(".") + "."
             row.message += f" Its output is in {LOGS}/{log.name}, beside the results."
         else:
             log.unlink(missing_ok=True)  # of an earlier try

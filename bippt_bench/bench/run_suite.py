@@ -16,7 +16,7 @@ from bippt_bench.bench.cluster import on_cluster
 from bippt_bench.bench.jobs import Job, Outcome, Plan, in_running_order, plan
 from bippt_bench.bench.results import CRASHED, Results, Row
 from bippt_bench.bench.results_folder import Folder, locked
-from bippt_bench.bench.suite_file import Suite, Trials
+from bippt_bench.bench.suite_file import Suite, Trials, backend_entry
 from bippt_bench.bench.supervisor import locally
 from bippt_bench.errors import InputError, unknown, validated
 from bippt_bench.machine import require_posix
@@ -54,7 +54,10 @@ def run(
     files = plugin_files(map(Path, paths))
     names = [backends] if isinstance(backends, str) else list(backends)
     if not all(isinstance(name, str) for name in names):
-        raise InputError("backends takes names. Put your class in a file, and list it in plugins.")
+        raise InputError(
+            "backends takes texts such as 'lpadmm[xi=100]'. For a class of your own, put it in a "
+            "file, and list that in plugins."
+        )
     for complaint in installed(files).complaints:
         warnings.warn(complaint, stacklevel=2)
     planned = prepare(os.fspath(suite), files, names, counts.trials, "bb.run")
@@ -80,6 +83,8 @@ def prepare(
     command: str,
 ) -> Plan:
     """The plan of the suite with this path or name."""
+    for entry in map(backend_entry, backends):  # a mistake here is not the suite's
+        installed(files).backend(entry.name, entry.fixed | next(entry.points()))
     return plan(Suite.read(suite_path(suite, files), backends), files, trials, command)
 
 

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from bippt_bench.bench.regression_gate import ITERATION_SLACK, SLACK, Allowance, Comparison
 from bippt_bench.bench.results import CRASHED, Results, in_words
 from bippt_bench.cli.console import Plugins, load_plugins, note, progress, say, table
 from bippt_bench.plugins.contract import Plugin
@@ -87,10 +88,10 @@ def compare(
     new: Annotated[Path, Argument(metavar="NEW_DIR")],
     slack: Annotated[
         float, Option(min=0, help="The fraction by which error and violation may grow.")
-    ] = 0.001,
+    ] = SLACK,
     iteration_slack: Annotated[
         float, Option(min=0, help="The fraction by which iterations may grow.")
-    ] = 0.1,
+    ] = ITERATION_SLACK,
     time_factor: Annotated[
         float | None,
         Option(min=1, help="Also fail where most trials take this many times as long."),
@@ -98,12 +99,12 @@ def compare(
     memory_factor: Annotated[
         float | None, Option(min=1, help="Also fail where a run needs this many times the memory.")
     ] = None,
+    strict: Annotated[bool, Option("--strict", help="Also fail what cannot be compared.")] = False,
     markdown: Annotated[
         Path | None, Option(metavar="FILE", help="Append a summary to this file.")
     ] = None,
 ) -> None:
     """Exit with 1 if the new results are worse than the baseline."""
-    from bippt_bench.bench.regression_gate import Allowance, Comparison
     from bippt_bench.report.document import Block, Table, Text
     from bippt_bench.report.markdown import blocks_as_markdown
 
@@ -112,6 +113,7 @@ def compare(
         iteration_slack=iteration_slack,
         time_factor=time_factor,
         memory_factor=memory_factor,
+        strict=strict,
     )
     comparison = Comparison.of(Results.read(baseline), Results.read(new), allowance)
     for text in comparison.cautions:

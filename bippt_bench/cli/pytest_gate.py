@@ -112,14 +112,20 @@ class Gate:
         if not self._renewing:
             old = self._baseline.rows.get(index)
             if old is None and self._is_built_in:
-                pytest.skip("the built-in suite has gained this run. Store it with --bippt-update.")
+                self._pass_over("the built-in suite has gained this run. Use --bippt-update")
             causes = self._faults(index, old, row) if old else ["the run has no baseline"]
             if causes:
                 pytest.fail(f"{'; '.join(causes).rstrip('.')}. {ACCEPT}", pytrace=False)
-            if old and row.answered and (reason := why_not_compared(old, row, self._allowance)):
-                pytest.skip(f"not compared: {reason}.")
+            is_run = row.status != "unsupported"
+            if old and is_run and (reason := why_not_compared(old, row, self._allowance)):
+                self._pass_over(reason)
         if not row.answered:
             pytest.skip(f"{row.status}: {row.message or 'it gave no answer.'}")
+
+    def _pass_over(self, reason: str) -> None:
+        if self._allowance.strict:
+            pytest.fail(f"not compared: {reason}.", pytrace=False)
+        pytest.skip(f"not compared: {reason}.")
 
     def _faults(self, index: int, old: Row, row: Row) -> list[str]:
         """One slow run may be the machine's doing, so it must be slow when repeated too."""

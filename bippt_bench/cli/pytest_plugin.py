@@ -16,6 +16,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--bippt-iteration-slack", metavar="F", type=float, help="As its --iteration-slack.")
     add("--bippt-time-factor", metavar="F", type=float, help="As its --time-factor.")
     add("--bippt-memory-factor", metavar="F", type=float, help="As its --memory-factor.")
+    add("--bippt-strict", action="store_true", help="As its --strict.")
 
 
 def pytest_configure(config: pytest.Config) -> None:

@@ -58,8 +58,9 @@ def extent(ranking: Ranking) -> str:
 def sentences(ranking: Ranking) -> list[str]:
     if not any(entrant.reached("gap") for entrant in ranking.backends):
         return ["No backend certified a gap of even 0.1. Give them more time, or more iterations."]
-    pairs = islice(combinations(_sides(ranking), 2), MOST_SENTENCES)
-    return [_head_to_head(ranking, *pair) for pair in pairs]
+    pairs = combinations(_sides(ranking), 2)
+    told = (pair for pair in pairs if any(m.reached("gap") for s in pair for m in s.members))
+    return [_head_to_head(ranking, *pair) for pair in islice(told, MOST_SENTENCES)]
 
 
 def _sides(ranking: Ranking) -> list[Side]:

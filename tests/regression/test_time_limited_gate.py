@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import bippt_bench as bb
 from bippt_bench.bench.equal_iterations import lag
 from tests.support.states import EXAMPLE
-from tests.support.suites import lines, pytest_job, run
+from tests.support.suites import GHZ, lines, pytest_job, run
 
 SUITE = """
 time_limit = 1.5
@@ -92,3 +92,12 @@ def test_too_few_iterations_or_answers_tell_nothing():
     old = falling(1, 1000)
     assert lag(old, falling(1, 50), 0, 0.001, 0.1) is None
     assert lag(old, falling(1, 5000, rate=0.5)[-1:], 0, 0.001, 0.1) is None
+    assert lag(old, [(50, 0.5)], 0, 0.001, 0.1).startswith("the gap is 0.5 after 50")
+
+
+def test_a_strict_gate_fails_what_it_cannot_compare(bippt, tmp_path):
+    for name in ("old", "new"):
+        run(f'{GHZ}[[backends]]\nname = "splitting"', tmp_path / name)
+    lenient = bippt("compare", "old", "new", "--time-factor=2")
+    assert (lenient.returncode, "time was not tested" in lenient.stdout) == (0, True)
+    assert bippt("compare", "old", "new", "--time-factor=2", "--strict").returncode == 1
