@@ -4,7 +4,7 @@ from .bench.run_suite import run
 from .counts.reading.counts import Counts
 from .counts.reading.files.find_counts import load_counts
 from .counts.testing.certifying import Evidence, certify, sample
-from .errors import BackendError, InputError
+from .errors import BackendError, InputError, OutOfTime
 from .judge.answer import Answer, Guarantee
 from .judge.certificate_file import Unproved
 from .layouts.block_spectra import Blocks
@@ -18,7 +18,8 @@ from .plugins.contract import Backend, Problem, Task
 from .plugins.external_backend import External
 from .plugins.registry import hookimpl
 from .reading.array_forms import Form
-from .solving.solve_matrix import Bounds, Result, negativity, problem, solve, threshold
+from .solving.results import Bounds, Result
+from .solving.solve_matrix import negativity, problem, solve, threshold
 from .thread_pool import shared
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "Guarantee",
     "InputError",
     "Layout",
+    "OutOfTime",
     "Problem",
     "Regression",
     "Result",

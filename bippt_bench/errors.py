@@ -27,6 +27,10 @@ class Overrun(BackendError):
     """A backend's program was killed, because it did not stop at the time limit."""
 
 
+class OutOfTime(Exception):
+    """A backend raises this when no further answer fits into the time that is left."""
+
+
 class StateChanged(BackendError):
     """A backend wrote to the state that it was given."""
 

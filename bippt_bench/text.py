@@ -88,6 +88,14 @@ def kind_of_parties(dims: Sequence[int]) -> str:
     return names.get(levels, f"parties of {listed(levels)} levels")
 
 
+def entangled(parties: int) -> str:
+    return "entangled" if parties == 2 else "genuinely multipartite entangled"
+
+
+def separable(parties: int) -> str:
+    return "separable" if parties == 2 else "biseparable"
+
+
 def printable(text: str) -> str:
     """One line, without the control characters that a terminal or a table would act on."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]", " ", text)

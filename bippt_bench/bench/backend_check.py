@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import get_args
 
 import numpy as np
 
@@ -13,8 +12,7 @@ from bippt_bench.bench.results import CRASHED, Row
 from bippt_bench.bench.suite_file import BackendEntry, Experiment, backend_entry
 from bippt_bench.bench.supervisor import Supervisor
 from bippt_bench.errors import InputError, unknown
-from bippt_bench.judge.answer import Measure
-from bippt_bench.judge.biseparability import TOL
+from bippt_bench.judge.measures import GOALS, MEASURES
 from bippt_bench.physics.states import State
 from bippt_bench.plugins.registry import PluginFile, installed
 from bippt_bench.text import interval, number
@@ -27,7 +25,7 @@ OVERRUN = 1.0  # seconds by which a backend may pass that limit
 @dataclass(frozen=True)
 class Check:
     name: str
-    measure: Measure
+    measure: str
     fault: str  # empty where the check passed
     is_required: bool = True  # the contract allows a backend to offer only upper bounds
 
@@ -45,9 +43,9 @@ def examine(backend: str, plugins: tuple[PluginFile, ...]) -> Findings:
     configured = installed(plugins).backend(entry.name, entry.fixed)
     if entry.sweep:
         raise InputError(f"{backend}: check one setting at a time, without a sweep.")
-    if strange := set(configured.measures) - {*get_args(Measure), "divergence"}:
-        raise InputError(f"{entry.name}: {unknown('measure', min(strange), get_args(Measure))}")
-    measures = [measure for measure in get_args(Measure) if measure in configured.measures]
+    if strange := set(configured.measures) - GOALS.keys():
+        raise InputError(f"{entry.name}: {unknown('measure', min(strange), MEASURES)}")
+    measures = [measure for measure in MEASURES if measure in configured.measures]
     if not measures:
         cause = " ".join(configured.warnings()) or "List some in its `measures`."
         raise InputError(f"{entry.name} declares no measure that could be checked. {cause}")
@@ -57,9 +55,9 @@ def examine(backend: str, plugins: tuple[PluginFile, ...]) -> Findings:
 
 
 def _examine(
-    entry: BackendEntry, measure: Measure, plugins: tuple[PluginFile, ...], supervisor: Supervisor
+    entry: BackendEntry, measure: str, plugins: tuple[PluginFile, ...], supervisor: Supervisor
 ) -> Findings:
-    usual = TOL if measure == "biseparable-threshold" else 1e-6
+    usual = MEASURES[measure].tol
 
     def run(
         state: State, limit: float = PATIENCE, tol: float = usual, guarded: bool = True
@@ -98,14 +96,9 @@ def _weak_bound(outcome: Outcome) -> str:
     return "it stays 0. Give the answer its witness and its multipliers."
 
 
-def _known_answers(measure: Measure) -> list[tuple[State, float]]:
+def _known_answers(measure: str) -> list[tuple[State, float]]:
     """A GHZ state is biseparable from the fidelity ½ down. A Bell pair is only bipartite."""
-
-    def of_ghz(fidelity: float) -> float:
-        if measure.endswith("threshold"):
-            return (fidelity - 0.5) / (fidelity - 1 / 8)
-        return (fidelity - 0.5) / (math.sqrt(7 / 8) if measure == "distance" else 1)
-
+    of_ghz = MEASURES[measure].of_ghz
     basis = np.eye(8)
     ghz = (basis[0] + basis[7]) / math.sqrt(2)
     noisy = 0.8 * np.outer(ghz, ghz) + 0.2 * basis / 8

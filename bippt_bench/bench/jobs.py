@@ -17,7 +17,6 @@ from bippt_bench.bench.imported_code import Imports
 from bippt_bench.bench.results import Heading, Known, Manifest, Row, describe
 from bippt_bench.bench.suite_file import Entry, Experiment, Suite
 from bippt_bench.errors import InputError, summary, unknown
-from bippt_bench.judge.answer import Measure
 from bippt_bench.physics.cuts import Dims
 from bippt_bench.physics.states import State, gathered_notes
 from bippt_bench.plugins.contract import Plugin
@@ -95,7 +94,7 @@ class Case:
     known: Known | None = None
 
 
-def instance(problem: str, essence: str, state: str, dims: Dims, measure: Measure) -> str:
+def instance(problem: str, essence: str, state: str, dims: Dims, measure: str) -> str:
     """What is solved. Stored results are matched by this, so it must never change."""
     return _hash(problem, essence, state, dims, measure)
 

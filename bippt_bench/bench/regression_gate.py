@@ -246,7 +246,9 @@ def _faults_at_the_end(old: Row, new: Row, allowance: Allowance) -> Iterator[str
         before, after = getattr(old, name), getattr(new, name)
         if before is None or (revised and name != "gap"):  # only the distance has the other two
             continue
-        allowed = max(before * (1 + allowance.slack) + floor, old.tol * (name == "gap"))
+        allowed = before * (1 + allowance.slack) + floor
+        if name == "gap":
+            allowed = max(allowed, old.tol)
         if after is None or after > allowed:
             yield f"the {name} rose from {number(before, 6)} to {number(after, 6)}"
     if not revised and new.iterations > _most_iterations(old, allowance):

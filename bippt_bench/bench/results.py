@@ -12,7 +12,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from bippt_bench.bench.imported_code import Imports
 from bippt_bench.errors import InputError
-from bippt_bench.judge.answer import Guarantee, Measure
+from bippt_bench.judge.answer import Guarantee
+from bippt_bench.judge.measures import DEFAULT, MeasureName
 from bippt_bench.judge.verdict import Verdict
 from bippt_bench.solving.driver import Point, Status
 
@@ -58,7 +59,7 @@ class Row(Record):
     parameters: dict[str, Any]  # as the suite gave them
     state: str
     dims: tuple[int, ...]
-    measure: Measure = "distance"  # what `lower` and `upper` bound
+    measure: MeasureName = DEFAULT  # what `lower` and `upper` bound
     instance: str = ""  # a hash of what was solved, the same on every machine; empty in format 1
     known: Known | None = None
     backend: str

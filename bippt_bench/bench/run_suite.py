@@ -1,6 +1,5 @@
 """From a suite's name to its stored rows: the steps that Python, the shell and pytest share."""
 
-import logging
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -21,6 +20,7 @@ from bippt_bench.bench.supervisor import locally
 from bippt_bench.errors import InputError, unknown, validated
 from bippt_bench.machine import require_posix
 from bippt_bench.plugins.registry import PluginFile, installed
+from bippt_bench.progress import LOG
 from bippt_bench.text import counted, file_name
 
 PathLike = str | os.PathLike[str]
@@ -126,7 +126,7 @@ def carry_out(
         store = Folder(folder, planned, force)
         pending = in_running_order([job for job in planned.jobs if job.row.key not in store.rows])
         if store.rows:
-            logging.getLogger("bippt").info(
+            LOG.info(
                 f"Reused {len(store.rows):,} of {counted(len(planned.jobs), 'run')}, whose "
                 "settings and code are unchanged. --force runs them again."
             )

@@ -12,8 +12,7 @@ from pydantic import BaseModel, ByteSize, Field
 
 from bippt_bench.bench.results import Known, Published, in_words
 from bippt_bench.errors import InputError, unknown, validated
-from bippt_bench.judge import biseparability
-from bippt_bench.judge.answer import Measure
+from bippt_bench.judge.measures import DEFAULT, MEASURES, MeasureName
 from bippt_bench.plugins.backend_options import name_and_options
 from bippt_bench.solving.solve_matrix import Positive, Seed
 
@@ -52,10 +51,10 @@ class Instance(Known):
 class Experiment(BaseModel):
     title: str = ""
     description: str = ""
-    measure: Measure = "distance"
+    measure: MeasureName = DEFAULT
     trials: Trials = 1
     seed: Seed = 0
-    tol: Positive = 1e-6
+    tol: Positive = MEASURES[DEFAULT].tol
     time_limit: Positive | None = None
     memory_limit: Annotated[ByteSize, Field(gt=0)] | None = None
     structure: bool = True
@@ -63,6 +62,11 @@ class Experiment(BaseModel):
     instances: list[Instance] = []
     backends: list[BackendEntry] = []
     published: list[Published] = []
+
+    def model_post_init(self, context: Any, /) -> None:
+        """What was not given is the measure's default."""
+        for name in {"tol", "time_limit"} - self.model_fields_set:
+            vars(self)[name] = getattr(MEASURES[self.measure], name)
 
 
 class _Top(Experiment):
@@ -94,11 +98,6 @@ class Suite:
         for number, table in enumerate(top.experiments or [{"title": ""}], 1):
             here = f"{where}, experiment {number}" if top.experiments else where
             values = {"title": f"Experiment {number}"} | shared | _tables(table, here)
-            if values.get("measure") == "biseparable-threshold":
-                values = {
-                    "tol": biseparability.TOL,
-                    "time_limit": biseparability.TIME_LIMIT,
-                } | values
             experiment = validated(Experiment, values, here, "key")
             if backends:
                 experiment.backends = [backend_entry(text) for text in dict.fromkeys(backends)]
@@ -147,7 +146,7 @@ def _check(experiment: Experiment, where: str) -> None:
         raise InputError(f"{where}: there are no problems. Add a [[problems]] table.")
     if not experiment.backends:
         raise InputError(f"{where}: there are no backends. Add a [[backends]] table.")
-    if experiment.published and experiment.measure != "distance":
+    if experiment.published and not MEASURES[experiment.measure].has_error:
         raise InputError(f"{where}: only the distance has published errors. Use [[instances]].")
     titles = [instance.title for instance in experiment.instances]
     if twice := [title for title in titles if titles.count(title) > 1]:

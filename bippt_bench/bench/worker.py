@@ -14,6 +14,7 @@ import traceback
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from bippt_bench.bench.equal_iterations import gaps_of
 from bippt_bench.bench.imported_code import list_imports_in
 from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.errors import BackendError, Overrun, StateChanged, summary
+from bippt_bench.judge.measures import MEASURES
+from bippt_bench.judge.verdict import Verdict
 from bippt_bench.judge.why_no_lower_bound import missing_lower_bound
 from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.external_process import PROGRAM_LOG
@@ -83,7 +86,7 @@ class Work:
         self._run = run
         run.execute(self._watch)
         ended = self._so_far()
-        is_diagnosed = job.diagnosed and row.measure == "distance"
+        is_diagnosed = job.diagnosed and MEASURES[row.measure].has_error
         if is_diagnosed and run.answer is not None and run.verdict != "ppt-mixture":
             self._watch("judging")
             return replace(ended, hint=missing_lower_bound(job.state, run.answer))
@@ -99,9 +102,10 @@ class Work:
             setattr(row, name, getattr(run, name))
         if (proved := run.judgement) is not None:
             row.lower, row.upper = proved.lower, proved.upper
-            row.verdict = run.verdict if row.measure == "distance" else None
-            if row.measure == "distance" and proved.weights is not None:
+            if MEASURES[row.measure].has_error:
+                row.verdict = cast(Verdict, run.verdict)
                 row.error, row.violation = proved.error, proved.violation
+            if proved.weights is not None:
                 row.cuts_used = int((proved.weights > USED).sum())
         if row.time_limit is not None:
             row.gaps = gaps_of(run.trace)

@@ -1,13 +1,12 @@
 """The `bippt` command. Each command imports what it needs, so that `--help` answers at once."""
 
-import logging
 import sys
 import warnings
 from collections.abc import Callable
 
 import typer
 
-from bippt_bench import interrupts
+from bippt_bench import interrupts, progress
 from bippt_bench.cli import benchmarks, experiments, matrices, verify
 from bippt_bench.cli.console import escape_what_cannot_be_shown, note
 from bippt_bench.cli.shared_options import flattened
@@ -30,18 +29,11 @@ for command in COMMANDS:
     app.command()(flattened(command))
 
 
-class Notes(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage())
-
-
 def main() -> None:
     """Exit with 0 when done, 1 when a check or a run failed, and 2 on bad input."""
     escape_what_cannot_be_shown()
     warnings.showwarning = lambda message, *details, **more: note(f"warning: {message}")
-    log = logging.getLogger("bippt")  # of a long run's progress
-    log.setLevel(logging.INFO)
-    log.handlers, log.propagate = [Notes()], False
+    progress.send_to(note)
     try:
         with interrupts.remembered():
             app(prog_name="bippt")

@@ -3,19 +3,19 @@
 import json
 import math
 import re
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
+from bippt_bench import progress
 from bippt_bench.bench.results import in_words
-from bippt_bench.cli import shared_options, verdict_texts
+from bippt_bench.cli import counts_texts, shared_options
 from bippt_bench.cli.console import note, say, table
 from bippt_bench.cli.shared_options import Json, Proof, Select, StateFile, TimeLimit, Words
 from bippt_bench.errors import InputError, validated
+from bippt_bench.judge.stakes import ALPHA
 from bippt_bench.load_and_verify import load
 from bippt_bench.physics.cuts import Dims
 from bippt_bench.physics.states import State
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 Alpha = Annotated[float, Option(metavar="A", help="The p-value at which entanglement is shown.")]
 Edges = Annotated[str | None, Option(metavar="0-1,1-2", help="The edges of a graph state.")]
 
-PATIENCE = 3.0  # seconds between lines of progress
 FIGURES = (
     "name",
     "dims",
@@ -55,7 +54,7 @@ def certify(
     ] = None,
     parties: Annotated[str | None, Option(metavar="0,1,2", help="Keep only these.")] = None,
     graph: Edges = None,
-    alpha: Alpha = 1e-3,
+    alpha: Alpha = ALPHA,
     target: Annotated[
         Path | None, Option(metavar="STATE-FILE", help="The state that you meant to prepare.")
     ] = None,
@@ -92,9 +91,9 @@ def certify(
     if figure and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--figure {figure}: end its name with .png, .pdf or .svg.")
 
-    found, show = [], _progress()
+    found = []
     for index, counts in enumerate(runs):
-        evidence = examine(counts, settings, aim, errors, edges, show(counts.name))
+        evidence = examine(counts, settings, aim, errors, edges)
         found.append(evidence)
         for text in evidence.warnings:
             note(f"warning: {evidence.name}: {text}")
@@ -130,7 +129,7 @@ def plan(
     fidelity: Annotated[
         float | None, Option(metavar="F", help="What you expect of the GHZ or graph state.")
     ] = None,
-    alpha: Alpha = 1e-3,
+    alpha: Alpha = ALPHA,
 ) -> None:
     """Say which settings and how many shots an experiment needs."""
     from bippt_bench.counts.testing import planning
@@ -144,9 +143,10 @@ def plan(
             raise InputError("--ghz and --graph choose their own settings, and read no file.")
         _plan_a_fidelity(ghz, _edges(graph), fidelity, alpha)
         return
-    words, show = shared_options.pauli_words(settings), _progress()
+    words = shared_options.pauli_words(settings)
     for state in source.read():
-        budgets = [planning.budget(state, words, alpha, n, show(state.name)) for n in (True, False)]
+        with progress.about(state.name):
+            budgets = [planning.budget(state, words, alpha, named) for named in (True, False)]
         noise = threshold(state, tol=1e-4, settings=words)
         count = len(words) if words else 3 ** len(state.dims)
         say(f"{state.name} (dims {in_words(state.dims)}, {counted(count, 'setting')})")
@@ -176,7 +176,8 @@ def _plan_a_fidelity(
             f"--fidelity {fidelity:g}: only one above 0.5, and at most 1, shows entanglement."
         )
     design = Design.of_graph(edges, fidelity) if edges else Design.of_ghz(ghz or 0, fidelity)
-    found = design.budget(alpha, _progress()("plan"))
+    with progress.about("plan"):
+        found = design.budget(alpha)
     say(
         f"{f'GHZ state of {ghz} qubits' if ghz else 'Graph state'}, with a fidelity of {fidelity:g}"
     )
@@ -196,8 +197,9 @@ def _plan_a_fidelity(
             "  A million shots a setting may not do. These settings need a fidelity clearly "
             f"above {least:.3g}."
         )
-    worst = " The plan assumes that every error shows in every setting." * bool(edges)
-    note(f"Give the fidelity that you expect to measure, with its readout errors.{worst}")
+    note("Give the fidelity that you expect to measure, with its readout errors.")
+    if edges:
+        note("The plan assumes that every error shows in every setting.")
 
 
 def _edges(text: str | None) -> list[tuple[int, int]] | None:
@@ -206,19 +208,6 @@ def _edges(text: str | None) -> list[tuple[int, int]] | None:
     if not re.fullmatch(r"[\s,]*(?:[0-9]{1,9}-[0-9]{1,9}(?:[\s,]+|$))+", text):
         raise InputError(f"--graph {text:.60}: give the edges, for example --graph 0-1,1-2.")
     return [(int(a), int(b)) for a, b in re.findall(r"(\d+)-(\d+)", text)]
-
-
-def _progress() -> Callable[[str], Callable[[str], None]]:
-    """Reporters, by name, that stay silent unless the work takes a while."""
-    shown = time.monotonic()
-
-    def show(name: str, step: str) -> None:
-        nonlocal shown
-        if time.monotonic() > shown + PATIENCE:
-            shown = time.monotonic()
-            note(f"{name}: {step}")
-
-    return lambda name: lambda step: show(name, step)
 
 
 def _readout(text: str | None) -> list[float] | list[list[float]] | None:
@@ -242,29 +231,34 @@ def _target(path: Path, dims: Dims) -> State:
     return first
 
 
+def _line(evidence: "Evidence", with_fidelity: bool) -> dict[str, str]:
+    line = {
+        "counts": evidence.name,
+        "shots": f"{evidence.shots:,}",
+        "verdict": f"{evidence.verdict} (WARNING)" if evidence.warnings else evidence.verdict,
+        "p-value": p_value(evidence.log10_p),
+        "σ": counts_texts.sigmas(evidence.log10_p),
+        "distance at least": lower_bound(evidence.lower, 4),
+    }
+    if with_fidelity:
+        line["fidelity at least"] = lower_bound(evidence.fidelity, 4)
+    return line
+
+
 def _explain(found: list["Evidence"]) -> None:
     first = found[0]
     if len(found) == 1:
-        say(f"{first.name} ({verdict_texts.size(first.dims)}, {counted(first.shots, 'shot')})")
-        verdict_texts.say_figures(first)
+        say(f"{first.name} ({counts_texts.size(first.dims)}, {counted(first.shots, 'shot')})")
+        counts_texts.say_figures(first)
         if first.warnings:
             say("  WARNING   see the warning above before you quote these figures.")
     else:
-        rows, kets = [], {one.ket for one in found} - {""}
-        for one in found:
-            verdict = one.verdict + " (WARNING)" * bool(one.warnings)
-            cells = (
-                p_value(one.log10_p),
-                verdict_texts.sigmas(one.log10_p),
-                lower_bound(one.lower, 4),
-            )
-            fidelity = [lower_bound(one.fidelity, 4)] * bool(kets)
-            rows.append((one.name, f"{one.shots:,}", verdict, *cells, *fidelity))
-        bounds = ["distance at least", *["fidelity at least"] * bool(kets)]
-        table(("counts", "shots", "verdict", "p-value", "σ", *bounds), rows)
+        kets = {one.ket for one in found} - {""}
+        lines = [_line(one, with_fidelity=bool(kets)) for one in found]
+        table(list(lines[0]), [list(line.values()) for line in lines])
         say()
         for verdict, parties in sorted({(one.verdict, min(len(one.dims), 3)) for one in found}):
-            say(f"{verdict}: {verdict_texts.of_counts(verdict, parties, first.alpha)}")
+            say(f"{verdict}: {counts_texts.of_counts(verdict, parties, first.alpha)}")
         for ket in kets:
             say(f"The fidelity is with {ket}. Each bound has the confidence 1 − {first.alpha:g}.")
         say(f"Each p-value stands alone. To claim the best of them, multiply it by {len(found)}.")

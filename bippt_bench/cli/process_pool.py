@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import psutil
 
-from bippt_bench import machine
+from bippt_bench import machine, progress
 from bippt_bench.errors import BackendError
 from bippt_bench.plugins.process_cleanup import family
 
@@ -68,8 +68,11 @@ def _replies(pipes: list[Any], items: Sequence[Item]) -> Iterator[tuple[Any, lis
             while index not in finished:
                 ready: list[Any] = wait(list(busy))
                 for pipe in ready:
-                    finished[busy.pop(pipe)] = pipe.recv()
-                    hand_out(pipe)
+                    if isinstance(message := pipe.recv(), str):
+                        progress.LOG.info(message)
+                    else:
+                        finished[busy.pop(pipe)] = message
+                        hand_out(pipe)
             yield finished.pop(index)
     except (EOFError, OSError):
         raise BackendError("a job's process died, perhaps for memory. Use fewer --jobs.") from None
@@ -100,6 +103,7 @@ def _serve(pipe: Connection, work: Callable[[Any], Any]) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
+    progress.send_to(pipe.send)
     os.environ.update(machine.pinned(1))  # for the libraries that are yet to load
     threadpool_limits(1)
     threading.Thread(target=watch, daemon=True).start()

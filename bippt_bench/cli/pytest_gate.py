@@ -29,6 +29,7 @@ from bippt_bench.bench.results_folder import Baseline, storable
 from bippt_bench.bench.run_suite import plugin_files, prepare
 from bippt_bench.bench.supervisor import Supervisor
 from bippt_bench.errors import InputError
+from bippt_bench.judge.measures import DEFAULT
 from bippt_bench.plugins.registry import installed
 from bippt_bench.text import counted, printable
 
@@ -57,7 +58,7 @@ class SuiteTests(pytest.Collector):
 
     def collect(self) -> Iterator[RunTest]:
         for row, test in self._gate.tests():
-            measure = "" if row.measure == "distance" else f", {row.measure}"
+            measure = "" if row.measure == DEFAULT else f", {row.measure}"
             name = printable(row.title + measure).replace("::", ":")
             yield RunTest.from_parent(self, name=name, test=test)
 

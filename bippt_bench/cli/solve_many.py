@@ -15,8 +15,8 @@ from bippt_bench.cli.shared_options import TimeLimit
 from bippt_bench.physics.states import State
 from bippt_bench.plugins.backend_options import key_and_value, name_and_options
 from bippt_bench.plugins.contract import Backend
-from bippt_bench.plugins.registry import PluginFile, installed
-from bippt_bench.solving.solve_matrix import Bounds
+from bippt_bench.plugins.registry import DEFAULT_BACKEND, PluginFile, installed
+from bippt_bench.solving.results import Bounds
 
 Outcome = TypeVar("Outcome", bound=Bounds)
 
@@ -25,7 +25,7 @@ Outcome = TypeVar("Outcome", bound=Bounds)
 class Solver:
     """The options of every command that solves."""
 
-    backend: Annotated[str, Option(metavar="NAME", help="A backend from `bippt list`.")] = "auto"
+    backend: Annotated[str, Option(metavar="NAME", help="From `bippt list`.")] = DEFAULT_BACKEND
     option: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="A backend option. May be repeated.")
     ] = None
@@ -39,6 +39,7 @@ class Solver:
         ),
     ] = None
     time_limit: TimeLimit = None
+    seed: Annotated[int, Option(help="For backends that start at random.")] = 0
     threads: Annotated[int | None, Option(metavar="N", help="Share the cuts among N cores.")] = None
     jobs: Annotated[int, Option(min=1, max=1024, metavar="N", help="States at a time.")] = 1
 
@@ -51,7 +52,7 @@ class Solver:
         build = partial(_backend, name, options, load_plugins(self.plugin))
         build()
         given = {"tol": self.tol, "time_limit": self.time_limit, "threads": self.threads}
-        measure = partial(measure, **{name: x for name, x in given.items() if x is not None})
+        measure = partial(measure, seed=self.seed, **given)
         return partial(_each, partial(_solve, measure, build), self.jobs)
 
 

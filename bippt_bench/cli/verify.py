@@ -7,9 +7,10 @@ import typer
 from typer import Argument, Option
 
 from bippt_bench import load_and_verify
-from bippt_bench.cli import verdict_texts
+from bippt_bench.cli import counts_texts
 from bippt_bench.cli.console import say
 from bippt_bench.judge.certificate_file import Unproved
+from bippt_bench.judge.measures import MEASURES
 from bippt_bench.judge.state_certificates import Claim
 from bippt_bench.text import counted, interval, number
 
@@ -32,13 +33,13 @@ def verify(
         if exact:
             say("The stakes are valid in ball arithmetic. The p-value is summed in floating point.")
         return
-    say(f"{file}: valid, for the state {claim.name} ({verdict_texts.size(claim.dims)})")
-    is_distance = claim.measure == "distance"
+    say(f"{file}: valid, for the state {claim.name} ({counts_texts.size(claim.dims)})")
+    measure, bounds = MEASURES[claim.measure], interval(claim.lower, claim.upper)
     if claim.verdict:
-        meaning = verdict_texts.of_a_matrix if is_distance else verdict_texts.of_separability
-        say(f"  verdict   {claim.verdict}: {meaning(claim.verdict, len(claim.dims))}")
-    tolerance = f", with a tolerance of {claim.tol:g}" * is_distance
-    say(f"  {claim.measure:8}  {interval(claim.lower, claim.upper)}{tolerance}")
+        say(f"  verdict   {claim.verdict}: {measure.meaning(claim.verdict, len(claim.dims))}")
+    if measure.has_error:  # whose verdict rests on the tolerance
+        bounds += f", with a tolerance of {claim.tol:g}"
+    say(f"  {claim.measure:8}  {bounds}")
     if claim.settings:
         say(f"  It is about the statistics of {', '.join(claim.settings)} alone.")
     if claim.allowance:
@@ -48,9 +49,9 @@ def verify(
 
 
 def _explain(file: Path, found: "Finding") -> None:
-    shots, size = counted(found.shots, "shot"), verdict_texts.size(found.dims)
+    shots, size = counted(found.shots, "shot"), counts_texts.size(found.dims)
     say(f"{file}: valid, for the {shots} of {found.name} ({size})")
-    verdict_texts.say_figures(found)
+    counts_texts.say_figures(found)
     say(f"  It allows for systematic errors of {found.systematic:g}, and carries these notes:")
     for text in found.notes:
         say(f"  - {text}")

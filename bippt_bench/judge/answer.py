@@ -1,18 +1,12 @@
-"""What a backend hands to the judge, and the measures that it may be about."""
+"""What a backend hands to the judge."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from bippt_bench.layouts.layout import Layout
 from bippt_bench.physics.cuts import Array, Cut
-
-Measure = Literal[
-    "distance", "threshold", "negativity", "original-negativity", "biseparable-threshold"
-]
-Goal = Measure | Literal["divergence"]  # the last yields the stakes for a test of counts
 
 
 @dataclass(frozen=True)

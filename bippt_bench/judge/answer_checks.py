@@ -53,14 +53,14 @@ class AnswerChecker:
     """Checks answers about one state."""
 
     def __init__(self, state: State, effects: Effects | None, hedge: float) -> None:
-        self._state, self._effects, self._hedge = state, effects, hedge
+        self.state, self._effects, self._hedge = state, effects, hedge
         self._dense = {real: Layout.dense(state.dims, real) for real in (True, False)}
         self._stored: StoredState | None = None
 
     def check(self, answer: Answer) -> CheckedAnswer:
         layout = self._layout(answer)
         if self._stored is None or self._stored.layout is not layout:
-            self._stored = StoredState.of(self._state, layout)
+            self._stored = StoredState.of(self.state, layout)
 
         def stored(name: str, value: Array, *stack: int) -> Array:
             if answer.layout is None:
@@ -97,10 +97,10 @@ class AnswerChecker:
         )
 
     def check_ket(self, ket: Array) -> Array:
-        return _numbers("amplitudes", ket, (len(self._state.rho),), "iufc")
+        return _numbers("amplitudes", ket, (len(self.state.rho),), "iufc")
 
     def check_products(self, products: Any) -> Decomposition:
-        dims, stacks = self._state.dims, defaultdict(list)
+        dims, stacks = self.state.dims, defaultdict(list)
         try:
             triples = [(tuple(map(operator.index, c)), a, b) for c, a, b in products]
         except (TypeError, ValueError):
@@ -121,12 +121,12 @@ class AnswerChecker:
 
     def _layout(self, answer: Answer) -> Layout:
         if answer.layout is None:
-            arrays = (self._state.rho, answer.components, answer.multipliers, answer.witness)
+            arrays = (self.state.rho, answer.components, answer.multipliers, answer.witness)
             real = not any(np.iscomplexobj(a) for a in arrays if a is not None)
             return self._dense[real and self._effects is None]
         if (
             type(answer.layout) not in (Layout, Stabilisers)
-            or answer.layout.dims != self._state.dims
+            or answer.layout.dims != self.state.dims
         ):
             raise BackendError("the answer's layout does not belong to this state.")
         layout = answer.layout

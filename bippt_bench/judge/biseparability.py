@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bippt_bench.errors import BackendError
+from bippt_bench.judge.certificate_file import require
 from bippt_bench.physics.cuts import Array, Cut, Dims, as_mask, from_mask, other_side, relabelling
 from bippt_bench.physics.states import ROUNDING
 
-TOL, TIME_LIMIT = 1e-3, 120.0  # of a run, unless others are asked for
 STORED = ("ket_cuts", "ket_a", "ket_b")
 
 
@@ -64,6 +64,26 @@ class Decomposition:
             a[row, : len(product.a)], b[row, : len(product.b)] = product.a, product.b
         mask = as_mask([product.cut for product in self], len(self.dims))
         return dict(zip(STORED, (mask.reshape(-1, len(self.dims)), a, b), strict=True))
+
+    def check(self, rho: Array, noise: float) -> None:
+        """Raise Unproved unless it shows that so much white noise makes `rho` biseparable."""
+        lack = excess((1 - noise) * rho + noise * np.eye(len(rho)) / len(rho) - self.matrix())
+        require(lack <= 0, "its kets leave a remainder that is not proved separable.")
+
+    def prove(self, rho: Array, noise: float) -> None:
+        """The same in ball arithmetic, in which `rho` is given."""
+        from flint import arb
+
+        from bippt_bench.judge import ball_arithmetic as ball
+
+        d = len(rho)
+        remainder = rho * (1 - arb(noise)) + ball.identity(d) * (arb(noise) / d)
+        stacks = [Products(cut, ball.balls(a), ball.balls(b)) for cut, a, b in self.stacks]
+        for kets in Decomposition(self.dims, stacks).kets():
+            remainder = remainder - ball.product(kets.T, ball.conjugate(kets))
+        radius = arb(d * (d - 1)).sqrt() * ball.norm(ball.traceless(remainder))
+        is_inside = bool(radius <= remainder.trace().real)
+        require(is_inside, "its kets do not exactly prove its upper bound.")
 
 
 def unpadded(dims: Dims, arrays: Mapping[str, Array]) -> Iterator[Products]:

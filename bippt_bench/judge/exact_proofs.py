@@ -1,123 +1,103 @@
 """A certificate's inequalities, proved in ball arithmetic. Each raises Unproved if it fails."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 from flint import arb
 
-from bippt_bench.judge.answer import Measure
 from bippt_bench.judge.ball_arithmetic import (
     balls,
-    conjugate,
     hermitian,
     identity,
     is_positive,
-    negative_part,
-    norm,
     precisely,
     product,
-    traceless,
 )
-from bippt_bench.judge.biseparability import Decomposition, Products
 from bippt_bench.judge.certificate_file import require
 from bippt_bench.judge.mixture_and_witness import Mixture, Witness
-from bippt_bench.judge.stakes import Stakes
 from bippt_bench.layouts.layout import Layout, swapping
-from bippt_bench.physics.cuts import Array, Cut, partial_transpose
+from bippt_bench.physics.cuts import Array, Cut, Dims, partial_transpose
 from bippt_bench.physics.effects import Effects
 from bippt_bench.physics.pauli import PAULIS, pauli_letters
-from bippt_bench.physics.states import ROUNDING
+
+
+@dataclass(frozen=True)
+class Part:
+    """A matrix of balls that belongs to one cut."""
+
+    matrix: Array
+    cut: Cut
+    dims: Dims
+
+    @property
+    def transposed(self) -> Array:
+        return partial_transpose(self.matrix, self.dims, self.cut)
+
+    @property
+    def sides(self) -> tuple[Array, Array]:
+        return self.matrix, self.transposed
 
 
 @dataclass(frozen=True)
 class ExactState:
-    """A state and a measure, with what else the measure needs. Use it within `precisely`."""
+    """A certificate's state, with the steps that the measures share. Use it within `precisely`."""
 
-    matrix: Array
-    measure: Measure
-    root: Array | None = None  # the negativity is about its square, since rho may not be positive
+    rho: Array
+    arrays: Mapping[str, Array]  # all of the certificate's
     words: Sequence[str] = ()  # a threshold's settings, if only those are measured
 
-    @cached_property
-    def rho(self) -> Array:
-        rho = hermitian(self.matrix)
-        if self.root is None:
-            return rho
-        square = product(self._root, self._root)
-        require(bool(norm(square - rho) <= 2 * ROUNDING), "its root is not that of its state.")
-        return square
+    @property
+    def d(self) -> int:
+        return len(self.rho)
 
-    def prove_upper(self, mixture: Mixture, upper: float) -> None:
-        layout, d = mixture.layout, len(self.matrix)
-        parts = [hermitian(layout.unpack(sigma)) for sigma in mixture.sigma]
-        pairs = list(zip(parts, layout.cuts, strict=True))
-        total = _symmetrised(np.sum(parts, axis=0), layout)
-        if self.measure == "negativity":
-            self._require_symmetric_root(layout)
-            require(all(map(is_positive, parts)), "a component is not exactly positive.")
-            shares = ((product(self._root, part, self._root), cut) for part, cut in pairs)
-            proved = sum(negative_part(partial_transpose(x, layout.dims, cut)) for x, cut in shares)
-            # What the parts lack of I can go to the smallest party's cut, and adds at most this.
-            proved = proved / self.rho.trace().real + min(layout.dims) * norm(total - identity(d))
-        elif self.measure == "original-negativity":
-            proved = sum(negative_part(x) for pair in pairs for x in _both(*pair, layout))
-            proved += 2 * arb(d).sqrt() * norm(self.rho - total)
-        else:
-            are_ppt = (is_positive(x) for pair in pairs for x in _both(*pair, layout))
-            require(all(are_ppt), "a component is not exactly a PPT state.")
-            if self.measure == "distance":
-                proved = norm(self.rho - total / total.trace())
-            else:
-                missed = self._visible(self.rho - total)
-                noise = (d * norm(traceless(missed)) - missed.trace().real).nonnegative_part()
-                proved = noise / (1 + noise)
+    @property
+    def trace(self) -> arb:
+        return cast(arb, self.rho.trace().real)
+
+    def mean(self, w: Array) -> arb:
+        return cast(arb, w.trace().real / self.d)
+
+    def detection(self, w: Array) -> arb:
+        """−tr(Wρ)."""
+        return cast(arb, -(w * self.rho.T).sum().real)
+
+    def components(self, mixture: Mixture) -> tuple[list[Part], Array]:
+        """The stored ones, and the sum that they stand for."""
+        layout = mixture.layout
+        pairs = zip(mixture.sigma, layout.cuts, strict=True)
+        parts = [Part(hermitian(layout.unpack(sigma)), cut, layout.dims) for sigma, cut in pairs]
+        return parts, _symmetrised(np.sum([part.matrix for part in parts], axis=0), layout)
+
+    def ppt_mixture(self, mixture: Mixture) -> Array:
+        parts, total = self.components(mixture)
+        are_ppt = (is_positive(side) for part in parts for side in part.sides)
+        require(all(are_ppt), "a component is not exactly a PPT state.")
+        return total
+
+    def valid_witness(
+        self, witness: Witness, caps_p: bool, caps_q: bool, root: Array | None = None
+    ) -> Array:
+        """W, as far as the settings show it. With a `root` R, it stands for R·W·R."""
+        self.require_symmetric(witness.matrix, witness.layout, "witness")
+        w = self.visible(hermitian(witness.matrix))
+        require_witness(w, witness, caps_p, caps_q, root)
+        return w
+
+    def require_symmetric(self, matrix: Array, layout: Layout, name: str) -> None:
+        orders = (order for group in _swaps(layout) for order in group)
+        is_symmetric = all((matrix[np.ix_(order, order)] == matrix).all() for order in orders)
+        require(is_symmetric, f"its {name} is not symmetric.")
+
+    def require_upper(self, proved: Any, upper: float) -> None:
         require(bool(proved <= upper), "its mixture does not exactly prove its upper bound.")
 
-    def prove_biseparable(self, found: Decomposition, upper: float) -> None:
-        d, noise = len(self.matrix), arb(upper)
-        remainder = self.rho * (1 - noise) + identity(d) * (noise / d)
-        stacks = [Products(cut, balls(a), balls(b)) for cut, a, b in found.stacks]
-        for kets in Decomposition(found.dims, stacks).kets():
-            remainder = remainder - product(kets.T, conjugate(kets))
-        is_inside = arb(d * (d - 1)).sqrt() * norm(traceless(remainder)) <= remainder.trace().real
-        require(bool(is_inside), "its kets do not exactly prove its upper bound.")
-
-    def prove_lower(self, witness: Witness, lower: float) -> None:
-        layout, d = witness.layout, len(self.matrix)
-        require(_is_symmetric(witness.matrix, layout), "its witness is not symmetric.")
-        w = self._visible(hermitian(witness.matrix))
-        is_rooted = self.measure == "negativity" and witness.ket is None
-        if is_rooted:
-            self._require_symmetric_root(layout)
-        for part, cut in _multipliers(w, witness):
-            q = partial_transpose(part, layout.dims, cut)
-            rest = w - (product(self._root, part, self._root) if is_rooted else part)
-            positive = [q] if part is w and not is_rooted else [q, rest]
-            positive += [identity(d) - q] * self.measure.endswith("negativity")
-            positive += [identity(d) - rest] * (self.measure == "original-negativity")
-            require(all(map(is_positive, positive)), "its witness is not exactly valid.")
-
-        mean, trace = w.trace().real / d, self.rho.trace().real
-        detected = -(w.trace() if is_rooted else (w * self.rho.T).sum()).real
-        if self.measure == "distance":  # not even the trace of rho is taken to be 1
-            proved = (detected + mean * (trace - 1)) / norm(traceless(w))
-        else:
-            proved = detected / (detected + mean if self.measure.endswith("threshold") else trace)
+    def require_lower(self, detected: Any, proved: Any, lower: float) -> None:
         is_enough = detected > 0 and proved >= lower
         require(bool(is_enough), "its witness does not exactly prove its lower bound.")
 
-    @cached_property
-    def _root(self) -> Array:
-        assert self.root is not None
-        return hermitian(self.root)
-
-    def _require_symmetric_root(self, layout: Layout) -> None:
-        assert self.root is not None
-        require(_is_symmetric(self.root, layout), "its root is not symmetric.")
-
-    def _visible(self, matrix: Array) -> Array:
+    def visible(self, matrix: Array) -> Array:
         """The part that is made of Pauli strings which the settings show."""
         if not self.words:
             return matrix
@@ -133,30 +113,43 @@ class ExactState:
         return tensor.transpose(*range(0, 2 * n, 2), *range(1, 2 * n, 2)).reshape(matrix.shape)
 
 
-def prove_stakes(stakes: Stakes, effects: Effects, sizes: Array) -> None:
+def prove_stakes(values: Array, witness: Witness, effects: Effects, sizes: Array) -> None:
     """Σ size·(1 − stake)·E, over the settings' sizes, must be a witness."""
-    layout = stakes.witness.layout
     with precisely():
-        values = (1 - balls(stakes.values)) * balls(1.0 * sizes[:, None])
-        w = _operator(effects, values)
+        factors = (1 - balls(values)) * balls(1.0 * sizes[:, None])
+        w = _operator(effects, factors)
         if effects.pooled and effects.systematic:
-            w = w - identity(layout.d) * (effects.systematic * np.abs(values).sum())
-        w = w / balls(1.0 * sizes).sum()
-        for part, cut in _multipliers(w, stakes.witness):
-            positive = [partial_transpose(part, layout.dims, cut), *[w - part] * (part is not w)]
-            require(all(map(is_positive, positive)), "its witness is not exactly valid.")
+            w = w - identity(len(w)) * (effects.systematic * np.abs(factors).sum())
+        require_witness(w / balls(1.0 * sizes).sum(), witness)
 
 
-def _multipliers(w: Array, witness: Witness) -> Iterator[tuple[Array, Cut]]:
-    """Each ΓᵢQᵢ and its cut. That of an idle cut is `w` itself."""
+def require_witness(
+    w: Array,
+    witness: Witness,
+    caps_p: bool = False,
+    caps_q: bool = False,
+    root: Array | None = None,
+) -> None:
+    """The witness's multipliers must show that `w` is one, across every cut."""
+    for part in _multipliers(w, witness):
+        q, positive = part.transposed, []
+        p = w - (part.matrix if root is None else product(root, part.matrix, root))
+        if root is not None or part.matrix is not w:  # else P is 0, though its balls are not
+            positive.append(p)
+        if caps_q:
+            positive.append(identity(len(w)) - q)
+        if caps_p:
+            positive.append(identity(len(w)) - p)
+        require(all(map(is_positive, [q, *positive])), "its witness is not exactly valid.")
+
+
+def _multipliers(w: Array, witness: Witness) -> Iterator[Part]:
+    """Each ΓᵢQᵢ. That of an idle cut is `w` itself."""
     layout = witness.layout
     for q, cut in zip(witness.multipliers, layout.cuts, strict=True):
-        yield w if np.array_equal(q, witness.w) else hermitian(layout.unpack(q)), cut
-    yield from ((w, cut) for cut in layout.idle)
-
-
-def _both(matrix: Array, cut: Cut, layout: Layout) -> tuple[Array, Array]:
-    return matrix, partial_transpose(matrix, layout.dims, cut)
+        matrix = w if np.array_equal(q, witness.w) else hermitian(layout.unpack(q))
+        yield Part(matrix, cut, layout.dims)
+    yield from (Part(w, cut, layout.dims) for cut in layout.idle)
 
 
 def _swaps(layout: Layout) -> Iterator[list[Array]]:
@@ -164,10 +157,6 @@ def _swaps(layout: Layout) -> Iterator[list[Array]]:
     for group in layout.classes:
         for count, party in enumerate(group[1:], 2):
             yield [swapping(layout.dims, other, party) for other in group[:count]]
-
-
-def _is_symmetric(matrix: Array, layout: Layout) -> bool:
-    return all((matrix[np.ix_(p, p)] == matrix).all() for group in _swaps(layout) for p in group)
 
 
 def _symmetrised(matrix: Array, layout: Layout) -> Array:

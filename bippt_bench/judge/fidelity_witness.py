@@ -5,10 +5,11 @@ s₁². So with α the largest s₁² of any cut, W = αI − ψψ† has 0 ⪯ 
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from bippt_bench.judge.answer import Goal
 from bippt_bench.judge.mixture_and_witness import Witness
 from bippt_bench.layouts.layout import Layout
 from bippt_bench.physics.cuts import Array, schmidt_coefficients
@@ -16,8 +17,20 @@ from bippt_bench.physics.hermitian import encode
 from bippt_bench.physics.states import ROUNDING, State
 
 
-def fidelity_bound(state: State, ket: Array, measure: Goal) -> tuple[float, Witness | None]:
-    """A lower bound on a measure, and its witness."""
+@dataclass(frozen=True)
+class FidelityWitness:
+    """The figures of W = αI − ψψ† from which a measure makes its bound."""
+
+    detected: float  # −tr(Wρ), which is positive
+    mean: float  # tr W/d
+    traceless_norm: float
+    most_transposed: float  # the largest eigenvalue of any ΓW
+
+
+def fidelity_bound(
+    state: State, ket: Array, bound: Callable[[FidelityWitness], tuple[float, float]]
+) -> tuple[float, Witness | None]:
+    """A lower bound, and its witness. `bound` is a measure's `from_fidelity`."""
     if (norm := float(np.linalg.norm(ket))) < 1e-100:
         return 0.0, None
     ket, d = ket / norm, len(ket)
@@ -26,11 +39,9 @@ def fidelity_bound(state: State, ket: Array, measure: Goal) -> tuple[float, Witn
     detected = float(np.vdot(ket, state.rho @ ket).real) - alpha - 100 * ROUNDING
     if detected <= 0:
         return 0.0, None
-    norm = math.sqrt(1 - 1 / d)  # of W's traceless part
-    if measure.endswith("negativity"):
-        norm = alpha + float((first * second).max()) + 100 * ROUNDING
+    most = alpha + float((first * second).max()) + 100 * ROUNDING
+    lower, norm = bound(FidelityWitness(detected, alpha - 1 / d, math.sqrt(1 - 1 / d), most))
     layout = Layout.dense(state.dims, real=not np.iscomplexobj(ket)).keeping([(0,)])
     w = encode(np.outer(ket, -ket.conj() / norm)).ravel()
     w[:: d + 1] += alpha / norm
-    lower = detected / (detected + alpha - 1 / d if measure.endswith("threshold") else norm)
     return lower, Witness(layout, w, w[None], ket)

@@ -1,12 +1,16 @@
 """The two objects that prove bounds, and how any arrays are repaired into them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from bippt_bench.judge.certificate_file import SLACK, require
 from bippt_bench.layouts.layout import IDLE, Layout
-from bippt_bench.physics.cuts import Array, cuts, partial_transpose
+from bippt_bench.layouts.stabilisers import Stabilisers
+from bippt_bench.physics.cuts import Array, Dims, cuts, partial_transpose
+from bippt_bench.physics.hermitian import encode
 from bippt_bench.physics.pauli import pauli_terms
 
 
@@ -28,6 +32,20 @@ class Mixture:
         """Lift each σᵢ by the least multiple of I. `spectra` are those of `layout.both`."""
         lift = (margin(layout, sigma) - spectra.min(axis=(0, 2))).clip(0)
         return cls(layout, sigma + lift[:, None] * layout.identity)
+
+    @classmethod
+    def read(cls, layout: Layout, arrays: Mapping[str, Array]) -> "Mixture":
+        return cls(layout, _numbers(layout, arrays, "sigma"))
+
+    def stored(self) -> dict[str, Array]:
+        return {"sigma": self.layout.entries(self.sigma)}
+
+    def check(self) -> None:
+        """Raise Unproved unless it is a PPT mixture as it stands."""
+        least = self.layout.both.eigenvalues(self.sigma).min()
+        require(least >= -SLACK, "a component is not a PPT state.")
+        trace = self.sigma.sum(axis=0) @ self.layout.identity
+        require(abs(trace - 1) <= SLACK, "the weights do not sum to 1.")
 
     def normalised(self) -> "Mixture":
         """The same mixture with trace 1, or I/d if nothing is there."""
@@ -68,6 +86,26 @@ class Witness:
         w = w + shift * layout.identity
         return cls(layout, w + _idle_shift(layout, w) * layout.identity, q)
 
+    @classmethod
+    def read(cls, layout: Layout, arrays: Mapping[str, Array]) -> "Witness":
+        return cls(layout, _numbers(layout, arrays, "witness"), _numbers(layout, arrays, "q"))
+
+    def stored(self) -> dict[str, Array]:
+        return {"witness": self.layout.entries(self.w), "q": self.layout.entries(self.multipliers)}
+
+    def check(self) -> None:
+        """Raise Unproved unless it is valid on the stored cuts as it stands."""
+        layout, w, q = self.layout, self.w, self.multipliers
+        least = layout.both.eigenvalues(np.array([w - q, q])).min()
+        asymmetry = np.abs(w - layout.average(w)).max()
+        require(max(-least, asymmetry) <= SLACK * np.abs(w).max(), "the witness is not valid.")
+
+    def check_idle_cuts(self) -> None:
+        if self.w.any():
+            lifted = self.w + SLACK * np.abs(self.w).max() * self.layout.identity
+            unproved = self.layout.unproved(lifted, self.layout.idle)
+            require(not unproved, "the witness is not valid on an idle cut.")
+
     def scaled(self, factor: float) -> "Witness":
         return Witness(self.layout, factor * self.w, factor * self.multipliers, self.ket)
 
@@ -89,6 +127,44 @@ class Witness:
     def pauli(self) -> dict[str, float]:
         """W as a sum of Pauli strings, party 0 leftmost. Only for qubits."""
         return pauli_terms(self.matrix, self.layout.dims)
+
+
+def in_one_layout(
+    dims: Dims, mixture: Mixture | None, witness: Witness | None
+) -> tuple[Mixture, Witness]:
+    """Both, in a layout with the cuts that either uses. Zeros stand for a missing one."""
+    if mixture is None:
+        own = Layout.diagonal(dims) if witness is None else witness.layout
+        mixture = Mixture(own, 0 * own.stack_of(own.identity))
+    layout, sigma = mixture.layout, mixture.sigma
+    if witness is None:
+        return mixture, Witness(layout, np.zeros(layout.size), np.zeros_like(sigma))
+    if layout.has_form_of(other := witness.layout):
+        w, components = witness.w, dict(zip(layout.cuts, sigma, strict=True))
+        multipliers = dict(zip(other.cuts, witness.multipliers, strict=True))
+    else:  # the dense form holds both
+        is_real = all(one.real and not isinstance(one, Stabilisers) for one in (layout, other))
+        dense = Layout.dense(dims, is_real)
+        w, every = dense.pack(witness.matrix), list(enumerate(dense.cuts))
+        components = {
+            c: dense.pack(layout.spread(sigma, i)) for i, c in every if mixture.weights[i]
+        }
+        stored = [(i, cut) for i, cut in every if other.orbit_of[i] != IDLE]
+        multipliers = {cut: dense.pack(witness.transposed_q(i)) for i, cut in stored}
+        layout = dense
+    used = [cut for cut in cuts(len(dims)) if cut in components or cut in multipliers]
+    layout, sigma = layout.keeping(used), np.array([components.get(cut, 0 * w) for cut in used])
+    q = np.array([multipliers.get(cut, w) for cut in used])
+    return Mixture(layout, sigma), Witness(layout, w, q)
+
+
+def _numbers(layout: Layout, arrays: Mapping[str, Array], name: str) -> Array:
+    entries = arrays[name]
+    require(entries.shape[-1:] == (layout.size,), f"{name} does not match the blocks.")
+    require(np.isfinite(entries).all(), f"{name} is not finite.")
+    skew = np.abs(entries - entries[..., layout.mirror].conj()).max()
+    require(skew <= SLACK * np.abs(entries).max(), f"{name} is not Hermitian.")
+    return encode(entries)
 
 
 def _idle_shift(layout: Layout, w: Array) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import compress, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from bippt_bench.physics.cuts import (
     Array,
     Cut,
     Dims,
+    as_mask,
     cuts,
     other_side,
     partial_transpose,
@@ -91,6 +93,12 @@ class Layout:
         same = ("positions", "mirror", "identity", "single", "_entry_orbits", "_group")
         vars(kept).update({name: vars(self)[name] for name in same if name in vars(self)})
         return kept
+
+    def stored(self) -> dict[str, Any]:
+        """The arrays that describe it in a certificate."""
+        n = len(self.dims)
+        classes = [next(min(own) for own in self.classes if party in own) for party in range(n)]
+        return {"blocks": self.labels, "classes": classes, "cuts": as_mask(self.cuts, n)}
 
     def has_form_of(self, other: "Layout") -> bool:
         """Whether the two store a matrix alike, whatever their working sets."""

@@ -8,6 +8,7 @@ them. The eigenvalues are the Walsh–Hadamard transform of the strings' coeffic
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,9 @@ class Stabilisers(Layout):
     @classmethod
     def of(cls, dims: Dims, generators: tuple[str, ...]) -> "Stabilisers":
         return cls(dims, np.arange(2 ** len(dims)), singletons(len(dims)), True, None, generators)
+
+    def stored(self) -> dict[str, Any]:
+        return super().stored() | {"stabilisers": self.generators}
 
     def blocks(self, cut: Cut) -> Blocks:
         if not cut:

@@ -1,7 +1,7 @@
 """Pauli words: as measurement settings, and as the terms of a qubit observable."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def pauli_letters(words: Sequence[str]) -> Array:
     >>> pauli_letters(["XIZ", "yyz"]).tolist()
     [[1, 0, 3], [2, 2, 3]]
     """
-    if isinstance(words, str) or not len(words):
+    if isinstance(words, str) or not isinstance(words, Sized) or not len(words):
         raise InputError('settings must be a list of Pauli words, such as ["XXX", "ZZZ"].')
     for word in words:
         if not isinstance(word, str) or not word or set(word) - set(LETTERS + LETTERS.lower()):

@@ -12,7 +12,9 @@ from typing import Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict
 
 from bippt_bench.errors import validated
-from bippt_bench.judge.answer import Answer, Goal
+from bippt_bench.judge.answer import Answer
+from bippt_bench.judge.measures import DEFAULT, goal_named
+from bippt_bench.judge.measures.base import Goal, Shape
 from bippt_bench.layouts.find_structure import find_layout
 from bippt_bench.layouts.layout import Layout
 from bippt_bench.layouts.stabilisers import find_stabilisers
@@ -26,9 +28,9 @@ class Task:
     """One job for a backend."""
 
     state: State
-    tol: float = 1e-6  # the wanted gap between the judge's bounds
+    tol: float = Goal.tol  # the wanted gap between the judge's bounds
     seed: int = 0
-    measure: Goal = "distance"
+    measure: str = DEFAULT
     memory_limit: float = math.inf  # bytes
     gap: float = math.inf  # the judge's gap so far; renewed after each answer
     deadline: float = math.inf  # on the clock of time.perf_counter
@@ -38,6 +40,11 @@ class Task:
     threads: int | None = None  # what the run may use; None leaves it to the libraries
     structure: bool = True  # False offers only the dense layout
     lower: float = 0.0  # the judge's lower bound so far; renewed with `gap`
+
+    @property
+    def shape(self) -> Shape:
+        """What the measure adds to the program that all measures share."""
+        return goal_named(self.measure).shape
 
     @cached_property
     def cuts(self) -> tuple[Cut, ...]:
@@ -95,7 +102,7 @@ class Problem(Plugin):
 class Backend(Plugin):
     """A solver."""
 
-    measures: ClassVar[tuple[Goal, ...]] = ("distance",)
+    measures: ClassVar[tuple[str, ...]] = (DEFAULT,)
     requires: ClassVar[tuple[str, ...]] = ()  # heavy modules, imported before the clock starts
     heeds_effects: ClassVar[bool] = False  # whether it can solve a task that has `effects`
     stops_on_gap: ClassVar[bool] = True  # False leaves stopping to the backend's own rule

@@ -11,6 +11,7 @@ import numpy as np
 from bippt_bench.errors import BackendError, InputError
 from bippt_bench.judge.answer import Answer
 from bippt_bench.judge.biseparability import STORED, unpadded
+from bippt_bench.judge.measures import goal_named
 from bippt_bench.physics.cuts import Array, as_mask
 from bippt_bench.plugins.contract import Task
 from bippt_bench.reading.arrays import Entry, check_bytes, reporting_damage
@@ -86,7 +87,7 @@ def read_answer(path: Path, task: Task) -> Answer:
         "witness": (d, d),
     }
     shapes, needed = shapes | {"weights": (m,)}, ["components"]
-    if task.measure == "biseparable-threshold":
+    if goal_named(task.measure).needs_kets:
         shapes, needed = dict.fromkeys(STORED), list(STORED)
     arrays = _arrays(path, shapes | {"iterations": (), "converged": ()})
     for name in (*needed, "iterations"):

@@ -21,7 +21,7 @@ POLL = 0.002  # seconds between looks at the program
 KEPT = 300  # bytes of its last output
 
 
-class Program:
+class RunningProgram:
     """A running program, which must end by `deadline` on the clock of time.perf_counter."""
 
     def __init__(self, process: subprocess.Popen[bytes], deadline: float) -> None:
@@ -62,7 +62,7 @@ class Program:
 @contextlib.contextmanager
 def running(
     command: Sequence[str], folder: Path, variables: Mapping[str, str], deadline: float
-) -> Iterator[Program]:
+) -> Iterator[RunningProgram]:
     """Start the program in `folder`. Afterwards, kill all that it started and remove the folder."""
     try:
         process = subprocess.Popen(
@@ -81,7 +81,7 @@ def running(
     with process:
         head = psutil.Process(process.pid)
         try:
-            yield Program(process, deadline)
+            yield RunningProgram(process, deadline)
         finally:
             known = family(head) if process.returncode is None else []
             with contextlib.suppress(OSError):

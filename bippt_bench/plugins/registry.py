@@ -42,6 +42,7 @@ class _Hooks:
 
 
 HOOKS = ("bippt_backends", "bippt_problems", "bippt_suites")
+DEFAULT_BACKEND = "auto"
 FROM_FILE = "bippt_plugin_"
 
 

@@ -78,8 +78,8 @@ def _draw(axes: Axes, place: tuple[int, int], score: Score, colour: Colour, wins
 
 def _colours(ranking: Ranking) -> dict[float, Colour]:
     every = sorted({accuracy for _, accuracy in ranking.leader.targets("gap")}, reverse=True)
-    shades = [0.15 + 0.8 * (place + 1) / len(every) for place in range(len(every))]
-    return {math.inf: NOTHING} | dict(zip(every, map(colormaps["Blues"], shades), strict=True))
+    shades = [0.95 * (place + 1) / len(every) for place in range(len(every))]
+    return {math.inf: NOTHING} | dict(zip(every, map(colormaps["YlGnBu"], shades), strict=True))
 
 
 def _families(ranking: Ranking) -> list[Family]:

@@ -28,7 +28,7 @@ from bippt_bench.report.report_data import (
     median_trial,
     pen,
 )
-from bippt_bench.report.result_tables import Entry
+from bippt_bench.report.result_tables import PublishedCase
 from bippt_bench.report.time_to_accuracy import Criterion, distances
 from bippt_bench.text import number
 
@@ -40,7 +40,7 @@ def representatives(rows: list[Row]) -> list[Row]:
     return [median_trial(own) for own in grouped(rows, lambda row: row.label).values()][:MOST_LINES]
 
 
-def beside_published(data: ReportData, part: Experiment, found: list[Entry]) -> Chart:
+def beside_published(data: ReportData, part: Experiment, found: list[PublishedCase]) -> Chart:
     """The published errors, the measured ones and the optimum, state by state."""
     figure, (axes,) = panels([part.heading.title])
     places, floor = range(len(found)), 1e-12
@@ -109,7 +109,7 @@ def _against_seconds(
     return Chart(name, caption + omission, with_legend(figure))
 
 
-def errors(data: ReportData, part: Experiment, found: list[Entry]) -> Iterator[Chart]:
+def errors(data: ReportData, part: Experiment, found: list[PublishedCase]) -> Iterator[Chart]:
     """The error against iterations, as publications draw it."""
     traced = [(e.case, representatives(e.trials + e.others)) for e in found]
     if not any(data.trace(row) for _, rows in traced for row in rows):
@@ -170,7 +170,7 @@ def variants(data: ReportData, part: Experiment) -> Iterator[Block]:
     shown, omission = sample(list(part.cases.items()))
     figure, grid = panels([case for case, _ in shown], inset=0.8)
     others = [rows[0] for rows in entries.values()]
-    distance = part.measure == "distance"
+    distance = part.measure.has_error
 
     def value(of: Row | Optimum) -> str:
         return number(of.error, 3) if distance else number(of.upper, 7)

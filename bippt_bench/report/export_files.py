@@ -105,7 +105,8 @@ def _aligned(cell: str, is_header: bool) -> str:
         return f"\\multicolumn{{2}}{{c}}{{{latex(cell)}}}"
     least, whole, fraction, power = parts.groups("")
     rest = fraction + (f"{{\\times}}10^{{{int(power)}}}" if power else "")
-    return "$" + r"{>}\," * bool(least) + f"{whole}$&" + f"${rest}$" * bool(rest)
+    before = rf"{{>}}\,{whole}" if least else whole
+    return f"${before}$&${rest}$" if rest else f"${before}$&"
 
 
 def _in_words(label: str) -> str:

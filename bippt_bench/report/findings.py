@@ -1,9 +1,10 @@
 """A report's findings, in a few sentences. Every figure in them is computed from the results."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from bippt_bench.bench.results import TRACES, Row
+from bippt_bench.judge.measures import MEASURES
+from bippt_bench.judge.measures.base import Certified
 from bippt_bench.report import known_optima, rate_guarantees, result_tables
 from bippt_bench.report.report_data import ReportData, grouped, median_trial
 from bippt_bench.text import counted, number
@@ -19,7 +20,6 @@ def findings(data: ReportData, passages: dict[str, list[rate_guarantees.Passage]
     for name in _first_labels(runs[0].row for runs in passages.values()):
         yield rate_guarantees.finding(name, passages[name])
     yield from _verdicts(data)
-    yield from _biseparable(data)
     if troubled := sum(bool(row.message) for row in data.rows):
         yield f"{counted(troubled, 'run')} crashed, or had to be refused or stopped. See the end."
 
@@ -74,32 +74,8 @@ def _against_published(data: ReportData) -> Iterator[str]:
 
 
 def _verdicts(data: ReportData) -> Iterator[str]:
-    """Only the distance gives verdicts, and two parties have only one cut."""
-    states = {row.instance: row for row in data.rows if row.measure == "distance"}.values()
-    for bipartite, rows in grouped(states, lambda row: len(row.dims) == 2).items():
-        counts = Counter(data.optimum(row).verdict for row in rows)
-        noun, entangled, mixtures, caution = (
-            ("two-party state", "entangled", "PPT", "A PPT state need not be separable")
-            if bipartite
-            else (
-                *("state", "genuinely multipartite entangled", "PPT mixtures"),
-                "A PPT mixture need not be biseparable",
-            )
-        )
-        yield (
-            f"Of {counted(len(rows), noun)}, the judge certifies {counts['entangled']} as "
-            f"{entangled} and {counts['ppt-mixture']} as {mixtures}, and leaves "
-            f"{counts['undecided']} undecided. {caution}."
-        )
-
-
-def _biseparable(data: ReportData) -> Iterator[str]:
-    for part in (part for part in data.parts if part.measure == "biseparable-threshold"):
-        optima = {case: data.optimum(rows[0]) for case, rows in part.cases.items()}
-        proved = sum(optimum.upper == 0 for optimum in optima.values())
-        entangled = sum(optimum.lower > 0 for optimum in optima.values())
-        yield (
-            f"Of {counted(len(optima), 'state')} tested for biseparability, the judge leaves "
-            f"{len(optima) - entangled - proved} open, certifies {entangled} as genuinely "
-            f"entangled, and proves {proved} biseparable."
-        )
+    states = {row.instance: row for row in data.rows}.values()
+    for name, rows in grouped(states, lambda row: row.measure).items():
+        optima = [(row.dims, data.optimum(row)) for row in rows]
+        certified = [Certified(dims, one.lower, one.upper, one.verdict) for dims, one in optima]
+        yield from MEASURES[name].findings(certified)

@@ -44,7 +44,9 @@ def _table(table: Table) -> str:
     lines = [map(escape, table.header), ["---"] * len(table.header)]
     lines += [map(escape, row) for row in table.rows]
     grid = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
-    links = f"[CSV](tables/{table.name}.csv) · [LaTeX](tables/{table.name}.tex)" * bool(table.name)
+    links = ""
+    if table.name:
+        links = f"[CSV](tables/{table.name}.csv) · [LaTeX](tables/{table.name}.tex)"
     body = f"{grid}\n\n{escape(table.note)} {links}".strip().replace("\n\n ", "\n\n")
     if table.starts_folded:
         caption = html.escape(printable(table.caption))

@@ -58,10 +58,9 @@ class Passage:
 
     @property
     def looseness(self) -> list[float]:
-        """T(ε) over the iterations taken, for each ε that took more than a step."""
-        return [
-            t / k for t, k in zip(self.bounds, self.iterations, strict=True) if 1 < k < math.inf
-        ]
+        """T(ε) over the iterations taken, for each small ε that took more than a step."""
+        passed = zip(EPSILONS, self.bounds, self.iterations, strict=True)
+        return [t / k for e, t, k in passed if e <= FAR_ENOUGH and 1 < k < math.inf]
 
     @property
     def late(self) -> bool:
@@ -71,8 +70,7 @@ class Passage:
 
     @property
     def tests_the_bound(self) -> bool:
-        pairs = zip(EPSILONS, self.iterations, strict=True)
-        return self.late or any(e <= FAR_ENOUGH and 1 < k < math.inf for e, k in pairs)
+        return self.late or bool(self.looseness)
 
 
 def passages(data: ReportData) -> dict[str, list[Passage]]:
@@ -117,27 +115,7 @@ def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]
         "The descent is the proof's inequality that the objective falls by a fixed multiple "
         "of the squared step, which the backend checks at every iteration up to rounding.",
     )
-    yield _chart(data, dict(list(found.items())[:MOST_PANELS]))
-    yield Table(
-        "theory-passages",
-        "Iterations to reach ε, beside the bound T(ε)",
-        ("backend", "ε", "runs that reached it", "median iterations", "median T(ε)"),
-        [
-            (
-                name,
-                number(EPSILONS[at]),
-                f"{sum(run.iterations[at] < math.inf for run in runs)} of {len(runs)}",
-                str(k)
-                if (k := median_low(run.iterations[at] for run in runs)) < math.inf
-                else NEVER,
-                number(median(run.bounds[at] for run in runs), 2),
-            )
-            for name, runs in found.items()
-            for at in range(0, _depth(runs), 2)
-        ],
-        note="A backend's stopping rule may watch other, smaller quantities than this residual, so "
-        "a run can end as converged with the smaller ε unreached.",
-    )
+    yield from _against_the_bound(data, found)
     by_state: dict[tuple[str, str], list[Passage]] = {}
     for name, runs in found.items():
         for run in runs:
@@ -156,6 +134,31 @@ def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]
         ),
         [(*names, *_verdicts(runs)) for names, runs in by_state.items()],
         folded=True,
+    )
+
+
+def _against_the_bound(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]:
+    tested = {name: [run for run in runs if run.tests_the_bound] for name, runs in found.items()}
+    tested = {name: runs for name, runs in tested.items() if runs}
+    if not tested:
+        return
+    yield _chart(data, dict(list(tested.items())[:MOST_PANELS]))
+    lines = []
+    for name, runs in tested.items():
+        for at in range(0, _depth(runs), 2):
+            reached = sum(run.iterations[at] < math.inf for run in runs)
+            taken = median_low(run.iterations[at] for run in runs)
+            bound = median(run.bounds[at] for run in runs)
+            figures = str(taken) if taken < math.inf else NEVER, number(bound, 2)
+            lines.append((name, number(EPSILONS[at]), f"{reached} of {len(runs)}", *figures))
+    yield Table(
+        "theory-passages",
+        "Iterations to reach ε, beside the bound T(ε), in the runs that tested it",
+        ("backend", "ε", "runs that reached it", "median iterations", "median T(ε)"),
+        lines,
+        note="A run that changes its parameters is counted from the last change, where its "
+        "residual may be small already. A backend's stopping rule may watch other quantities than "
+        "this residual, so a run can end as converged with the smaller ε unreached.",
     )
 
 
@@ -180,8 +183,7 @@ def _verdicts(runs: list[Passage]) -> tuple[str, ...]:
 
 def _chart(data: ReportData, found: dict[str, list[Passage]]) -> Chart:
     figure, grid = panels(list(found))
-    for axes, every in zip(grid, found.values(), strict=True):
-        runs = [run for run in every if len(run.looseness) >= 3] or every
+    for axes, runs in zip(grid, found.values(), strict=True):
         xs = 1 / np.array(EPSILONS[: _depth(runs)])
         colour = pen(data, runs[0].row)["color"]
         bounds = np.array([run.bounds[: len(xs)] for run in runs])
@@ -199,7 +201,7 @@ def _chart(data: ReportData, found: dict[str, list[Passage]]) -> Chart:
         label(axes, "1/ε", "iterations")
     caption = (
         "The first answer at which the residual is at most ε: the median run as dots and the "
-        "range over runs shaded, beside the median bound and its range. Runs that pass fewer than "
-        "three values of ε are left out."
+        "range over runs shaded, beside the median bound and its range. Only the runs that "
+        "tested the bound are drawn."
     )
     return Chart("theory", caption, with_legend(figure))

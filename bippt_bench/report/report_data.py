@@ -8,7 +8,8 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from bippt_bench.bench.results import Heading, Results, Row, describe
-from bippt_bench.judge.answer import Measure
+from bippt_bench.judge.measures import MEASURES
+from bippt_bench.judge.measures.base import Measure
 from bippt_bench.plotting import COLOURS, DASHES, MARKERS, literal
 from bippt_bench.report.merging import Source, gathered
 from bippt_bench.report.scores import Score
@@ -45,10 +46,10 @@ def certified(row: Row) -> bool:
 
 
 def median_trial(rows: Sequence[Row]) -> Row:
-    """The trial of median error, or else gap. Its figures belong together, unlike medians."""
+    """The trial of median error, or else gap, and then time. Its figures belong together."""
     ranked = sorted(
         answered(rows) or rows,
-        key=lambda row: ((row.gap or 0) if row.error is None else row.error, row.trial),
+        key=lambda row: ((row.gap or 0) if row.error is None else row.error, row.backend_seconds),
     )
     return ranked[(len(ranked) - 1) // 2]
 
@@ -65,8 +66,7 @@ class Optimum:
     def of(cls, rows: list[Row]) -> "Optimum":
         """The tightest that any of these runs proved."""
         verdicts = {row.verdict for row in rows}
-        # I/d is a PPT mixture within 1 of every state, and so is any state under all the noise.
-        most = math.inf if rows[0].measure.endswith("negativity") else 1.0
+        most = MEASURES[rows[0].measure].largest
         return cls(
             max(row.lower or 0.0 for row in rows),
             min(most, *(most if row.upper is None else row.upper for row in rows)),
@@ -84,7 +84,7 @@ class Optimum:
         def near(value: float) -> bool:
             upper = math.inf if row.upper is None else row.upper
             allowed = (1 + OPTIMAL_WITHIN) * value**2 / 2 + OPTIMAL_FLOOR
-            by_error = row.measure == "distance" and upper**2 / 2 <= allowed
+            by_error = MEASURES[row.measure].has_error and upper**2 / 2 <= allowed
             return by_error or upper - value <= row.tol
 
         return True if near(self.lower) else None if near(self.upper) else False
@@ -100,7 +100,7 @@ class Experiment:
 
     @property
     def measure(self) -> Measure:
-        return self.rows[0].measure
+        return MEASURES[self.rows[0].measure]
 
     def stem_on(self, machine: str) -> str:
         """The stem for a file about one of several machines."""

@@ -33,14 +33,14 @@ def summary(data: ReportData, part: Experiment) -> Table:
                 "backend": score.backend,
                 "error": number(row.error),
                 "violation": number(row.violation, 2),
-                f"certified {part.measure}": interval(row.lower, row.upper),
+                f"certified {part.measure.name}": interval(row.lower, row.upper),
                 "verdict": row.verdict or MISSING,
                 "iterations": str(row.iterations),
                 "seconds": str(Spread.of(trial.backend_seconds for trial in score.trials)),
                 "trials": score.endings,
             }
         )
-    distance = part.measure == "distance"
+    distance = part.measure.has_error
     header = [name for name in lines[0] if distance or name not in OF_THE_DISTANCE]
     return Table(
         f"{part.stem}-results",
@@ -55,7 +55,7 @@ def summary(data: ReportData, part: Experiment) -> Table:
 
 
 @dataclass(frozen=True)
-class Entry:
+class PublishedCase:
     """A published error, and what was measured for the same state."""
 
     case: str
@@ -87,17 +87,19 @@ def agrees(measured: float | None, printed: str, tolerance: float) -> bool:
     return measured is not None and abs(measured - float(printed)) <= allowed
 
 
-def entries(data: ReportData, part: Experiment) -> Iterator[Entry]:
+def entries(data: ReportData, part: Experiment) -> Iterator[PublishedCase]:
     for published in part.heading.published:
         for case, rows in part.cases.items():
             own = [row for row in rows if row.backend == published.backend]
             if own and published.covers(own[0]):
                 trials = [row for row in own if row.variant == own[0].variant]
                 others = [row for row in rows if row.variant != own[0].variant]
-                yield Entry(case, published, trials, others, data.optimum(own[0]))
+                yield PublishedCase(case, published, trials, others, data.optimum(own[0]))
 
 
-def against_published(data: ReportData, part: Experiment, found: list[Entry]) -> Iterator[Table]:
+def against_published(
+    data: ReportData, part: Experiment, found: list[PublishedCase]
+) -> Iterator[Table]:
     """The errors, and the violations where any were published."""
     name = ", ".join(dict.fromkeys(entry.trials[0].variant for entry in found))
     others = grouped((row for entry in found for row in entry.others), lambda row: row.variant)
@@ -106,7 +108,7 @@ def against_published(data: ReportData, part: Experiment, found: list[Entry]) ->
     counts = sorted({len(entry.trials) for entry in found})
     trials = " to ".join([*map(str, counts[:-1][:1]), counted(counts[-1], "trial")])
 
-    def error_of(variant: str, entry: Entry) -> str:
+    def error_of(variant: str, entry: PublishedCase) -> str:
         rows = [row for row in entry.others if row.variant == variant]
         return number(median_trial(rows).error) if rows else MISSING
 

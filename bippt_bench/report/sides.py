@@ -7,7 +7,7 @@ from statistics import geometric_mean, median
 
 from bippt_bench.report.ranking import Entrant, Ranking
 from bippt_bench.report.scores import Case, Score, Spread
-from bippt_bench.text import MISSING, number
+from bippt_bench.text import MISSING
 
 FEWEST_TRIALS = 3  # whose range says something of the noise
 FACTOR, SECONDS = 1.5, 0.02  # the lead that fewer trials need
@@ -27,7 +27,7 @@ class Ratio:
     """One side's figure over another's, across states."""
 
     mean: Spread  # geometric, from the median trials and from the two most unlike
-    median: float
+    by_state: Spread
     states: int
 
     @classmethod
@@ -42,16 +42,15 @@ class Ratio:
         least = geometric_mean(ratio(ours.least, theirs.most) for ours, theirs in pairs)
         most = geometric_mean(ratio(ours.most, theirs.least) for ours, theirs in pairs)
         trials = max(one.trials for pair in pairs for one in pair)
-        return cls(
-            Spread(geometric_mean(medians), least, most, trials), median(medians), len(pairs)
-        )
+        by_state = Spread(median(medians), min(medians), max(medians), len(medians))
+        return cls(Spread(geometric_mean(medians), least, most, trials), by_state, len(pairs))
 
 
 def cells(ratio: Ratio | None) -> tuple[str, str, str]:
-    """The mean, the median, and the number of states."""
+    """The mean, the median with its range over the states, and the number of states."""
     if ratio is None:
         return MISSING, MISSING, "0"
-    return str(ratio.mean), number(ratio.median, 2), str(ratio.states)
+    return str(ratio.mean), str(ratio.by_state), str(ratio.states)
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,9 @@ def table(ranking: Ranking, name: str, caption: str, explained: bool = False) ->
         "A gap's column has the share of states on which most trials certified that gap in time. "
         f"The time is to the finest gap that both the backend and {reference.name} certified in "
         "every trial, so it may be a coarse one. Memory is without the judge's, and is compared "
-        f"where both ended at the same accuracy and either needed over {NOISE:g} MiB. Each ratio "
-        "is a geometric mean, with any range over the trials, on so many states."
+        f"where both ended at the same accuracy and either needed over {NOISE:g} MiB; less "
+        "counts as that much. Each ratio is a geometric mean, with any range over the trials, on "
+        "so many states. The median ratio is that of the times, with the range over the states."
     )
     rows = [list(line.values()) for line in lines]
     return Table(name, caption, list(lines[0]), rows, " ".join([note, *ranking.omissions()]))

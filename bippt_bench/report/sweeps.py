@@ -102,7 +102,7 @@ def _chart(data: ReportData, part: Experiment, swept: list[Row], option: str, na
 
     readers = {"seconds": cost("seconds", "backend_seconds")}
     readers["iterations"] = cost("iteration", "iterations")
-    for figure_name in ("error", "violation") if part.measure == "distance" else ("gap",):
+    for figure_name in ("error", "violation") if part.measure.has_error else ("gap",):
         readers[figure_name] = result(attrgetter(figure_name))
     if all(data.penalty(rows[0]) is not None for _, rows in shown):
         readers["the backend's own penalty"] = result(data.penalty)

@@ -19,14 +19,17 @@ MOST_SENTENCES = MOST_UNNAMED_SIDES = 3
 
 def main_ranking(data: ReportData) -> Ranking | None:
     """The comparison with the most backends, and then the most states, on one measure."""
-    by_measure = grouped(data.parts, lambda part: part.measure).values()
+    by_measure = grouped(data.parts, lambda part: part.measure.name).values()
     found = [one for parts in by_measure for one in rankings(data, parts) if len(one.backends) > 1]
     return max(found, key=lambda ranking: (len(ranking.backends), len(ranking.cases)), default=None)
 
 
 def blocks(ranking: Ranking) -> Iterator[Block]:
     sides = _sides(ranking)
-    yield Text(extent(ranking))
+    text = extent(ranking)
+    if any(len(side.members) > 1 for side in sides):
+        text += " On each state, a side counts by its best backend there."
+    yield Text(text)
     yield Bullets(sentences(ranking))
     yield standings.table(ranking, "standings", "What each backend certifies", explained=True)
     yield accuracy_map.chart(ranking, sides)
@@ -51,7 +54,8 @@ def extent(ranking: Ranking) -> str:
     where = f", on {ranking.machine}" if ranking.machine else ""
     return (
         f"The {ranking.leader.first.measure} of {states}, with {trials}, and {limit}{where}. The "
-        "gap is the width of the interval that an independent judge proves from a backend's answer."
+        "gap is the width of the interval that an independent judge proves from a backend's "
+        "answer. Times include a backend's set-up, and not the judge's work."
     )
 
 

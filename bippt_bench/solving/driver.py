@@ -14,12 +14,13 @@ from typing import Any, Literal
 import numpy as np
 
 from bippt_bench import interrupts, machine
-from bippt_bench.errors import BackendError, InputError, StateChanged
+from bippt_bench.errors import BackendError, InputError, OutOfTime, StateChanged
 from bippt_bench.judge.answer import Answer, Guarantee
-from bippt_bench.judge.measures import Judgement
-from bippt_bench.judge.verdict import Judge, Verdict, verdict
+from bippt_bench.judge.judgement import Judgement
+from bippt_bench.judge.measures import goal_named
+from bippt_bench.judge.verdict import Judge
 from bippt_bench.plugins.contract import Backend, Task
-from bippt_bench.plugins.registry import installed
+from bippt_bench.plugins.registry import DEFAULT_BACKEND, installed
 from bippt_bench.thread_pool import using
 
 Status = Literal["converged", "iteration-limit", "time-limit", "refused", "failed", "killed"]
@@ -27,7 +28,7 @@ Phase = Literal["started", "judging", "judged"]
 
 SMALL = 16  # the size of a state that is solved in milliseconds
 MOST_WEIGHTS = 15  # beyond five parties a plot of the weights shows nothing
-PPT_TOL, PPT_TIME = 0.05, 0.5  # the lower bound's shares, in a run for the biseparable threshold
+FIRST_TOL, FIRST_TIME = 0.05, 0.5  # the shares of a measure that another starts from
 FULL_TRACE = 300  # answers that are all traced; later ones are thinned geometrically
 ALWAYS_JUDGED = 0.25  # the share of a suite's time limit that judging may take from the start
 NUMPY_DEFAULTS: dict[str, Any] = {"all": "warn", "under": "ignore"}
@@ -71,23 +72,24 @@ class Run:
     _deadline: float = math.inf  # on the clock of time.perf_counter
 
     @property
-    def verdict(self) -> Verdict | None:
-        if (proved := self.judgement) is None:
+    def verdict(self) -> str | None:
+        if self.judgement is None:
             return None
-        return verdict(proved.lower, proved.upper, self.task.tol, self.task.state.allowance)
+        goal, state = goal_named(self.task.measure), self.task.state
+        return goal.verdict(state, self.judgement, self.task.tol, state.allowance)
 
     def execute(self, watch: Callable[[Phase], None] = lambda phase: None) -> None:
         """Run to the end. If the backend raises, the fields keep what was proved before."""
         with interrupts.remembered(), np.errstate():  # which undoes a backend's np.seterr
             load(self.backend)
-            if self.task.measure == "biseparable-threshold":
-                load(installed().backend("auto", {}))
+            if goal_named(self.task.measure).starts_from:
+                load(installed().backend(DEFAULT_BACKEND, {}))
             with using(self.task.threads):
                 interrupts.check()
                 self._execute(watch)
 
     def _execute(self, watch: Callable[[Phase], None]) -> None:
-        backend, task = self.backend, self.task
+        backend, task, goal = self.backend, self.task, goal_named(self.task.measure)
         judge = Judge(task.state, task.measure, task.effects, task.hedge)
         if task.measure not in backend.measures:
             raise InputError(f"{backend.name} cannot compute the {task.measure}. Use auto.")
@@ -111,8 +113,8 @@ class Run:
         self._deadline = start + self.compile_seconds + (self.time_limit or math.inf)
         own.deadline = self._deadline
         self._try_ket(judge, own, watch)
-        if task.measure == "biseparable-threshold":
-            self._start_from_the_ppt_threshold(judge, own)
+        if goal.starts_from:
+            self._start_from(goal.starts_from, judge, own)
         if self.judgement and own.remaining() <= 0:  # one iteration could take far longer still
             self.status = "time-limit"
             self.setup_seconds = time.perf_counter() - start - self.judge_seconds
@@ -134,19 +136,17 @@ class Run:
                     self.trace.append(point)
             tol = own.tol = max(task.tol, self.within * point.lower)
             own.lower, own.gap = point.lower, point.upper - point.lower
-            # However small, a gap above 0 leaves open whether the state itself is biseparable.
-            is_open = task.measure == "biseparable-threshold" and point.lower == 0 < point.upper
-            if answer.converged or (backend.stops_on_gap and own.gap <= tol and not is_open):
+            is_settled = goal.is_settled(point.lower, point.upper, tol)
+            if answer.converged or (backend.stops_on_gap and is_settled):
                 self.status = "converged"
             if self.status == "converged" or time.perf_counter() >= self._deadline:
                 break
         if not np.array_equal(own.state.rho, task.state.rho):
             raise StateChanged(f"{backend.name} changed the state, which is read-only. Copy it.")
-        # A backend that sees no answer fit into the time that is left brings its deadline forward.
         is_late = time.perf_counter() >= min(self._deadline, own.deadline)
         if self.status != "converged" and is_late:
             self.status = "time-limit"
-        elif self.answer is None:
+        if self.answer is None and self.status != "time-limit":
             raise BackendError(f"{backend.name} ended without yielding an answer.")
 
     def _try_ket(self, judge: Judge, task: Task, watch: Callable[[Phase], None]) -> None:
@@ -186,10 +186,10 @@ class Run:
         left = self._deadline - time.perf_counter()
         return left > 0 and self.judge_seconds > self.time_limit - (1 - ALWAYS_JUDGED) * left
 
-    def _start_from_the_ppt_threshold(self, judge: Judge, own: Task) -> None:
-        """Every backend that seeks product kets gets the same lower bound, as part of set-up."""
-        task = replace(self.task, measure="threshold", tol=PPT_TOL * own.tol)
-        run = Run(installed().backend("auto", {}), task, PPT_TIME * own.remaining())
+    def _start_from(self, measure: str, judge: Judge, own: Task) -> None:
+        """Every backend gets the same lower bound from that measure, as part of set-up."""
+        task = replace(self.task, measure=measure, tol=FIRST_TOL * own.tol)
+        run = Run(installed().backend(DEFAULT_BACKEND, {}), task, FIRST_TIME * own.remaining())
         run.execute()
         proved = run.judgement or Judgement(0.0, 1.0)
         best = self.judgement = judge.admit(proved.lower, proved.witness)
@@ -202,6 +202,9 @@ class Run:
             try:
                 answer = next(answers)
             except StopIteration:
+                return
+            except OutOfTime:
+                self.status = "time-limit"
                 return
             finally:
                 self.seconds += time.perf_counter() - start
@@ -258,7 +261,8 @@ def _refusal(backend: Backend, task: Task, needed: float) -> str:
         )
     needs = installed().memory_needs(task)
     fitting = [name for name in needs if needs[name] <= task.memory_limit]
-    best = "auto" if "auto" in fitting else min(fitting, key=needs.__getitem__, default=None)
+    smallest = min(fitting, key=needs.__getitem__, default=None)
+    best = DEFAULT_BACKEND if DEFAULT_BACKEND in fitting else smallest
     remedy = (
         f"The backend {best!r} would serve, with about {machine.in_bytes(needs[best])}."
         if best

@@ -18,14 +18,13 @@ import numpy as np
 from scipy import sparse
 
 from bippt_bench.errors import InputError
-from bippt_bench.judge.answer import Measure
+from bippt_bench.judge.measures import measure_named
 from bippt_bench.layouts.layout import RANK_CUTOFF
 from bippt_bench.physics.cuts import Array, cuts, partial_transpose
 from bippt_bench.physics.states import State
 
 MOST_ENTRIES = 10**7  # a file of some 300 MB
 NEARLY_SINGULAR = 1e-6
-SEMIDEFINITE = {"distance": 2, "threshold": 2, "negativity": 3, "original-negativity": 4}
 
 
 @dataclass(frozen=True)
@@ -50,26 +49,28 @@ class Block:
             yield f"{variable} {number} {row} {column} {value!r}\n"
 
 
-class Program:
+class SdpaProgram:
     """The variables are the coordinates of W, those of each Qᵢ, and for the distance, t.
 
     Where ρ is singular, no W attains the renormalised negativity, and solvers stall. So with
     ρ = FF†, the program then takes F†WF as its variable, and asks only that F†PᵢF ⪰ 0.
     """
 
-    def __init__(self, state: State, measure: Measure) -> None:
-        if measure not in SEMIDEFINITE:
+    def __init__(self, state: State, measure: str) -> None:
+        if measure_named(measure).needs_kets:
             raise InputError(f"the {measure} is no semidefinite program. Export the threshold.")
         self._state, self._measure, self._cuts = state, measure, cuts(len(state.dims))
+        self._shape = shape = measure_named(measure).shape
         self._real = not np.iscomplexobj(state.rho)
         d = len(state.rho)
-        self._check_size(self._count(d) * (7 if measure == "original-negativity" else 4))
-        self._factor = _factor(state.rho) if measure == "negativity" else None
+        self._check_size(self._count(d) * (7 if shape.caps_p else 4))
+        self._factor = _factor(state.rho) if shape.rooted else None
         self._rank = d if self._factor is None else self._factor.shape[1]
         if self._factor is not None:
             self._check_size(int(np.count_nonzero(self._factor)) ** 2 * (1 if self._real else 2))
         self.variables = self._count(self._rank) + len(self._cuts) * self._count(d)
-        self.variables += measure == "distance"
+        if shape.quadratic:
+            self.variables += 1
 
     def write(self, file: TextIO) -> None:
         sides = self._sides()
@@ -83,9 +84,13 @@ class Program:
 
     def _sides(self) -> list[int]:
         d, doubled = len(self._state.rho), 1 if self._real else 2
-        each = [self._rank, d, d, d][: SEMIDEFINITE[self._measure]]
-        last = {"distance": [1 + self._count(d)], "threshold": [1]}.get(self._measure, [])
-        return [doubled * side for side in each] * len(self._cuts) + last
+        each = [self._rank] + [d] * (self._shape.cones - 1)
+        sides = [doubled * side for side in each] * len(self._cuts)
+        if self._shape.quadratic:
+            sides.append(1 + self._count(d))
+        elif self._shape.fixed_trace:
+            sides.append(1)
+        return sides
 
     def _blocks(self) -> Iterator[Block]:
         rho, dims = self._state.rho, self._state.dims
@@ -97,12 +102,14 @@ class Program:
             q = self._matrix(d, self._count(self._rank) + index * self._count(d))
             turned = q[partial_transpose(np.arange(d * d).reshape(d, d), dims, cut).ravel()]
             p = w - (turned if self._factor is None else squeeze @ turned)
-            yield from (Block(p), Block(q), Block(-q, 1), Block(-p, 1))[
-                : SEMIDEFINITE[self._measure]
-            ]
-        if self._measure == "distance":
+            yield from (Block(p), Block(q))
+            if self._shape.caps_q:
+                yield Block(-q, 1)
+            if self._shape.caps_p:
+                yield Block(-p, 1)
+        if self._shape.quadratic:
             yield self._ball()
-        elif self._measure == "threshold":
+        elif self._shape.fixed_trace:
             yield Block(self._trace_with(rho - np.eye(d) / d)[None], 1)
 
     def _ball(self) -> Block:

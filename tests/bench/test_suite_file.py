@@ -48,7 +48,7 @@ source = "s"
         (f'{GHZ}{AUTO}[[published]]\nbackend = "sdp"\nerror = 1', "unknown backend"),
         (f'{GHZ}{AUTO}[[published]]\nbackend = "auto"\nerror = "x"', "error = 'x'"),
         (f"{GHZ}{AUTO}[[experiments]]\nsead = 1", "experiment 1: unknown key 'sead'"),
-        (f'measure = "norm"\n{GHZ}{AUTO}', "measure = 'norm'"),
+        (f'measure = "norm"\n{GHZ}{AUTO}', "unknown measure 'norm'"),
         (f'{GHZ}{AUTO}measure = "threshold"', "Move it above"),
         (
             f'measure = "threshold"\n{GHZ}{AUTO}[[published]]\nbackend = "auto"\nerror = 1',

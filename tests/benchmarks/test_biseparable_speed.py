@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 import bippt_bench as bb
 from bippt_bench.judge.verdict import Judge
 from bippt_bench.physics.cuts import cuts
+from tests.support.states import assert_decomposed
 
 LIMIT, SEED = 120, 11  # the fit was tuned on the seeds 0 to 3
 
@@ -83,7 +84,7 @@ def test_against_a_plain_fit(benchmark, record, timed, case):
     repeats = 3 if benchmark.stats["min"] < 1 else 1
     own = timed(ours, repeats)
     theirs = timed(lambda: gaps.append(plain_fit(state, tol)), repeats)
-    assert found[0].lower <= found[0].upper
+    assert_decomposed(state.rho, state.dims, found[0])
     record("gap", found[0].upper - found[0].lower, f"{tol:g}")
     record("the plain fit's gap", gaps[0], "none")
     record("seconds", own, f"under {LIMIT}")

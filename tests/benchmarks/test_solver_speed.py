@@ -3,7 +3,8 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from statistics import geometric_mean
+from functools import partial
+from statistics import geometric_mean, median
 
 import numpy as np
 import pytest
@@ -234,3 +235,23 @@ def test_a_time_limit_on_ten_qubits(benchmark, record):
     result = benchmark.pedantic(bb.solve, [state], {"time_limit": 10}, rounds=1)
     assert (result.status, result.verdict) == ("time-limit", "entangled")
     record("times the limit", benchmark.stats["min"] / 10, "at most 1.2")
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "tol", "sizes"),
+    [
+        ("ghz", {"white_noise": 0.2}, 1e-6, range(3, 11)),
+        ("w", {"white_noise": 0.2}, 1e-6, range(3, 9)),
+        ("random", {"purity": 0.9, "seed": SEED}, 1e-4, range(3, 8)),
+        ("random", {"purity": 0.5, "seed": SEED}, 1e-4, range(3, 7)),
+    ],
+    ids=["ghz", "w", "nearly pure", "mixed"],
+)
+def test_seconds_by_size(benchmark, record, timed, name, parameters, tol, sizes):
+    def solve(n):
+        size = {"dims": [2] * n} if name == "random" else {"parties": n}
+        assert bb.solve(bb.problem(name, **size, **parameters), tol=tol).status == "converged"
+
+    benchmark.pedantic(solve, [3], rounds=1)
+    for n in sizes:
+        record(f"seconds on {n} qubits", median(timed(partial(solve, n)) for _ in range(3)), "none")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
-from bippt_bench.solving.sdpa_export import Program
+from bippt_bench.solving.sdpa_export import SdpaProgram
 from tests.support.states import ghz, ghz_distance, locally_rotated, random_state
 
 needs_csdp = pytest.mark.skipif(not shutil.which("csdp"), reason="needs CSDP")
@@ -85,7 +85,7 @@ def test_bad_input_writes_nothing(bippt, parties, arguments, message):
 
 def test_a_dense_program_for_a_singular_state_is_refused():
     with pytest.raises(bb.InputError, match="million entries"):
-        Program(bb.State(random_state((2,) * 6, 0, rank=32)), "negativity")
+        SdpaProgram(bb.State(random_state((2,) * 6, 0, rank=32)), "negativity")
 
 
 def test_a_failed_write_leaves_no_part_of_a_program(bippt, monkeypatch):
@@ -93,7 +93,7 @@ def test_a_failed_write_leaves_no_part_of_a_program(bippt, monkeypatch):
         file.write("1\n")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(Program, "write", fail)
+    monkeypatch.setattr(SdpaProgram, "write", fail)
     np.save("state.npy", ghz())
     assert bippt("export", "state.npy", "out.dat-s").returncode == 1
     assert not Path("out.dat-s").exists()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
+from bippt_bench import progress
 from tests.support import known
 from tests.support.states import INPUTS, ghz, ghz_distance, outside
 from tests.support.suites import MISBEHAVING
@@ -42,18 +43,18 @@ def test_many_states_get_one_table_and_a_certificate_each(bippt):
 
 
 @pytest.mark.parametrize(
-    ("command", "true"),
+    ("command", "measure", "true"),
     [
-        ("solve", ghz_distance()),
-        ("threshold", 4 / 7),
-        ("negativity", 0.5),
-        ("negativity --original", 0.5),
+        ("solve", "distance", ghz_distance()),
+        ("threshold", "threshold", 4 / 7),
+        ("negativity", "negativity", 0.5),
+        ("negativity --original", "original-negativity", 0.5),
     ],
 )
-def test_json_has_one_object_for_each_state(bippt, command, true):
+def test_json_has_one_object_for_each_state(bippt, command, measure, true):
     np.save("ghz.npy", ghz())
     (found,) = objects(bippt(*command.split(), "ghz.npy", "--json"))
-    assert (found["name"], found["dims"]) == ("ghz.npy", [2, 2, 2])
+    assert (found["name"], found["dims"], found["measure_name"]) == ("ghz.npy", [2, 2, 2], measure)
     assert found["lower"] <= true <= found["upper"] <= found["lower"] + 1e-6
 
 
@@ -121,7 +122,8 @@ def test_the_measured_ions_are_all_entangled(bippt):
     ],
 )
 def test_saved_states_give_their_known_results(bippt, command, name, true):
-    found = objects(bippt(*command.split(), INPUTS / name, "--json"))
+    path = outside(name) if name.startswith("data/") else INPUTS / name
+    found = objects(bippt(*command.split(), path, "--json"))
     accuracy = 1e-5 if "twelve" in name else 1e-6
     assert [state["upper"] for state in found] == pytest.approx(true, abs=accuracy)
 
@@ -156,6 +158,14 @@ def test_jobs_give_the_same_results_in_the_files_order(bippt, command):
     assert [line["name"] for line in lines] == [f"many.npy[{k}]" for k in range(4)]
     expected = [scale * max(0, 0.5 - 7 * p / 8) for p in noises]
     assert [line["lower"] for line in lines] == pytest.approx(expected, abs=1e-6)
+
+
+def test_jobs_report_their_progress(bippt, monkeypatch):
+    monkeypatch.setattr(progress, "PATIENCE", progress.PATIENCE)  # which puts it back afterwards
+    Path("eager.py").write_text("from bippt_bench import progress\nprogress.PATIENCE = 0.0\n")
+    np.save("two.npy", [ghz(), ghz()])
+    done = bippt("threshold", "two.npy", "--jobs", 2, "--plugin", "eager.py")
+    assert all(f"two.npy[{k}]: [0.5714" in done.stderr for k in range(2))
 
 
 @pytest.mark.slow

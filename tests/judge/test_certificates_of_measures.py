@@ -24,6 +24,7 @@ STATES = {
     "stabilisers": bb.problem("cluster", parties=4, white_noise=0.2),
     "singular": bb.State(random_state((2, 3, 2), 0), (2, 3, 2)),
     "mixture": bb.State(ghz(3, 0.5)),
+    "white": bb.State(np.eye(8) / 8),
 }
 
 
@@ -54,6 +55,21 @@ def test_every_bound_is_proved_exactly_and_no_better_one(tmp_path, measure, stat
         bb.verify(changed(path, lower=lambda x: x + 1e-8))
     with pytest.raises(bb.Unproved):
         bb.verify(changed(path, upper=lambda x: x - 1e-8))
+
+
+@pytest.mark.parametrize("measure", list(MEASURES)[:3])
+def test_every_measure_takes_a_seed_and_a_backends_options(measure):
+    state = STATES["singular"]
+    bounds = MEASURES[measure](state, backend="splitting", seed=1, max_iterations=3)
+    assert (bounds.status, bounds.iterations) == ("iteration-limit", 3)
+
+
+def test_settings_may_be_an_array_but_no_single_word():
+    found = bb.threshold(ghz(), settings=np.array(["XXX", "ZZZ"]))
+    assert found.lower == pytest.approx(2 / 5, abs=1e-6)  # Tóth and Gühne's two settings
+    for settings in ("XXX", 3):
+        with pytest.raises(bb.InputError, match="list of Pauli words"):
+            bb.threshold(ghz(), settings=settings)
 
 
 @pytest.mark.parametrize("measure", list(MEASURES)[:3])

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
-from bippt_bench.judge.exact_proofs import prove_stakes
 from tests.support.experiments import GHZ, noisy
 from tests.support.states import ROOT, random_state
 
@@ -65,7 +64,7 @@ def test_stakes_hold_exactly_unless_they_are_raised(tmp_path):
     scored = shuffle.scored_by(bet)
     raised = replace(bet, stakes=replace(bet.stakes, values=bet.stakes.values + 1e-9))
     with pytest.raises(bb.Unproved):
-        prove_stakes(raised.stakes, scored.effects, scored.sizes)
+        raised.stakes.prove(scored.effects, scored.sizes)
 
 
 def test_the_limit_on_size_is_named(bippt):

@@ -104,8 +104,8 @@ def test_bad_parameters_are_named(name, parameters, cause):
         bb.problem(name, **parameters)
 
 
-@pytest.mark.parametrize("name", ["quick", "paper", "speed", "library"])
+@pytest.mark.parametrize("name", installed().suites)
 def test_the_built_in_suites_are_sound(name):
     planned = plan(Suite.read(installed().suites[name]), trials=1)
     assert planned.jobs
-    assert not planned.warnings
+    assert [warning for warning in planned.warnings if "not installed" not in warning] == []

@@ -1,9 +1,10 @@
 """The manual's examples run, page by page, as a reader would type them."""
 
+import inspect
 import re
 import shlex
 import sys
-from importlib.util import find_spec
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -23,13 +24,13 @@ WITH_EXAMPLES = [
 @pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_the_examples_run(bippt, monkeypatch, tmp_path, page):
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    if "qiskit_aer" in page.read_text():
+        pytest.importorskip("qiskit_aer", reason="`make labs` installs it")
     names = {}
     for language, file, code in BLOCK.findall(page.read_text()):
         if file:
             Path(file).write_text(code)
         elif language == "python":
-            if "qiskit_aer" in code and not find_spec("qiskit_aer"):
-                continue  # `make labs` installs it, as CI does
             exec(code, names)
         else:
             for line in code.splitlines():
@@ -49,3 +50,15 @@ def test_the_links_lead_somewhere(page):
 def test_the_reference_has_every_public_name():
     named = re.findall(r"`bb\.(\w+)", (ROOT / "docs/reference.md").read_text())
     assert set(named) == set(bb.__all__)
+
+
+REFERENCE = (ROOT / "docs/reference.md").read_text()
+CALLS = dict(re.findall(r"`bb\.([\w.]+)\((.*?)\)`", REFERENCE))
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_the_reference_has_the_true_signatures(name):
+    def outline(function):
+        return [(one.name, one.kind) for one in inspect.signature(function).parameters.values()]
+
+    assert outline(eval(f"lambda {CALLS[name]}: None")) == outline(attrgetter(name)(bb))

@@ -47,7 +47,7 @@ class Cones:
 
     def gradient(self, w: bb.Array) -> bb.Array:
         """The part of the objective's gradient that is linear in W."""
-        return self.program.quadratic * self.layout.traceless(w)
+        return self.layout.traceless(w) if self.program.quadratic else np.zeros_like(w)
 
     def start(self) -> Iterate:
         """A strictly feasible point."""

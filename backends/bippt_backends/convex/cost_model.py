@@ -28,12 +28,12 @@ def cuts_for_threads(cuts: int, size: int) -> list[slice]:
     return [slice(first, first + count) for first in range(0, cuts, count)]
 
 
-def history(entries: int, wanted: int, measure: str = "distance") -> int:
+def history(entries: int, wanted: int, is_rooted: bool = False) -> int:
     """Half the history serves a long iterate, where each step of it costs a pass over memory.
 
     The negativity takes so many iterations that the whole history repays that.
     """
-    return wanted if entries <= (16 if measure == "negativity" else 4) * LONG else -(-wanted // 2)
+    return wanted if entries <= (16 if is_rooted else 4) * LONG else -(-wanted // 2)
 
 
 def is_long(task: bb.Task) -> bool:
@@ -44,8 +44,9 @@ def is_long(task: bb.Task) -> bool:
 def splitting_memory(task: bb.Task, wanted: int, cuts: int) -> float:
     """The bytes for a working set of this many cuts."""
     entries = 2 * cuts * task.smallest_layout.size
-    iterates = WORK + history(entries, wanted, task.measure) * (1 if entries > LONG else 2)
-    iterates += 2 * (task.measure == "negativity")  # what its rotations remember
+    iterates = WORK + history(entries, wanted, task.shape.rooted) * (1 if entries > LONG else 2)
+    if task.shape.rooted:
+        iterates += 2  # what its rotations remember
     return 8.0 * entries * iterates + 12 * task.state.rho.nbytes
 
 
@@ -68,7 +69,7 @@ def interior_memory(task: bb.Task) -> float:
         squares = 2.0 * layout.d * coset_sizes(layout)
     else:
         squares = np.square(unknowns(layout, bound_only=work > task.memory_limit))
-    factors = 1 + task.measure.endswith("negativity") + (task.measure == "original-negativity")
+    factors = task.shape.cones - 1
     return float(8 * (factors * squares.sum() + 6 * squares.max()) + work)
 
 

@@ -9,12 +9,12 @@ from bippt_backends.convex import cost_model
 from bippt_backends.convex.cones import Cones, Scaling
 from bippt_backends.convex.program import Iterate, Program
 
-MAX_ITERATIONS = 60
+MAX_ITERATIONS = 60  # five times the usual count: a run that needs more has stalled
 STALLED = 0.1  # a step this short, twice running, shows a start too near the edge, or rounding
 REFINE_BELOW = 1e-7  # the duality gap from which rounding in the Newton system starts to tell
 CHEAP = 1000  # stored entries below which judging costs a good part of an iteration
 COSTLY = 400  # unknowns from which a factorisation is worth a few more solves
-RECENTRINGS = 2
+RECENTRINGS = 2  # Gondzio's further correctors, each one more solve with the same factors
 
 
 class InteriorPoint(bb.Backend):
@@ -73,9 +73,8 @@ def _step(cones: Cones, point: Iterate) -> tuple[Iterate, float]:
     centre = shrinkage**2 * gap / (z[..., 0].size * cones.layout.d)
 
     aim, room, refine = scaling.corrector(predicted, centre) - z, 0.0, int(gap < REFINE_BELOW)
-    for _ in range(
-        1 + RECENTRINGS * (cones.shared.size > COSTLY or cost_model.has_stabilisers(cones.layout))
-    ):
+    is_costly = cones.shared.size > COSTLY or cost_model.has_stabilisers(cones.layout)
+    for _ in range(1 + RECENTRINGS if is_costly else 1):
         trial = newton.solve(aim, refine)
         scaled = scaling.scale(trial.s, trial.z)
         reached = 1 / scaling.reach(scaled)

@@ -14,10 +14,6 @@ import bippt_bench as bb
 NARROW = 8  # a smaller block is decomposed as quickly
 
 
-class OutOfTime(Exception):
-    """An iteration was given up halfway."""
-
-
 class NegativePart:
     """The negative part of each matrix in a stack. It goes down to `floor` times its cap."""
 
@@ -41,7 +37,7 @@ class NegativePart:
 
         def work(batch: _Batch) -> None:
             if is_late():
-                raise OutOfTime
+                raise bb.OutOfTime
             numbers = flat.take(batch.places)
             is_exact = afresh or numbers.shape[1] < NARROW
             part[batch.places] = batch.exact(numbers, floor) if is_exact else batch.nearby(numbers)

@@ -41,17 +41,17 @@ class Program:
 
     @classmethod
     def of(cls, task: bb.Task) -> "Program":
-        layout, measure = task.smallest_layout, task.measure
+        layout, shape = task.smallest_layout, task.shape
         rho = layout.average(layout.pack(task.state.rho))
         return cls(
             layout,
             rho,
-            quadratic=measure == "distance",
-            fixed_trace=measure == "threshold",
-            capped=(measure == "original-negativity", measure.endswith("negativity")),
-            root=layout.square_root(rho) if measure == "negativity" else None,
+            quadratic=shape.quadratic,
+            fixed_trace=shape.fixed_trace,
+            capped=(shape.caps_p, shape.caps_q),
+            root=layout.square_root(rho) if shape.rooted else None,
             effects=task.effects,
-            divergence=measure == "divergence",
+            divergence=shape.staked,
             hedge=task.hedge,
         )
 

@@ -19,13 +19,13 @@ import bippt_bench as bb
 from bippt_backends.convex import cost_model
 from bippt_backends.convex.anderson import Anderson
 from bippt_backends.convex.divergence_term import Likelihood
-from bippt_backends.convex.negative_part import NegativePart, OutOfTime
+from bippt_backends.convex.negative_part import NegativePart
 from bippt_backends.convex.negativity_metric import Metric
 from bippt_backends.convex.newton_basis import Basis
 from bippt_backends.convex.program import Iterate, Program
 from bippt_backends.convex.working_set import Cut, Extension, first_count, first_cuts, leading_ket
 
-LIMIT = 100_000
+LIMIT = 100_000  # iterations, so that a run without a time limit ends
 BALANCE_EVERY = 20  # iterations between changes of the penalty, each of which costs the history
 AFRESH_EVERY, FIRST = 10, 5  # iterations between true decompositions, once the first are past
 FIRST_ANSWER, MOST_UNJUDGED = 15, 150  # iterations before a judgement, which costs several
@@ -110,7 +110,7 @@ class Splitter:
         self._negative_part = NegativePart(
             self.layout.both, np.repeat(self.program.caps, len(cuts))
         )
-        history = cost_model.history(self._x.size, self.history, self.task.measure)
+        history = cost_model.history(self._x.size, self.history, self.task.shape.rooted)
         self._anderson = Anderson(self._x.size, history, REACH if self._metric else np.inf)
 
     def iterate(self, limit: int, patience: int = 30) -> Iterator[bb.Answer]:
@@ -120,9 +120,7 @@ class Splitter:
             is_last = iteration == limit or task.remaining() <= 2 * self._sweep
             is_exact = self._negative_part.is_exact or is_last or iteration <= FIRST
             is_exact |= iteration % AFRESH_EVERY == 0 or renewed == iteration - 1
-            if (step := self._step_in_time(is_exact)) is None:
-                task.deadline = -math.inf  # which tells the driver why the answers end
-                return
+            step = self._step_in_time(is_exact)
 
             # Judging costs several iterations, so ask for it when the residual promises success.
             hopeful = iteration >= judged + 5 and task.gap * step.norm < task.tol * self._residual
@@ -141,15 +139,15 @@ class Splitter:
             else:
                 self._anderson.advance(self._x, step.change, step.norm)
 
-    def _step_in_time(self, is_exact: bool) -> Step | None:
-        """None if it could not be taken and judged within the time limit."""
+    def _step_in_time(self, is_exact: bool) -> Step:
+        """Raises OutOfTime unless it can be taken and judged within the time limit."""
         start = time.perf_counter()
-        try:
-            step = self._step(is_exact)
-        except OutOfTime:
-            return None
-        self._sweep = time.perf_counter() - start if is_exact else self._sweep
-        return step if self._has_time(self._sweep) else None
+        step = self._step(is_exact)
+        if is_exact:
+            self._sweep = time.perf_counter() - start
+        if not self._has_time(self._sweep):
+            raise bb.OutOfTime
+        return step
 
     def _has_time(self, seconds: float) -> bool:
         return seconds < self.task.remaining() + GRACE

@@ -17,8 +17,8 @@ Cut = tuple[int, ...]
 FEWEST_CUTS = 15  # with fewer, nearly all are needed
 FAVOURED = 0.9  # of the largest squared Schmidt coefficient
 MODEST = 1.25 * 2**30  # bytes; the first set stays within this, however many there are
-ROUNDS = 20
-OVERSHOOT = 1.8
+ROUNDS = 20  # of projections for one cut, after which it joins the set
+OVERSHOOT = 1.8  # their relaxation, which is splitting's; it must stay below 2
 STALLED = 0.95  # a round of projections that leaves this share of the violation
 
 
@@ -38,11 +38,11 @@ def has_working_set(task: bb.Task, history: int) -> bool:
     is_dense = not layout.symmetric and layout.size == layout.d**2
     if len(layout.cuts) < FEWEST_CUTS or not (is_dense or cost_model.has_stabilisers(layout)):
         return False
-    if task.measure == "threshold":
+    if task.shape.fixed_trace:
         return cost_model.cuts_within(min(MODEST, task.memory_limit), task, history) < len(
             layout.cuts
         )
-    return task.measure in ("distance", "divergence")
+    return not task.shape.caps_q
 
 
 def first_count(task: bb.Task, history: int) -> int:

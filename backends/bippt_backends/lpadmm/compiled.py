@@ -17,7 +17,7 @@ UNTIMED = 3_000_000  # iterations after which a run without any limit ends
 
 
 class LPADMM(Options):
-    """The paper's algorithm, with the paper's parameters."""
+    """The paper's algorithm, with the paper's parameters. Its random start cannot use symmetry."""
 
     name = "lpadmm"
     requires = ("bippt_backends.lpadmm.compiled_steps",)

@@ -63,9 +63,9 @@ class Conic:
         self._frame = frame = _frame(program)
         m, orbits = len(layout.cuts), [Basis(layout, cut).orbits for cut in layout.cuts]
         self._q = _orbit_basis((orbits + layout.size * np.arange(m)[:, None]).ravel())
-        with_t = [sparse.csr_array(frame.identity[:, None])] * program.quadratic
+        with_t = [sparse.csr_array(frame.identity[:, None])] if program.quadratic else []
         self._w = w = sparse.hstack([frame.basis, *with_t], format="csr")
-        self._normed = frame.basis.shape[1] * program.quadratic
+        self._normed = frame.basis.shape[1] if program.quadratic else 0
 
         shifts = len(frame.identity) * np.arange(m).reshape(-1, 1, 1, 1)
         p = _Positive(
@@ -83,7 +83,8 @@ class Conic:
         self._positive = [q, p]
         for side, is_capped in zip((p, q), program.capped, strict=True):
             cap = side._replace(on_w=-side.on_w, on_q=-side.on_q, h=np.tile(layout.identity, m))
-            self._positive += [cap] * is_capped
+            if is_capped:
+                self._positive.append(cap)
         if program.fixed_trace:
             mean, one = sparse.csr_array(layout.identity[None] / layout.d) @ w, np.ones(1)
             nothing, place = sparse.csr_array((1, turned.shape[1])), np.zeros((1, 1, 1), int)

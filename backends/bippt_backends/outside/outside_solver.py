@@ -43,8 +43,7 @@ class OutsideSolver(bb.Backend):
 
     def cones(self, task: bb.Task) -> int:
         """How many matrices the program keeps positive."""
-        sides = 2 + task.measure.endswith("negativity") + (task.measure == "original-negativity")
-        return sides * len(task.smallest_layout.cuts)
+        return task.shape.cones * len(task.smallest_layout.cuts)
 
     def stored_bytes(self, task: bb.Task, copies: float) -> float:
         """So many copies of a matrix for every two cones, with the constraints that are dense."""
@@ -52,7 +51,7 @@ class OutsideSolver(bb.Backend):
         dense = 0.0
         if cost_model.has_stabilisers(layout):
             dense = layout.d * float(cost_model.coset_sizes(layout).sum())
-        if task.measure == "negativity":
+        if task.shape.rooted:
             ranks = (np.linalg.matrix_rank(b) for b in layout.single.split(layout.pack(rho)))
             pairs = list(
                 zip(ranks, (group.shape[1] for group in layout.single.groups), strict=True)

@@ -21,14 +21,20 @@ MISFIT = (
 )
 DEAD = (
     "no working qubit can give these counts: {} gives one outcome too surely along different axes. "
-    "Either the readout is dead, or these are not measurements of the prepared state, as in an "
-    "echo experiment (multiple-quantum coherences), which undoes the preparation first. So nothing "
-    "is claimed."
+    "Either the readout is dead, or a qubit is lost in over a quarter of the shots, or these are "
+    "not measurements of the prepared state, as in an echo experiment (multiple-quantum "
+    "coherences), which undoes the preparation first. So nothing is claimed."
+)
+TOO_COHERENT = (
+    "no state can give these counts: the parities oscillate more than the bits' agreement in Z "
+    "allows. Qubits may be lost, or the counts in Z and at the angles may be from different "
+    "states. Find the cause before you quote any figure."
 )
 NO_TEST = (
-    "beyond seven qubits only GHZ and graph states are tested, and this is no GHZ state: its bits "
-    "agree in {:.0%} of the shots in Z. More angles would not help. For a graph state give "
-    "--graph. For any other, such as W, test up to seven qubits with --parties."
+    "beyond seven qubits only GHZ and graph states are tested, and these bits agree in only {:.0%} "
+    "of the shots in Z, so more angles would not help. If a GHZ state was meant, look for noise or "
+    "flipped qubits. For a graph state give --graph. For any other, such as W, test up to seven "
+    "qubits with --parties."
 )
 LATE = (
     "time ran out before the test was complete. The p-value holds, but it may be far larger than "

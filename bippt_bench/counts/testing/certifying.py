@@ -4,7 +4,7 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, Field
 
+from bippt_bench import progress
 from bippt_bench.counts import checks_of_fit
 from bippt_bench.counts.reading.counts import Counts
 from bippt_bench.counts.reading.from_bases import as_settings
@@ -27,6 +28,7 @@ from bippt_bench.counts.testing.general.state_estimate import dense
 from bippt_bench.counts.testing.p_value import Ledger, Shuffle, Strategy
 from bippt_bench.counts.testing.stages import Shots, misread
 from bippt_bench.errors import InputError, validated
+from bippt_bench.judge.stakes import ALPHA
 from bippt_bench.judge.verdict import Verdict
 from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.effects import MAX_RANK, Effects
@@ -45,7 +47,7 @@ Alpha = Annotated[float, Field(ge=1e-300, lt=1)]
 
 
 class Settings(BaseModel):
-    alpha: Alpha = 1e-3
+    alpha: Alpha = ALPHA
     systematic: Annotated[float, Field(ge=0, lt=1)] = 0.0
     seed: Seed = 0
     time_limit: Positive | None = None
@@ -101,7 +103,7 @@ class Evidence:
 
 def certify(
     counts: Any,
-    alpha: float = 1e-3,
+    alpha: float = ALPHA,
     target: Any = None,
     readout: Any = None,
     systematic: float = 0.0,
@@ -160,7 +162,6 @@ def examine(
     target: Any = None,
     readout: Any = None,
     graph: Any = None,
-    progress: Callable[[str], None] = lambda step: None,
 ) -> Evidence:
     """`certify`, with its warnings left in the result."""
     deadline = time.perf_counter() + (settings.time_limit or math.inf)
@@ -182,13 +183,18 @@ def examine(
         played = _without_bets(shots, test)
         troubles = [assumptions.DEAD.format(culprit)]
     else:
-        played = _with_bets(tally, shots, test, aim, settings, deadline, progress)
+        with progress.about(counts.name):
+            played = _with_bets(tally, shots, test, aim, settings, deadline)
         troubles = [*_doubts(counts, tally, test, played.ledger.verdict(settings.alpha))]
         troubles += assumptions.troubles(
             tally, played.ledger.shots, played.guess, aim, allows_for_loss
         )
         if played.is_late:
             troubles.append(assumptions.LATE)
+        if _is_too_coherent(test, played.fidelity):
+            troubles.append(assumptions.TOO_COHERENT)
+            if allows_for_loss:  # else an assumption that is printed may be at fault
+                played = _without_bets(shots, test)
     ledger = played.ledger
     assumed = assumptions.assumptions(counts, ledger.shots, aim, errors, allows_for_loss)
     return Evidence(
@@ -232,7 +238,6 @@ def _with_bets(
     aim: State | None,
     settings: Settings,
     deadline: float,
-    progress: Callable[[str], None],
 ) -> _Played:
     share = 0.5 if test and shots else 1.0  # of the weight, even if one test is then left out
     played = _Played(Ledger([]))
@@ -249,7 +254,7 @@ def _with_bets(
         played.notes.append(SETTLED)
         return played
     bettor, rng = betting.Bettor(deadline), shots.generator(settings.seed)
-    general, guess = betting.place_bets(shots, aim, rng, bettor, progress)
+    general, guess = betting.place_bets(shots, aim, rng, bettor)
     played.ledger = Ledger([*general.scaled(share).shuffles, *played.ledger.shuffles])
     played.guess = None if time.perf_counter() > deadline else guess
     played.is_late = played.guess is None or bettor.was_cut_short
@@ -268,6 +273,15 @@ def _doubts(counts: Counts, tally: Tally, test: FidelityTest | None, verdict: st
         yield checks_of_fit.REVERSED
     if isinstance(test, Scan) and _is_large(tally) and test.agreement < NO_GHZ:
         yield assumptions.NO_TEST.format(test.agreement)
+
+
+def _is_too_coherent(test: FidelityTest | None, fidelity: float | None) -> bool:
+    """No state's fidelity with a GHZ state exceeds the chance that its bits agree."""
+    if not isinstance(test, Scan) or fidelity is None:
+        return False
+    in_z = test.passes.table[test.is_z].sum(axis=0)
+    disagreement = dead_readout.least_chance(in_z[0], in_z.sum(), dead_readout.LEVEL)
+    return bool(fidelity > 1 - disagreement + test.passes.systematic)
 
 
 def _goes_round_the_circle(tally: Tally, test: FidelityTest | None) -> bool:

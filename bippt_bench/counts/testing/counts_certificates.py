@@ -10,26 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from bippt_bench.counts.testing.fidelity import fidelity_certificates
 from bippt_bench.counts.testing.fidelity.fidelity_bets import (
     FidelityStakes,
     FidelityTest,
     least_fidelity,
 )
+from bippt_bench.counts.testing.fidelity.ghz_scans import Scan
 from bippt_bench.counts.testing.fidelity.graph_states import GraphTest
 from bippt_bench.counts.testing.p_value import AnyStakes, Bet, Ledger, Shuffle, Strategy
 from bippt_bench.counts.testing.stages import Shots
 from bippt_bench.judge import certificate_file
 from bippt_bench.judge.certificate_file import SLACK, require
 from bippt_bench.judge.stakes import Stakes
-from bippt_bench.layouts.layout import Layout
-from bippt_bench.physics.cuts import Array, as_mask, from_mask
-from bippt_bench.physics.hermitian import adjoint
+from bippt_bench.physics.cuts import Array
 
 Reader = Callable[[Mapping[str, Array], Shots], AnyStakes]  # of one bet, given the shots it scores
 
 FIDELITY = "fidelity_"  # starts the names of a GHZ or graph test's arrays
 EVERY_STAGE = -1
+TESTS: dict[str, type[FidelityTest]] = {test.ket: test for test in (Scan, GraphTest)}
 # Stakes are made valid afresh, and their rounding recurs in every shot that they score.
 EACH_SHOT, RELATIVE = 1e-14, 1e-5
 
@@ -65,13 +64,9 @@ def save_ledger(finding: Finding, ledger: Ledger, test: FidelityTest | None, pat
     del arrays["edges"]  # the test stores them
     arrays["seed"] = str(finding.seed)  # it may be too large for any NumPy type
     if general := [one for one in ledger.shuffles if not (test and one.shots is test.passes)]:
-        shots = ledger.shots
-        arrays |= {f"effects_{party}": effects for party, effects in enumerate(shots.local)}
-        times = np.zeros(0) if shots.times is None else shots.times
-        arrays |= {"settings": shots.settings, "counts": shots.table, "times": times}
-        arrays |= _stored(general)
+        arrays |= ledger.shots.stored() | _stored(general)
     if test:
-        own = fidelity_certificates.stored_test(test) | _stored(ledger.shuffles[len(general) :])
+        own = test.stored() | _stored(ledger.shuffles[len(general) :])
         arrays |= {f"{FIDELITY}{name}": array for name, array in own.items()}
     certificate_file.write(path, "counts", arrays)
 
@@ -95,21 +90,9 @@ def _stored(shuffles: Sequence[Shuffle]) -> dict[str, Any]:
             "bets": np.array(places, int).reshape(-1, 2),
         }
         for index, (_, bet) in enumerate(bets):
-            arrays |= {f"{name}_{index}": x for name, x in _stored_stakes(bet.stakes).items()}
+            arrays |= {f"{name}_{index}": x for name, x in bet.stakes.stored().items()}
         stored |= {f"{_prefix(number)}{name}": array for name, array in arrays.items()}
     return stored
-
-
-def _stored_stakes(stakes: AnyStakes) -> dict[str, Any]:
-    if isinstance(stakes, FidelityStakes):
-        return fidelity_certificates.stored_stakes(stakes)
-    assert isinstance(stakes, Stakes)
-    layout, q = stakes.witness.layout, stakes.witness.multipliers
-    return {
-        "stakes": stakes.values,
-        "cuts": as_mask(layout.cuts, len(layout.dims)),
-        "q": layout.entries(q),
-    }
 
 
 def check_ledger(arrays: Mapping[str, Array], exact: bool) -> Finding:
@@ -121,15 +104,17 @@ def check_ledger(arrays: Mapping[str, Array], exact: bool) -> Finding:
     shuffles, own, test, dims = [], [], None, tuple(arrays["dims"].tolist())
     shots, has_test = None, f"{FIDELITY}passes" in arrays or "fidelity" in arrays
     if "counts" in arrays or not has_test:
-        shots = _shots(arrays)
+        shots = Shots.read(arrays)
         require(dims == shots.effects.dims, "its dims are not those of its measurements.")
-        shuffles = _shuffles(shots, arrays, partial(_read_stakes, exact))
+        shuffles = _shuffles(shots, arrays, partial(_general_stakes, exact))
     if has_test:
         part = _under(FIDELITY, arrays)
-        test = fidelity_certificates.read_test(part, dims)
+        ket = str(arrays["ket"])
+        require(ket in TESTS, "its fidelity is with an unknown state.")
+        test = TESTS[ket].read(part, dims)
         if shots:
-            fidelity_certificates.check_against(test, shots)
-        own = _shuffles(test.passes, part, partial(fidelity_certificates.read_stakes, test, exact))
+            test.check_against(shots)
+        own = _shuffles(test.passes, part, partial(_fidelity_stakes, test, exact))
         require(
             test.passes.systematic >= arrays["systematic"].item(), "its two tests' errors differ."
         )
@@ -139,12 +124,12 @@ def check_ledger(arrays: Mapping[str, Array], exact: bool) -> Finding:
     proved = ledger.log10_p()
     slack = SLACK + EACH_SHOT * ledger.shots.count - RELATIVE * proved
     require(
-        proved - slack * (proved < 0) <= log10_p <= 0,
+        (proved - slack if proved < 0 else 0) <= log10_p <= 0,
         f"it states log10 p = {log10_p:.8g}, but its counts and stakes give {proved:.8g}.",
     )
     reached = ledger.lower(alpha)
     require(
-        0 <= lower <= reached + RELATIVE * reached + SLACK * (reached > 0),
+        0 <= lower <= (reached + RELATIVE * reached + SLACK if reached else 0),
         f"it states a lower bound of {lower:.8g}, but its counts and stakes give {reached:.8g}.",
     )
     follows = "entangled" if log10_p <= math.log10(alpha) else "undecided"
@@ -193,43 +178,17 @@ def _shuffle(shots: Shots, arrays: Mapping[str, Array], read: Reader) -> Shuffle
     return Shuffle(shots, stages, list(map(Strategy, weights, bets)))
 
 
-def _read_stakes(exact: bool, arrays: Mapping[str, Array], scored: Shots) -> Stakes:
-    effects, values, q = scored.effects, arrays["stakes"], arrays["q"]
-    require(
-        values.shape == effects.shape and values.dtype.kind == "f",
-        "a bet does not have a stake for each outcome.",
-    )
-    layout = Layout.dense(effects.dims, real=False).keeping(from_mask(arrays["cuts"]))
-    require(q.shape == (len(layout.cuts), layout.size), "a bet lacks a multiplier.")
-    require(all(np.abs(x).max() < 1e60 for x in (values, q)), "a bet is not finite.")
-    stakes = Stakes.repair(effects, values, layout, q.real + q.imag)
+def _general_stakes(exact: bool, arrays: Mapping[str, Array], scored: Shots) -> Stakes:
+    stakes = Stakes.read(arrays, scored.effects)
     if exact:
-        from bippt_bench.judge.exact_proofs import prove_stakes
-
-        prove_stakes(stakes, effects, scored.sizes)
+        stakes.prove(scored.effects, scored.sizes)
     return stakes
 
 
-def _shots(arrays: Mapping[str, Array]) -> Shots:
-    settings, table, times = arrays["settings"], arrays["counts"], arrays["times"]
-    local = tuple(arrays[f"effects_{party}"] for party in range(settings.shape[1]))
-    require(len(local) > 1 and math.prod(e.shape[-1] for e in local) <= 256, "its size is wrong.")
-    for effects in local:
-        skew = np.abs(effects - adjoint(effects)).max()
-        require(max(skew, -np.linalg.eigvalsh(effects).min()) < 1e-13, "an effect is not positive.")
-        missing = np.abs(effects.sum(axis=1) - np.eye(effects.shape[-1])).max()
-        require(len(times) > 0 or missing < 1e-13, "a measurement's effects do not sum to I.")
-    require(settings.min() >= 0, "a setting names no measurement.")
-    require(np.array_equal(settings, np.unique(settings, axis=0)), "its settings are not sorted.")
-    outcomes = math.prod(effects.shape[1] for effects in local)
-    require(table.shape == (len(settings), outcomes), "it lacks a count for some outcome.")
-    require(((times > 0) & (times < 1e100)).all(), "a counting time is not positive.")
-    require((len(times) > 0) == (outcomes == 1), "only single projectors have counting times.")
-    systematic = float(arrays["systematic"].item())
-    require(0 <= systematic < 1, "its allowance for systematic errors is out of range.")
-    shots = Shots(local, settings, table, times if len(times) else None, systematic)
-    shots.effects.check_size()
-    totals = Layout.dense(shots.effects.dims, real=False).single.eigenvalues(shots.effects.total)
-    require(totals.min() > 1e-7 * totals.max(), "some states would pass none of its projectors.")
-    require(not shots.counts[~shots.effects.possible].any(), "it counts an impossible outcome.")
-    return shots
+def _fidelity_stakes(
+    test: FidelityTest, exact: bool, arrays: Mapping[str, Array], stage: Shots
+) -> FidelityStakes:
+    stakes = FidelityStakes.read(arrays, test, stage)
+    if exact:
+        stakes.prove(test, stage)
+    return stakes

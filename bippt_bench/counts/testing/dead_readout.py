@@ -12,7 +12,7 @@ from scipy.special import bdtrc, betaincinv
 from bippt_bench.counts.tally import Tally
 from bippt_bench.physics.cuts import Array
 
-LEVEL = 1e-3 / 3  # for each of three checks
+LEVEL = 1e-3 / 4  # for each of four checks
 STUCK = 0.25  # the share of shots in which loss or one-sided errors may fix a working qubit's bit
 MOST_SETTINGS = 500  # for the check of the whole register, whose cost grows as their square
 
@@ -21,16 +21,17 @@ def culprit(tally: Tally, local: Sequence[Array], systematic: float, stuck: floa
     """What gives one outcome too surely, in words, or nothing. `local` has the true effects."""
     if not tally.is_binary:
         return ""
-    if len(tally.settings) <= MOST_SETTINGS and _register(tally, local, systematic, stuck**2):
+    all_stuck = stuck if len(local) > 2 else stuck**2  # else a dead pair would pass
+    if len(tally.settings) <= MOST_SETTINGS and _register(tally, local, systematic, all_stuck):
         return "the whole register"
     level = LEVEL / len(local)
     for qubit, effects in enumerate(local):
         cells = 2 * tally.settings[tally.setting_of, qubit] + tally.outcomes[:, qubit]
         table = np.bincount(cells, tally.counts, 2 * len(effects)).reshape(-1, 2)
         measured = effects[:, 1].any(axis=(1, 2))
-        if measured.sum() > 1:
-            own = table[measured], effects[measured], systematic, stuck, level
-            if _always(*own) or _along_two_axes(*own):
+        off_z = np.abs(effects[:, 0, 0, 1]) > 0.25  # an echo measures in Z as it should
+        for check, used in ((_always, measured), (_always, off_z), (_along_two_axes, measured)):
+            if used.sum() > 1 and check(table[used], effects[used], systematic, stuck, level):
                 return f"qubit {qubit}"
     return ""
 

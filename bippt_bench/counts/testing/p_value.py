@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class AnyStakes(Protocol):
     def spread(self) -> float: ...
 
     def drift(self, effects: Effects) -> float: ...
+
+    def stored(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True)

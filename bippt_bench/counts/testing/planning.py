@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bippt_bench import progress
 from bippt_bench.counts.reading.from_pauli_words import check_parties
 from bippt_bench.counts.tally import MAX_SHOTS
 from bippt_bench.counts.testing import simulation
@@ -38,7 +39,6 @@ def budget(
     words: Sequence[str] | None,
     alpha: float,
     named: bool,
-    progress: Callable[[str], None],
 ) -> Budget | None:
     """The shots that `certify` needs, with the state `named` as its target or not.
 
@@ -54,13 +54,13 @@ def budget(
 
     def trial(shots: int) -> Callable[[], bool]:
         plan = simulation.planned(state.dims, words, shots)
-        aimed = list(betting.aimed(plan, state, betting.Bettor(), lambda _: None)) if named else []
+        aimed = list(betting.aimed(plan, state, betting.Bettor())) if named else []
         return lambda: _reaches(
             plan.holding(simulation.outcomes(plan, state.rho, rng)), aimed, alpha, rng
         )
 
     # Learning a state of d amplitudes costs some d nats.
-    return _search(trial, -math.log(alpha) + (2.5 if named else len(state.rho)), rate, progress)
+    return _search(trial, -math.log(alpha) + (2.5 if named else len(state.rho)), rate)
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Design:
             np.full(len(words), fidelity),
         )
 
-    def budget(self, alpha: float, progress: Callable[[str], None]) -> Budget | None:
+    def budget(self, alpha: float) -> Budget | None:
         rng, ample = np.random.default_rng(0), self.multiples * 10**6
         seen = np.rint(ample[:, None] * np.c_[1 - self.chances, self.chances]).astype(int)
         test = self.test(as_shots(seen))
@@ -114,7 +114,6 @@ class Design:
             lambda n: lambda: run(n * self.multiples),
             1 - math.log(alpha),
             rate,
-            progress,
             batches=4,
         )
 
@@ -123,7 +122,6 @@ def _search(
     trial: Callable[[int], Callable[[], bool]],
     needed: float,
     rate: float,
-    progress: Callable[[str], None],
     batches: int = 1,
 ) -> Budget | None:
     """Start where `rate` promises the `needed` nats, and add shots until enough runs succeed."""
@@ -131,7 +129,7 @@ def _search(
     def successes(shots: int, runs: int, allowed_failures: int) -> int:
         succeeds, failures = trial(shots), 0
         for run in range(runs):
-            progress(f"{shots:,} shots a setting, run {run + 1} of {runs}")
+            progress.step(f"{shots:,} shots a setting, run {run + 1} of {runs}")
             failures += not succeeds()
             if failures > allowed_failures:
                 break
@@ -158,5 +156,5 @@ def _reaches(shots: Shots, aimed: list[Bet], alpha: float, rng: np.random.Genera
 
     if aimed and reaches([], []):
         return True  # further bets only add to the evidence
-    bold, careful, _ = betting.learned(stages, betting.Bettor(), lambda step: None)
+    bold, careful, _ = betting.learned(stages, betting.Bettor())
     return reaches(bold, careful)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bippt_bench as bb
-from bippt_bench.solving import solve_matrix as measures
+from bippt_bench import progress
 from tests.support import known
 from tests.support.states import (
     assert_decomposed,
@@ -146,7 +146,7 @@ def test_the_command_says_what_is_known(bippt, monkeypatch):
     assert "bippt certify" in done.stderr
     assert "--biseparable" in bippt("solve", "three.npy", "--select", "[1]").stdout
 
-    monkeypatch.setattr(measures, "PATIENCE", 0.0)
+    monkeypatch.setattr(progress, "PATIENCE", 0.0)
     done = bippt("threshold", "three.npy", "--biseparable", "--select", "[0]")
     assert "genuinely multipartite entangled" in done.stdout
     assert "three.npy[0]: [0.5714" in done.stderr
@@ -166,7 +166,7 @@ def test_a_suite_has_the_same_defaults_and_its_report_names_the_states(bippt):
     problems = 'problems = [{ name = "ghz", parties = 3, sweep.noise = [0.3, 0.4] }]'
     backends = 'backends = [{ name = "product-kets" }, { name = "scs" }]'
     Path("s.toml").write_text(f'measure = "biseparable-threshold"\n{problems}\n{backends}')
-    assert "Not offered by scs" in bippt("run", "s.toml").stdout
+    assert "2 runs of a measure that the backend lacks" in bippt("run", "s.toml").stdout
     assert "proves 1 biseparable: ghz noise=0.4." in Path("results/s/report.md").read_text()
     first, *_ = run(
         f'measure = "biseparable-threshold"\n{GHZ}[[backends]]\nname = "auto"', Path("o")

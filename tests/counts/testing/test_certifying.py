@@ -62,8 +62,8 @@ def test_the_exact_mean_of_the_evidence_is_at_most_1():
 
     rho, words = np.diag([1.0, 0, 0, 0]), ["XX", "ZZ"]
     born = [chances(rho, [BRAS[letter] for letter in word]) for word in words]
-    plan, quiet = planned((2, 2), words, 9), lambda step: None
-    aimed = list(betting.aimed(plan, bb.State(ghz(2)), betting.Bettor(), quiet))
+    plan = planned((2, 2), words, 9)
+    aimed = list(betting.aimed(plan, bb.State(ghz(2)), betting.Bettor()))
 
     def tables(shots):
         for row in itertools.product(range(shots + 1), repeat=4):
@@ -73,7 +73,7 @@ def test_the_exact_mean_of_the_evidence_is_at_most_1():
     mean = total = most = 0
     for first, p in tables(7):
         sizes = [plan.holding(first), planned((2, 2), words, 2)]  # all that the bets may see
-        bold, careful, _ = betting.learned(sizes, betting.Bettor(), quiet)
+        bold, careful, _ = betting.learned(sizes, betting.Bettor())
         strategies = betting.strategies(bold, careful, aimed)
         for second, q in tables(2):
             stages = [plan.holding(first), plan.holding(second)]
@@ -153,7 +153,7 @@ def test_stakes_never_depend_on_the_shots_that_they_score_or_on_later_ones(rng):
     stages = list(bb.certify(measured(GHZ, FULL, 100, rng)).ledger.shuffles[0].stages)[:5]
     changed = [*stages[:3], *(stage.holding(stage.table[:, ::-1]) for stage in stages[3:])]
     first, second = (
-        {bet.stage: bet.stakes.values for bet in betting.learned(run, betting.Bettor(), print)[0]}
+        {bet.stage: bet.stakes.values for bet in betting.learned(run, betting.Bettor())[0]}
         for run in (stages, changed)
     )
     assert np.array_equal(first[3], second[3])
@@ -182,11 +182,11 @@ def test_neither_the_order_of_the_settings_nor_a_rerun_changes_the_result(rng):
 
 
 def test_systematic_covers_bases_that_are_off():
-    """Each qubit's X is really tilted towards Z, so a product state passes for a Bell pair."""
+    """Each qubit's X and Z are really tilted together, so a separable state seems entangled."""
     c, s = math.cos(0.15), math.sin(0.15)
-    ket = np.array([math.cos(math.pi / 8), math.sin(math.pi / 8)])
+    kets = [[math.cos(a), math.sin(a)] for a in (math.pi / 8, 5 * math.pi / 8)]
     true = {"X": BRAS["X"] @ [[c, -s], [s, c]], "Z": BRAS["Z"] @ [[c, s], [-s, c]]}
-    rho, words = np.outer(*[np.kron(ket, ket)] * 2), ["XX", "ZZ"]
+    rho, words = sum(np.outer(*[np.kron(ket, ket)] * 2) for ket in kets) / 2, ["XX", "ZZ"]
     born = [chances(rho, [true[x] for x in word]) for word in words]
     stated = [[BRAS[x] for x in word] for word in words]
     off = max(abs(p - chances(rho, bras)).sum() / 2 for p, bras in zip(born, stated, strict=True))

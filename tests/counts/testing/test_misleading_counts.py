@@ -42,6 +42,7 @@ def says(evidence, words):
 def test_the_samples_give_their_right_results():
     lost = sample("lost-qubit")
     assert (lost.verdict, says(lost, "18 angles kπ/9")) == ("entangled", True)
+    assert "Qubits may be lost" in lost.warnings[-1]
     assert sample("two-decimals").fidelity == pytest.approx(0.9445, abs=1e-4)
     assert sample("three-digits").verdict == "undecided"
     for dead in (sample("dead-readout", graph=line(8)), sample("echo")):
@@ -138,15 +139,24 @@ def test_a_dead_readout_is_undecided_at_the_fewest_shots_that_would_pass(tmp_pat
     assert bb.verify(tmp_path / "p.npz").edges == tuple(line(n))
 
 
-@pytest.mark.parametrize(("n", "phase"), [(4, 0), (13, 1)])
-def test_an_echo_is_not_taken_for_a_scan(n, phase):
+@pytest.mark.parametrize(("n", "phase", "shots"), [(4, 0, 100), (13, 1, 100), (9, 0, 4)])
+def test_an_echo_is_not_taken_for_a_scan(n, phase, shots):
     """Undoing the preparation leaves the whole phase on one qubit."""
     data = {"Z": {"0" * n: 300, "1" * n: 300}}
     for angle in whole_circle(n):
-        back = round(50 + 50 * math.cos(n * angle - phase))
-        data[angle] = {"0" * n: back, "1" + "0" * (n - 1): 100 - back}
+        back = round(shots * (1 + math.cos(n * angle - phase)) / 2)
+        data[angle] = {"0" * n: back, "1" + "0" * (n - 1): shots - back}
     assert says(evidence := bb.certify(data), "echo experiment")
     assert evidence.log10_p == 0
+
+
+def test_parities_from_a_better_state_than_the_populations_claim_nothing():
+    data = lossy_scan(9, whole_circle(9), 500, np.random.default_rng(0), lost=0)
+    assert bb.certify(data).verdict == "entangled"
+    data["Z"] = {"0" * 9: 100, "1" * 9: 100, "0" * 5 + "1" * 4: 150, "1" * 5 + "0" * 4: 150}
+    mixed_up = bb.certify(data)
+    assert (mixed_up.verdict, mixed_up.fidelity) == ("undecided", None)
+    assert says(mixed_up, "different states")
 
 
 def test_working_qubits_are_never_called_dead():

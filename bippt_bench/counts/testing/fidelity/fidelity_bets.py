@@ -7,15 +7,17 @@ The stakes' mean is 1 + spread·(f − ½), so the ledger tests ½ and every oth
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
+from bippt_bench.counts.reading.from_pauli_words import check_parties
 from bippt_bench.counts.tally import Tally
 from bippt_bench.counts.testing.p_value import Bet, Ledger, Shuffle, Strategy
 from bippt_bench.counts.testing.stages import Shots
+from bippt_bench.judge.certificate_file import Unproved, require
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.effects import Effects
 from bippt_bench.physics.states import ROUNDING
@@ -61,9 +63,29 @@ class FidelityTest(ABC):
     def holds_exactly(self, inequality: Inequality) -> bool:
         """Whether it is true, with no room for rounding."""
 
+    @classmethod
     @abstractmethod
+    def read(cls, arrays: Mapping[str, Array], dims: tuple[int, ...]) -> "FidelityTest":
+        """That of a certificate. Raises Unproved unless its arrays fit together."""
+
     def stored(self) -> dict[str, Any]:
-        """The arrays that describe the settings in a certificate."""
+        """Its arrays in a certificate. Each kind adds those of its settings."""
+        return {"passes": self.passes.table, "systematic": self.passes.systematic}
+
+    @abstractmethod
+    def made_again(self, tally: Tally, systematic: float) -> "FidelityTest | None":
+        """The test that these counts give, if it has this one's settings."""
+
+    def check_against(self, shots: Shots) -> None:
+        """Where the single outcomes are stored too, the passes must follow from them."""
+        require((tally := shots.as_tally()).is_binary, "a fidelity needs qubits with two outcomes.")
+        own = self.made_again(tally, shots.systematic)
+        require(
+            own is not None
+            and np.array_equal(own.passes.table, self.passes.table)
+            and own.passes.systematic <= self.passes.systematic + 1e-12,
+            "its fidelity test is not about the counts that it holds.",
+        )
 
     def notes(self) -> Iterator[str]:
         yield from ()
@@ -73,6 +95,14 @@ def passes_of(tally: Tally, used: Array, passed: Array, systematic: float) -> Sh
     """The table for the `used` settings, given whether each row of the tally is a pass."""
     cells = np.bincount(2 * tally.setting_of + passed, tally.counts, 2 * len(tally.settings))
     return as_shots(cells.astype(int).reshape(-1, 2)[used], systematic)
+
+
+def read_passes(arrays: Mapping[str, Array], dims: tuple[int, ...]) -> Shots:
+    table, systematic = arrays["passes"], float(arrays["systematic"].item())
+    require(set(dims) == {2} and check_parties(len(dims)) > 1, "a fidelity needs qubits.")
+    require(table.shape[1:] == (2,), "it lacks the fails or the passes of some setting.")
+    require(0 <= systematic < 2, "its allowance for systematic errors is out of range.")
+    return as_shots(table, systematic)
 
 
 def as_shots(table: Array, systematic: float = 0.0) -> Shots:
@@ -100,6 +130,39 @@ class FidelityStakes:
         mean += ROUNDING * (shares @ values.max(axis=1) + multiplier * abs(inequality.offset))
         return cls(values / mean, float(multiplier / mean), inequality, on_a_fail, multiplier)
 
+    @classmethod
+    def read(
+        cls, arrays: Mapping[str, Array], test: FidelityTest, stage: Shots
+    ) -> "FidelityStakes":
+        """A certificate's stakes, made afresh from the three arrays that they rest on."""
+        names = ("fail", "multiplier", "coefficients")
+        fail, multiplier, c = (arrays[name].astype(float) for name in names)
+        is_whole = fail.shape == stage.sizes.shape and c.shape == stage.used.shape
+        require(is_whole, "a bet lacks a stake.")
+        require(all(np.abs(x).max() < 1e60 for x in (fail, multiplier, c)), "a bet is not finite.")
+        if (inequality := test.inequality(c, stage.table.sum(axis=1))) is None:
+            raise Unproved("a bet's settings show no fidelity.")
+        stakes = cls.of(inequality, stage, fail, float(multiplier))
+        least = min(fail.min(), stakes.values.min(), stakes.multiplier, stakes.spread)
+        require(least >= 0, "a bet has a negative stake.")
+        return stakes
+
+    def stored(self) -> dict[str, Any]:
+        coefficients = self.inequality.coefficients
+        return {"fail": self.on_a_fail, "multiplier": self.multiplier, "coefficients": coefficients}
+
+    def prove(self, test: FidelityTest, stage: Shots) -> None:
+        """Whatever the chances, the mean stake must be at most 1 + (f − ½)·spread, exactly."""
+        from bippt_bench.judge.ball_arithmetic import balls, precisely
+
+        with precisely():
+            require(test.holds_exactly(self.inequality), "a bet's inequality is not exactly true.")
+            spread, offset = balls(np.array([self.spread, self.inequality.offset]))
+            fail, on_a_pass = balls(self.values.T) * balls(1.0 * stage.sizes) / stage.count
+            misfits = on_a_pass - fail - balls(self.inequality.slopes[stage.used]) * spread
+            excess = (fail.sum() - 1 - spread * (offset - 0.5)).real + sum(map(abs, misfits))
+            require(bool(excess <= 0), "a bet's stakes are not exactly valid.")
+
     def drift(self, effects: Effects) -> float:
         """How far systematic errors can raise the mean stake."""
         return float(effects.systematic * self.spread * np.abs(self.inequality.slopes).sum())
@@ -113,7 +176,8 @@ def place_bets(test: FidelityTest, alpha: float, rng: np.random.Generator) -> Le
         for index, stage in enumerate(stages[1:], 1):
             seen = np.sum([earlier.table for earlier in stages[:index]], axis=0)
             for own, stakes in zip(bets, _stakes(test, seen, stage, alpha), strict=False):
-                own += [Bet(index, stakes)] if stakes else []
+                if stakes:
+                    own.append(Bet(index, stakes))
         played = [Strategy(CAREFUL / SHUFFLES, bets[0]), Strategy(BOLD / SHUFFLES, bets[1])]
         shuffles.append(Shuffle(test.passes, stages, played))
     return Ledger(shuffles)

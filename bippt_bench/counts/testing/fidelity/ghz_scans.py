@@ -10,7 +10,7 @@ frequency, and may count towards P. To allow for loss, the leak is therefore the
 any k below n, and it is subtracted whole.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,8 +19,14 @@ import numpy as np
 
 from bippt_bench.counts.reading.scan_angles import equatorial_effects
 from bippt_bench.counts.tally import Tally
-from bippt_bench.counts.testing.fidelity.fidelity_bets import FidelityTest, Inequality, passes_of
+from bippt_bench.counts.testing.fidelity.fidelity_bets import (
+    FidelityTest,
+    Inequality,
+    passes_of,
+    read_passes,
+)
 from bippt_bench.counts.testing.stages import Shots
+from bippt_bench.judge.certificate_file import require
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.pauli import PAULI_EFFECTS
 from bippt_bench.physics.states import ROUNDING
@@ -123,8 +129,22 @@ class Scan(FidelityTest):
             at_ends += [agreeing + leak / 2 for leak in leaks]
         return bool(signal <= 1) and all(excess <= 0 for excess in at_ends)
 
+    @classmethod
+    def read(cls, arrays: Mapping[str, Array], dims: tuple[int, ...]) -> "Scan":
+        passes, angles = read_passes(arrays, dims), arrays["angles"].astype(float)
+        is_sound = angles.shape == (len(passes.table),) and not (np.abs(angles) > 4).any()
+        require(is_sound, "it lacks an angle between −π and π for some setting.")
+        allows_for_loss = bool(arrays.get("allows_for_loss", False))  # absent before format 4
+        return cls(len(dims), passes, angles, allows_for_loss)
+
     def stored(self) -> dict[str, Any]:
-        return {"angles": self.angles, "allows_for_loss": self.allows_for_loss}
+        return super().stored() | {"angles": self.angles, "allows_for_loss": self.allows_for_loss}
+
+    def made_again(self, tally: Tally, systematic: float) -> "Scan | None":
+        own = Scan.of(tally, systematic)
+        if own is None or own.angles.shape != self.angles.shape:
+            return None
+        return own if np.allclose(own.angles, self.angles, 0, 1e-12, equal_nan=True) else None
 
     def notes(self) -> Iterator[str]:
         n, sizes = self.parties, self.passes.table.sum(axis=1)

@@ -7,7 +7,7 @@ products come out +1. Where the graph is connected, a PPT mixture has F ≤ ½.
 """
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -17,10 +17,16 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from bippt_bench.counts.tally import DIGITS, Tally
-from bippt_bench.counts.testing.fidelity.fidelity_bets import FidelityTest, Inequality, passes_of
+from bippt_bench.counts.testing.fidelity.fidelity_bets import (
+    FidelityTest,
+    Inequality,
+    passes_of,
+    read_passes,
+)
 from bippt_bench.errors import InputError
+from bippt_bench.judge.certificate_file import require
 from bippt_bench.physics.cuts import Array
-from bippt_bench.physics.pauli import LETTERS, PAULI_EFFECTS
+from bippt_bench.physics.pauli import LETTERS, PAULI_EFFECTS, pauli_letters
 from bippt_bench.text import counted, listed
 
 MOST_NAMED = 5
@@ -100,7 +106,8 @@ class Graph:
         generators = np.eye(len(self.adjacent), dtype=int)
         if missing := [k for k, one in enumerate(generators) if is_new(one, keep=False)]:
             names = [self._generator(qubit) for qubit in missing[:MOST_NAMED]]
-            names += [f"{len(missing) - MOST_NAMED} more"] * (len(missing) > MOST_NAMED)
+            if len(missing) > MOST_NAMED:
+                names.append(f"{len(missing) - MOST_NAMED} more")
             words = [word for word in self.words() if any(word[k] == "X" for k in missing)]
             raise InputError(
                 f"its settings do not show {counted(len(missing), 'stabiliser')} of the graph: "
@@ -154,8 +161,21 @@ class GraphTest(FidelityTest):
         slopes = [*map(Fraction, inequality.slopes)]
         return min(slopes) >= 1 and Fraction(inequality.offset) + sum(slopes) <= 1
 
+    @classmethod
+    def read(cls, arrays: Mapping[str, Array], dims: tuple[int, ...]) -> "GraphTest":
+        passes, graph = read_passes(arrays, dims), Graph.of(arrays["edges"], len(dims))
+        letters = pauli_letters(arrays["words"].tolist())
+        is_whole = letters.shape == (len(passes.table), len(dims))
+        require(is_whole, "it lacks a word for some setting.")
+        graph.cover([*map(graph.shown, letters)])
+        return cls(len(dims), passes, graph, letters)
+
     def stored(self) -> dict[str, Any]:
-        return {"edges": self.graph.edges, "words": self.words}
+        return super().stored() | {"edges": self.graph.edges, "words": self.words}
+
+    def made_again(self, tally: Tally, systematic: float) -> "GraphTest | None":
+        own = GraphTest.of(tally, self.graph, systematic)
+        return own if own.words == self.words else None
 
     def notes(self) -> Iterator[str]:
         yield (

@@ -2,17 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from bippt_bench import progress
 from bippt_bench.counts.testing.general.local_filter import Filter
 from bippt_bench.counts.testing.general.state_estimate import Guesser
 from bippt_bench.counts.testing.p_value import Bet, Ledger, Shuffle, Strategy
 from bippt_bench.counts.testing.stages import Shots
 from bippt_bench.errors import InputError
 from bippt_bench.judge.answer import Answer
+from bippt_bench.judge.measures.divergence import Divergence
 from bippt_bench.judge.stakes import Stakes
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.hermitian import encode
@@ -51,7 +53,7 @@ class Bettor:
         if left <= 0:
             return None
         backend = installed().backend("splitting", {"max_iterations": MOST_ITERATIONS})
-        task = Task(State(guess, effects.dims), NEGLIGIBLE / shots.count, measure="divergence")
+        task = Task(State(guess, effects.dims), NEGLIGIBLE / shots.count, measure=Divergence.name)
         task.effects, task.hedge, task.start = effects, hedge, self.starts.get(line)
         run = Run(backend, task, None if left == math.inf else share * left, within=WITHIN)
         run.execute()
@@ -72,9 +74,7 @@ class Bettor:
         return (stakes.tempered(part), growth(part)) if growth(part) > 0 else None
 
 
-def learned(
-    stages: Sequence[Shots], bettor: Bettor, progress: Callable[[str], None]
-) -> tuple[list[Bet], list[Bet], Array]:
+def learned(stages: Sequence[Shots], bettor: Bettor) -> tuple[list[Bet], list[Bet], Array]:
     """Bets for the p-value, bets for the distance, and the last guess of the state."""
     d, total = math.prod(stages[0].effects.dims), sum(stage.count for stage in stages)
     guesser, seen, guess = Guesser(d), stages[0], np.eye(d) / d
@@ -83,7 +83,7 @@ def learned(
     for index, stage in enumerate(stages[1:], 1):
         if time.perf_counter() > bettor.deadline:
             break
-        progress(f"stage {index} of {len(stages) - 1}")
+        progress.step(f"stage {index} of {len(stages) - 1}")
         guess, share = guesser.guess(seen), 0.5 / (len(stages) - index)
         if found := bettor.stakes(stage, guess, "bold", share):
             stakes, growth = found
@@ -99,13 +99,11 @@ def learned(
     return bold_bets, careful_bets, guess
 
 
-def aimed(
-    shots: Shots, target: State, bettor: Bettor, progress: Callable[[str], None]
-) -> Iterator[Bet]:
+def aimed(shots: Shots, target: State, bettor: Bettor) -> Iterator[Bet]:
     """Bets on a target with ever more white noise. Of `shots` they see the sizes alone."""
     d, noise = len(target.rho), least_noise(target)
     for rung in range(RUNGS):
-        progress(f"the target with {noise:.0%} noise")
+        progress.step(f"the target with {noise:.0%} noise")
         found = bettor.stakes(shots, noisy(target, noise), share=0.4 / (RUNGS - rung))
         if found is None:
             return
@@ -140,7 +138,6 @@ def place_bets(
     target: State | None,
     rng: np.random.Generator,
     bettor: Bettor,
-    progress: Callable[[str], None],
 ) -> tuple[Ledger, Array]:
     """All the bets on a run, and the last guess of its state."""
     local = Filter.suited_to(shots)
@@ -152,12 +149,12 @@ def place_bets(
         return [_unfiltered(bet, shots, local) if local else bet for bet in bets]
 
     # Bets on the target come first, so that not even their share of the time depends on outcomes.
-    on_target = restored(aimed(seen, target, bettor, progress)) if target else []
+    on_target = restored(aimed(seen, target, bettor)) if target else []
     is_worth_it = math.prod(shots.effects.dims) <= CHEAP and shots.count < PLENTY
     count, shuffles = SHUFFLES if is_worth_it else 1, []
     for number in range(count):
         stages = seen.in_stages(rng)
-        bold, careful, guess = learned(stages, bettor, progress)
+        bold, careful, guess = learned(stages, bettor)
         stages = [shots.holding(stage.table) for stage in stages]
         bold, careful, own = restored(bold), restored(careful), (0.5 if on_target else 1) / count
         played = strategies(bold, careful, [] if number else on_target, own)

@@ -1,0 +1,79 @@
+"""What `bb.solve`, `bb.threshold` and `bb.negativity` return."""
+
+import os
+from dataclasses import InitVar, dataclass, field
+from pathlib import Path
+
+from bippt_bench.errors import InputError
+from bippt_bench.judge.biseparability import Decomposition
+from bippt_bench.judge.judgement import Judgement
+from bippt_bench.judge.measures.distance import Distance
+from bippt_bench.judge.mixture_and_witness import Mixture, Witness
+from bippt_bench.judge.state_certificates import Proof
+from bippt_bench.judge.verdict import Separability, Verdict
+from bippt_bench.physics.cuts import Array, Cut, cuts
+from bippt_bench.physics.states import State
+from bippt_bench.solving.driver import Status
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """A certified interval, and how the run that proved it ended."""
+
+    lower: float
+    upper: float
+    status: Status
+    message: str
+    iterations: int
+    seconds: float
+    setup_seconds: float
+    _proof: InitVar[Proof | None] = field(default=None, kw_only=True)
+
+    def __post_init__(self, _proof: Proof | None) -> None:
+        object.__setattr__(self, "_proof", _proof)  # no field, so that those stay plain figures
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a certificate, which `bb.verify` rechecks with no solver."""
+        if (proof := vars(self)["_proof"]) is None:
+            raise InputError("these bounds come from no run, so they have no proof to save.")
+        proof.save(Path(path))
+
+
+@dataclass(frozen=True)
+class Biseparability(Bounds):
+    """Bounds on the white noise that makes a state biseparable."""
+
+    verdict: Separability  # about the state itself
+    decomposition: Decomposition = field(repr=False)  # proves `upper`
+
+
+@dataclass(frozen=True)
+class Result(Bounds):
+    """Bounds on a state's distance from the PPT mixtures, with their proofs."""
+
+    verdict: Verdict
+    error: float | None  # None if the backend gave no answer
+    violation: float | None
+    tol: float
+    state: State
+    witness: Witness | None = field(repr=False)  # proves `lower`
+    mixture: Mixture = field(repr=False)  # proves `upper`
+
+    def __post_init__(self, _proof: Proof | None) -> None:
+        """Its fields are its proof."""
+        proved = Judgement(self.lower, self.upper, self.mixture, self.witness)
+        super().__post_init__(Proof(self.state, Distance.name, self.tol, self.verdict, proved, ()))
+
+    @property
+    def cuts(self) -> tuple[Cut, ...]:
+        """Every cut, as the parties on its smaller side."""
+        return cuts(len(self.state.dims))
+
+    @property
+    def weights(self) -> Array:
+        """The weight on each cut of the PPT mixture that lies within `upper` of the state."""
+        return self.mixture.weights
+
+    def component(self, index: int) -> Array:
+        """That mixture's state for `cuts[index]`, as a dense matrix."""
+        return self.mixture.component(index)
