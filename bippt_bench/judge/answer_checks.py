@@ -13,6 +13,7 @@ from bippt_bench.judge.answer import Answer
 from bippt_bench.judge.biseparability import Decomposition, Products
 from bippt_bench.layouts.layout import Layout
 from bippt_bench.layouts.stabilisers import Stabilisers
+from bippt_bench.layouts.total_spin import TotalSpin
 from bippt_bench.physics.cuts import Array, partial_transpose
 from bippt_bench.physics.effects import Effects
 from bippt_bench.physics.hermitian import adjoint
@@ -125,7 +126,7 @@ class AnswerChecker:
             real = not any(np.iscomplexobj(a) for a in arrays if a is not None)
             return self._dense[real and self._effects is None]
         if (
-            type(answer.layout) not in (Layout, Stabilisers)
+            type(answer.layout) not in (Layout, Stabilisers, TotalSpin)
             or answer.layout.dims != self.state.dims
         ):
             raise BackendError("the answer's layout does not belong to this state.")

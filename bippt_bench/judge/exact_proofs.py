@@ -67,7 +67,7 @@ class ExactState:
         """The stored ones, and the sum that they stand for."""
         layout = mixture.layout
         pairs = zip(mixture.sigma, layout.cuts, strict=True)
-        parts = [Part(hermitian(layout.unpack(sigma)), cut, layout.dims) for sigma, cut in pairs]
+        parts = [Part(hermitian(layout.unpack(one, cut)), cut, layout.dims) for one, cut in pairs]
         return parts, _symmetrised(np.sum([part.matrix for part in parts], axis=0), layout)
 
     def ppt_mixture(self, mixture: Mixture) -> Array:
@@ -147,7 +147,7 @@ def _multipliers(w: Array, witness: Witness) -> Iterator[Part]:
     """Each ΓᵢQᵢ. That of an idle cut is `w` itself."""
     layout = witness.layout
     for q, cut in zip(witness.multipliers, layout.cuts, strict=True):
-        matrix = w if np.array_equal(q, witness.w) else hermitian(layout.unpack(q))
+        matrix = w if np.array_equal(q, witness.w) else hermitian(layout.unpack(q, cut))
         yield Part(matrix, cut, layout.dims)
     yield from (Part(w, cut, layout.dims) for cut in layout.idle)
 

@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bippt_bench.judge.certificate_file import SLACK, require
+from bippt_bench.judge.certificate_file import SLACK, Unproved, require
 from bippt_bench.layouts.layout import IDLE, Layout
 from bippt_bench.layouts.stabilisers import Stabilisers
 from bippt_bench.physics.cuts import Array, Dims, cuts, partial_transpose
-from bippt_bench.physics.hermitian import encode
 from bippt_bench.physics.pauli import pauli_terms
 
 
@@ -38,7 +37,7 @@ class Mixture:
         return cls(layout, _numbers(layout, arrays, "sigma"))
 
     def stored(self) -> dict[str, Array]:
-        return {"sigma": self.layout.entries(self.sigma)}
+        return {"sigma": self.layout.written(self.sigma)}
 
     def check(self) -> None:
         """Raise Unproved unless it is a PPT mixture as it stands."""
@@ -91,7 +90,7 @@ class Witness:
         return cls(layout, _numbers(layout, arrays, "witness"), _numbers(layout, arrays, "q"))
 
     def stored(self) -> dict[str, Array]:
-        return {"witness": self.layout.entries(self.w), "q": self.layout.entries(self.multipliers)}
+        return {"witness": self.layout.written(self.w), "q": self.layout.written(self.multipliers)}
 
     def check(self) -> None:
         """Raise Unproved unless it is valid on the stored cuts as it stands."""
@@ -160,11 +159,14 @@ def in_one_layout(
 
 def _numbers(layout: Layout, arrays: Mapping[str, Array], name: str) -> Array:
     entries = arrays[name]
-    require(entries.shape[-1:] == (layout.size,), f"{name} does not match the blocks.")
     require(np.isfinite(entries).all(), f"{name} is not finite.")
-    skew = np.abs(entries - entries[..., layout.mirror].conj()).max()
-    require(skew <= SLACK * np.abs(entries).max(), f"{name} is not Hermitian.")
-    return encode(entries)
+    try:
+        stored = layout.read(entries)
+    except ValueError:
+        raise Unproved(f"{name} does not match the blocks.") from None
+    skew = np.abs(entries - layout.written(stored)).max()
+    require(skew <= SLACK / 2 * np.abs(entries).max(), f"{name} is not Hermitian.")
+    return stored
 
 
 def _idle_shift(layout: Layout, w: Array) -> float:

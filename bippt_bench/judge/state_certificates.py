@@ -14,6 +14,7 @@ from bippt_bench.judge.mixture_and_witness import Mixture, Witness, in_one_layou
 from bippt_bench.judge.verdict import Judge
 from bippt_bench.layouts.layout import Layout
 from bippt_bench.layouts.stabilisers import Stabilisers
+from bippt_bench.layouts.total_spin import TotalSpin
 from bippt_bench.physics.cuts import Array, Dims, from_mask
 from bippt_bench.physics.pauli import pauli_settings
 from bippt_bench.physics.states import State
@@ -134,6 +135,8 @@ def _layout(state: State, arrays: dict[str, Array]) -> Layout:
     if "stabilisers" in arrays:
         words = tuple(map(str, arrays["stabilisers"]))
         layout = Stabilisers(state.dims, layout.labels, classes, real, None, words)
+    if "period" in arrays:
+        layout = TotalSpin(state.dims, layout.labels, classes, real, None, int(arrays["period"]))
     is_whole, may_omit = listed == layout.cuts, bool(arrays["format"] > 1)
     require(is_whole or may_omit, "its cuts are not one from each orbit, in order.")
     return layout if is_whole else layout.keeping(listed)

@@ -1,1 +1,1 @@
-"""How matrices are stored: by blocks, symmetry or stabilisers, on a working set of cuts."""
+"""How matrices are stored: in blocks of entries, of stabilisers or of total spin."""

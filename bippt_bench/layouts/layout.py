@@ -100,6 +100,16 @@ class Layout:
         classes = [next(min(own) for own in self.classes if party in own) for party in range(n)]
         return {"blocks": self.labels, "classes": classes, "cuts": as_mask(self.cuts, n)}
 
+    def written(self, stored: Array) -> Array:
+        """A matrix or a stack, as a certificate holds it."""
+        return self.entries(stored)
+
+    def read(self, entries: Array) -> Array:
+        """The inverse of `written`. Raises ValueError if they are too many or too few."""
+        if entries.shape[-1:] != (self.size,):
+            raise ValueError
+        return encode(entries)
+
     def has_form_of(self, other: "Layout") -> bool:
         """Whether the two store a matrix alike, whatever their working sets."""
         names = {field.name for field in fields(self)} - {"working", "classes"}
@@ -114,7 +124,12 @@ class Layout:
     @cached_property
     def size(self) -> int:
         """How many entries of a matrix are stored."""
-        return int(np.square(np.bincount(self.labels)).sum())
+        return int(np.square(self.widths).sum())
+
+    @cached_property
+    def widths(self) -> Array:
+        """Those of the blocks that are stored for a cut, where they are largest."""
+        return _frozen(np.bincount(self.labels))
 
     @cached_property
     def symmetric(self) -> bool:
@@ -169,7 +184,7 @@ class Layout:
     @cached_property
     def plain(self) -> Blocks:
         """The blocks of a stack."""
-        return Blocks.stack([self.single] * len(self.cuts))
+        return Blocks.stack([self.plain_blocks(cut) for cut in self.cuts])
 
     @cached_property
     def transposed(self) -> Blocks:
@@ -180,6 +195,10 @@ class Layout:
     def both(self) -> Blocks:
         """The blocks of a pair of stacks: the first plain, the second transposed."""
         return Blocks.stack([self.plain, self.transposed])
+
+    def plain_blocks(self, cut: Cut) -> Blocks:
+        """The blocks of the matrix that a stack holds for `cut`."""
+        return self.single
 
     def blocks(self, cut: Cut) -> Blocks:
         """The blocks of one matrix after its partial transpose across `cut`."""
@@ -210,8 +229,8 @@ class Layout:
         entries = matrices[(..., *self.positions)]
         return np.array(entries.real if self.real else encode(entries), float)
 
-    def unpack(self, stored: Array) -> Array:
-        """Whole Hermitian matrices again."""
+    def unpack(self, stored: Array, cut: Cut = ()) -> Array:
+        """Whole Hermitian matrices again. One row of a stack needs its `cut`."""
         matrices = np.zeros((*stored.shape[:-1], self.d, self.d), float if self.real else complex)
         matrices[(..., *self.positions)] = self.entries(stored)
         return matrices
@@ -275,7 +294,7 @@ class Layout:
         if orbit == IDLE:
             return self.unpack(0 * stack[0])
         stored, cut = self.cuts[orbit], cuts(n)[index]
-        matrix = self.unpack(orbit_mean(stack[orbit], self.entry_orbits(stored)))
+        matrix = self.unpack(orbit_mean(stack[orbit], self.entry_orbits(stored)), stored)
         images = []
         for side in (cut, other_side(cut, n)):
             if self._census(side) == self._census(stored):

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from bippt_bench.errors import BackendError
-from bippt_bench.layouts.block_spectra import Blocks, hadamard
+from bippt_bench.layouts.block_spectra import Blocks
+from bippt_bench.layouts.changes_of_basis import Convolution, hadamard
 from bippt_bench.layouts.layout import Layout, singletons
 from bippt_bench.physics.cuts import Array, Cut, Dims
 
@@ -55,7 +56,8 @@ class Stabilisers(Layout):
             return super().blocks(cut)
         x, z, _ = self._group
         inside = sum(1 << (len(self.dims) - 1 - party) for party in cut)
-        return replace(self.single, turned=np.zeros(1, int), signs=_parity(x & z & inside)[None])
+        signs = _parity(x & z & inside)[None]
+        return replace(self.single, change=Convolution(signs, np.zeros(1, int), 1))
 
     def pack(self, matrices: Array) -> Array:
         x, z, phase = self._group
@@ -63,7 +65,7 @@ class Stabilisers(Layout):
         entries = matrices[..., basis, basis ^ x[:, None]] * _parity(z[:, None] & basis)
         return hadamard((phase * entries.sum(axis=-1)).real) / self.d
 
-    def unpack(self, stored: Array) -> Array:
+    def unpack(self, stored: Array, cut: Cut = ()) -> Array:
         x, z, phase = self._group
         basis = np.arange(self.d)
         weights = np.zeros((*stored.shape[:-1], self.d, self.d), phase.dtype)

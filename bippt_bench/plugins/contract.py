@@ -18,6 +18,7 @@ from bippt_bench.judge.measures.base import Goal, Shape
 from bippt_bench.layouts.find_structure import find_layout
 from bippt_bench.layouts.layout import Layout
 from bippt_bench.layouts.stabilisers import find_stabilisers
+from bippt_bench.layouts.total_spin import find_total_spin
 from bippt_bench.physics.cuts import Array, Cut, cuts
 from bippt_bench.physics.effects import Effects
 from bippt_bench.physics.states import State
@@ -62,12 +63,14 @@ class Task:
 
     @cached_property
     def smallest_layout(self) -> Layout:
-        """`layout`, or the eigenbasis of the state's stabilisers, which has no entries to index."""
+        """`layout`, or one of stabilisers or of total spin, which have no entries to index."""
         blocks, dims = self.layout, self.state.dims
+        if not self.structure or self.effects is not None:
+            return blocks
         is_large = len(blocks.cuts) * blocks.size > 2 * len(self.cuts) * blocks.d
-        if is_large and self.structure and self.effects is None:
-            return find_stabilisers(self.state.rho, dims) or blocks
-        return blocks
+        if is_large and (stabilisers := find_stabilisers(self.state.rho, dims)):
+            return stabilisers
+        return find_total_spin(blocks) or blocks
 
     def remaining(self) -> float:
         """Seconds until the time limit. Yield an answer once this is no longer positive."""

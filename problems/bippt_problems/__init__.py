@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import bippt_bench as bb
-from bippt_problems.families import GHZ, Cluster, Dicke, File, MultiGHZ, Noisy, Random, W
+from bippt_problems.families import GHZ, Cluster, Dicke, File, MultiGHZ, Noisy, Random, Twisted, W
 from bippt_problems.graphs import Graph
 from bippt_problems.kets import Ket, Mixture
 
@@ -12,7 +12,7 @@ __all__ = ["Noisy"]
 
 @bb.hookimpl
 def bippt_problems() -> list[type[bb.Problem]]:
-    return [W, GHZ, MultiGHZ, Dicke, Cluster, Graph, Ket, Mixture, Random, File]
+    return [W, GHZ, MultiGHZ, Dicke, Twisted, Cluster, Graph, Ket, Mixture, Random, File]
 
 
 @bb.hookimpl

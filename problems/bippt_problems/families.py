@@ -78,6 +78,17 @@ class Dicke(Qubits):
         return _projector(self.bits().sum(axis=0) == self.excitations)
 
 
+class Twisted(Qubits):
+    """The spin-squeezed state exp(i·angle·J_z²)|+…+⟩, normalised."""
+
+    name = "twisted"
+    angle: float
+
+    def signal(self) -> bb.Array:
+        spins = self.parties / 2 - self.bits().sum(axis=0)
+        return np.asarray(np.exp(1j * self.angle * spins**2) / math.sqrt(len(spins)))
+
+
 class Cluster(Qubits):
     """The linear cluster state, normalised: controlled-Z between neighbours in |+…+⟩."""
 

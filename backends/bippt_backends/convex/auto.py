@@ -26,7 +26,7 @@ class Auto(bb.Backend):
     measures = Splitting.measures + ProductKets.measures
     requires = Splitting.requires + InteriorPoint.requires
     heeds_effects = True
-    revision = 1
+    revision = 2
 
     def leading_ket(self, task: bb.Task) -> bb.Array | None:
         return _first(task).leading_ket(task)

@@ -1,5 +1,6 @@
 """Factorised positive definite matrices, which may be singular to working precision."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -55,6 +56,39 @@ class Batch:
         return np.asarray(self._inverses @ self._inverses.mT)
 
 
-def factorised(matrix: bb.Array) -> Cholesky | Batch:
-    """One matrix, or the blocks of one."""
+class Sectors:
+    """The blocks of a block-diagonal matrix, where they differ in size."""
+
+    def __init__(self, blocks: list[bb.Array]) -> None:
+        self._factors = [Cholesky(block) for block in blocks]
+        self._ends = np.cumsum([len(block) for block in blocks])[:-1]
+
+    def solve(self, vector: bb.Array) -> bb.Array:
+        pairs = zip(self._factors, np.split(vector, self._ends), strict=True)
+        return np.concatenate([factor.solve(part) for factor, part in pairs])
+
+    def inverse(self) -> list[bb.Array]:
+        return [factor.inverse() for factor in self._factors]
+
+    def add_inverse(self, overlaps: list[tuple[bb.Array, bb.Array]], whole: bb.Array) -> None:
+        """Add Bᵀ·inverse·B. Each block's B comes with the places of its columns in `whole`."""
+        for factor, (places, b) in zip(self._factors, overlaps, strict=True):
+            half = lapack.dtrtrs(factor.factor, b, lower=True)[0]
+            whole[places[:, None], places] += half.T @ half
+
+
+Factor = Cholesky | Batch | Sectors
+Matrix = bb.Array | list[bb.Array]  # a whole one, its blocks of one size, or its sectors
+
+
+def factorised(matrix: Matrix) -> Factor:
+    if isinstance(matrix, list):
+        return Sectors(matrix)
     return Cholesky(matrix) if matrix.ndim == 2 else Batch(matrix)
+
+
+def by_sectors(work: Callable[..., bb.Array], *matrices: Matrix) -> Matrix:
+    """`work` on whole matrices, or on each sector."""
+    if isinstance(matrices[0], list):
+        return [work(*sectors) for sectors in zip(*matrices, strict=True)]
+    return work(*matrices)

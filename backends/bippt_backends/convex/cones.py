@@ -11,8 +11,10 @@ from collections.abc import Iterable
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.convex.newton_basis import Basis, basis_of
+from bippt_backends.convex.cost_model import basis_of, has_stabilisers
+from bippt_backends.convex.newton_basis import Cosets
 from bippt_backends.convex.program import Iterate, Program
+from bippt_backends.convex.spin_basis import SpinBasis
 
 
 class Cones:
@@ -27,8 +29,12 @@ class Cones:
         kinds = (layout.plain, layout.transposed)
         self.blocks = bb.Blocks.stack([kinds[side] for side in self.sides])
         self.cost = program.rho if program.root is None else layout.identity
-        self.shared = Basis(layout, ())
-        self.bases = [basis_of(layout, cut) for cut in layout.cuts]
+        self.shared = basis_of(layout, ())
+        kind = Cosets if has_stabilisers(layout) else basis_of
+        self.bases = [kind(layout, cut) for cut in layout.cuts]
+        self.overlaps = [  # which every Newton step needs
+            list(one.overlaps(self.shared)) for one in self.bases if isinstance(one, SpinBasis)
+        ]
 
     def link(self, stack: bb.Array) -> bb.Array:
         """The self-adjoint map L in Pᵢ = W − L·Qᵢ. The layout already sees to Γᵢ."""
@@ -113,17 +119,24 @@ class Scaling:
         return worst
 
     def corrector(self, steps: list[bb.Array], centre: float) -> bb.Array:
-        """Mehrotra's addition to the predictor's right-hand side, which aims at S·Z = centre·I."""
-        return self._aim(centre * np.eye(ds.shape[1]) - ds @ dz for ds, dz in steps)
+        """Mehrotra's addition to the predictor's right-hand side, which aims at S·Z = centre·I.
+
+        A block's copies share that aim, so that the barrier counts it once.
+        """
+        return self._aim(
+            (centre / copies)[:, :, None] * np.eye(ds.shape[1]) - ds @ dz
+            for (ds, dz), copies in zip(steps, self.blocks.copies, strict=True)
+        )
 
     def recentring(self, steps: list[bb.Array], length: float, centre: float) -> bb.Array:
         """Gondzio's further addition: pull in the outlying eigenvalues of S·Z after such a step."""
         changes = []
-        for (ds, dz), spectrum in zip(steps, self.spectra, strict=True):
+        for (ds, dz), spectrum, copies in zip(steps, self.spectra, self.blocks.copies, strict=True):
+            own = centre / copies
             diagonal = spectrum[:, :, None] * np.eye(spectrum.shape[1])
             product = (diagonal + length * ds) @ (diagonal + length * dz)
             values, vectors = np.linalg.eigh((product + bb.adjoint(product)) / 2)
-            pull = (values.clip(centre / 5, 5 * centre) - values).clip(-5 * centre)
+            pull = (values.clip(own / 5, 5 * own) - values).clip(-5 * own)
             changes.append((vectors * pull[:, None, :]) @ bb.adjoint(vectors))
         return self._aim(changes)
 

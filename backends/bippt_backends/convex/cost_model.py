@@ -10,6 +10,7 @@ import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.convex.newton_basis import Basis
+from bippt_backends.convex.spin_basis import SpinBasis
 
 LONG = 2**15  # entries from which an iterate outgrows the cache
 WORK = 20  # iterates that splitting and the judge hold besides Anderson's history
@@ -80,7 +81,7 @@ def splitting_terms(layout: bb.Layout) -> dict[str, float]:
 
 def newton_terms(layout: bb.Layout) -> dict[str, float]:
     """What a Newton step spends its time on."""
-    m, widths = len(layout.cuts), np.bincount(layout.labels)
+    m, widths = len(layout.cuts), layout.widths
     if has_stabilisers(layout):
         return {"stabiliser step": 1, "eigenvalue": m * layout.d}
     sizes = unknowns(layout)
@@ -107,7 +108,17 @@ def _kind(layout: bb.Layout) -> str:
 
 
 def has_stabilisers(layout: bb.Layout) -> bool:
-    return layout.size == layout.d and layout.blocks((0,)).turned.size > 0
+    return layout.size == layout.d and not layout.symmetric and bool(layout.blocks((0,)).change)
+
+
+def has_spins(layout: bb.Layout) -> bool:
+    """Whether its blocks are those of total spin."""
+    return layout.symmetric and bool(layout.single.change)
+
+
+def basis_of(layout: bb.Layout, cut: tuple[int, ...]) -> Basis | SpinBasis:
+    """That of the matrices which symmetry allows for one cut."""
+    return SpinBasis(layout, cut) if has_spins(layout) else Basis(layout, cut)
 
 
 def _pair_bytes(layout: bb.Layout) -> float:
@@ -121,9 +132,9 @@ def coset_sizes(layout: bb.Layout) -> bb.Array:
 
 
 def unknowns(layout: bb.Layout, bound_only: bool = False) -> bb.Array:
-    """The size of each cut's Newton system."""
+    """The size of each cut's Newton system, or of each of its sectors."""
     if layout.symmetric and not bound_only:
-        return np.array([Basis(layout, cut).size for cut in layout.cuts], float)
+        return 1.0 * np.concatenate([basis_of(layout, cut).sizes for cut in layout.cuts])
     return np.full(
         len(layout.cuts), (layout.size + layout.d) / 2 if layout.real else layout.size, float
     )

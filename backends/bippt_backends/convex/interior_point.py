@@ -23,6 +23,7 @@ class InteriorPoint(bb.Backend):
     name = "interior-point"
     measures = ("distance", "threshold", "negativity", "original-negativity")
     requires = ("bippt_backends.convex.newton",)
+    revision = 1
 
     def memory(self, task: bb.Task) -> float:
         return cost_model.interior_memory(task)
@@ -70,7 +71,7 @@ def _step(cones: Cones, point: Iterate) -> tuple[Iterate, float]:
     predicted = scaling.scale(step.s, step.z)
     length = min(1.0, 1 / scaling.reach(predicted))
     shrinkage = np.vdot(s + length * step.s, z + length * step.z) / gap
-    centre = shrinkage**2 * gap / (z[..., 0].size * cones.layout.d)
+    centre = shrinkage**2 * gap / sum(spectrum.size for spectrum in scaling.spectra)
 
     aim, room, refine = scaling.corrector(predicted, centre) - z, 0.0, int(gap < REFINE_BELOW)
     is_costly = cones.shared.size > COSTLY or cost_model.has_stabilisers(cones.layout)

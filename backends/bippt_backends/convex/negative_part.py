@@ -20,20 +20,19 @@ class NegativePart:
     def __init__(self, blocks: bb.Blocks, caps: bb.Array) -> None:
         self._blocks, self._caps = blocks, caps
         self._batches = [
-            _Batch(places, blocks.real, caps[places[:, :1, 0] // blocks.shape[-1]])
+            _Batch(places, blocks.real, caps[blocks.owners(places[:, :1, 0])])
             for places in blocks.pieces
         ]
-        self._widest = blocks.groups[-1].shape[1]
-        self.is_exact = self._widest < NARROW
+        self.is_exact = blocks.groups[-1].shape[1] < NARROW
 
     def __call__(
         self, stack: bb.Array, floor: float, afresh: bool, is_late: Callable[[], bool]
     ) -> bb.Array:
         """Unless `afresh`, the part is linearised about the last stack for which it was."""
-        if self._widest == 1:
+        if self._blocks.is_diagonal:
             floors = floor * self._caps[:, None]
             return self._blocks.map(stack, lambda x: x.reshape(len(floors), -1).clip(floors, 0))
-        flat, part = stack.ravel(), np.empty(stack.size)
+        flat, part = self._blocks.flat(stack), np.zeros(self._blocks.length)
 
         def work(batch: _Batch) -> None:
             if is_late():
@@ -43,7 +42,7 @@ class NegativePart:
             part[batch.places] = batch.exact(numbers, floor) if is_exact else batch.nearby(numbers)
 
         bb.shared(work, self._batches)
-        return part.reshape(stack.shape)
+        return self._blocks.stored(part)
 
 
 class _Batch:

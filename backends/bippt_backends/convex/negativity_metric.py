@@ -9,6 +9,8 @@ A nearly pure state also puts almost all its weight on a few cuts. So each cut's
 times a scale of its own, which is larger for a lighter cut.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 import bippt_bench as bb
@@ -61,6 +63,48 @@ class Metric:
         w = p.mean(axis=0) + self._gain * self._into(q.mean(axis=0, keepdims=True))
         witness = self._layout.average(self._back(self._to_judge * w)[0])
         return self._back(u / self.scales), q, witness
+
+
+class SpinMetric(Metric):
+    """The same in blocks of total spin, where ρ has another eigenbasis for each cut.
+
+    So the uᵢ are held in the layout's own basis, and turned only to be multiplied.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._layout = layout = program.layout
+        pairs = [np.linalg.eigh(batch) for batch in layout.plain.split(program.rho)]
+        spectra = [values * (values > RANK_CUTOFF) for values, _ in pairs]
+        products = [v[:, :, None] * v[:, None] for v in spectra]
+        self._vectors = [vectors for _, vectors in pairs]
+        self._gains = [layout.d ** (2 * POWER) * one**POWER for one in products]
+        self._to_judges = [one ** (0.5 - POWER) / layout.d ** (2 * POWER) for one in products]
+        self.total = layout.average(self._times(self._to_judges, layout.identity)[0])
+        self.scales = np.ones((len(layout.cuts), 1))
+
+    def nearest(self, wishes: bb.Array, afresh: bool) -> bb.Array:
+        shares = 1 / self.scales
+        turned = zip(self._gains, *map(self._into_eigenbasis, wishes), strict=True)
+        u = self._out_of_eigenbasis((u + gain * sigma) / (1 + gain**2) for gain, u, sigma in turned)
+        u -= shares / np.square(shares).sum() * (self._layout.total(shares * u) - self.total)
+        return np.array([u, self._times(self._gains, u)])
+
+    def evidence(self, u: bb.Array, multipliers: bb.Array) -> tuple[bb.Array, bb.Array, bb.Array]:
+        p, q = self.scales * multipliers
+        w = self._layout.total(self._times(self._to_judges, p + self._times(self._gains, q)))
+        return u / self.scales, q, w / len(q)
+
+    def _times(self, factors: list[bb.Array], stack: bb.Array) -> bb.Array:
+        pairs = zip(factors, self._into_eigenbasis(stack), strict=True)
+        return self._out_of_eigenbasis(factor * batch for factor, batch in pairs)
+
+    def _into_eigenbasis(self, stack: bb.Array) -> list[bb.Array]:
+        pairs = zip(self._vectors, self._layout.plain.split(stack), strict=True)
+        return [bb.adjoint(v) @ batch @ v for v, batch in pairs]
+
+    def _out_of_eigenbasis(self, batches: Iterable[bb.Array]) -> bb.Array:
+        pairs = zip(self._vectors, batches, strict=True)
+        return self._layout.plain.join(v @ batch @ bb.adjoint(v) for v, batch in pairs)
 
 
 class _Rotation:

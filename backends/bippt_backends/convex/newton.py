@@ -1,10 +1,12 @@
 """The Newton system of the interior-point method."""
 
+from operator import iadd
+
 import numpy as np
 from scipy import sparse
 
 import bippt_bench as bb
-from bippt_backends.convex.cholesky import Batch, Cholesky, factorised
+from bippt_backends.convex.cholesky import Cholesky, Factor, Matrix, Sectors, by_sectors, factorised
 from bippt_backends.convex.cones import Cones, Scaling
 from bippt_backends.convex.newton_basis import Basis, Cosets
 from bippt_backends.convex.program import Iterate
@@ -29,15 +31,17 @@ class Newton:
         self._lack = layout.total(net[0]) - cones.cost - cones.gradient(point.w)
         self._misfit: bb.Array = cones.offset + cones.slacks(point.w, point.q) - point.s
         self._misfit_in_z = scaling.towards_z(self._misfit)
-        self.capped: dict[int, list[Cholesky | Batch]] = {side: [] for side in cones.sides[2:]}
-        self.cuts: list[Cholesky | Batch] = []
+        self.capped: dict[int, list[Factor]] = {side: [] for side in cones.sides[2:]}
+        self.cuts: list[Factor] = []
         shared = cones.shared
         coupling = np.zeros((shared.size, shared.size))
         for i, basis in enumerate(cones.bases):
             self.cuts.append(factor := self._factor(i))
-            if isinstance(basis, Cosets):
+            if isinstance(factor, Sectors):
+                factor.add_inverse(cones.overlaps[i], coupling)
+            elif isinstance(basis, Cosets):
                 basis.add(factor.inverse(), coupling)
-            elif isinstance(factor, Cholesky):
+            elif isinstance(basis, Basis) and isinstance(factor, Cholesky):
                 coupling += self._on_shared(basis, factor)
         unit = shared.coordinates(layout.identity) / np.sqrt(layout.d)
         if cones.program.quadratic:
@@ -93,29 +97,28 @@ class Newton:
                 steps[side, i] = basis.matrix(factor.solve(basis.coordinates(forces[side, i])))
         return steps
 
-    def _factor(self, i: int) -> Cholesky | Batch:
+    def _factor(self, i: int) -> Factor:
         """Hᵢ, factorised."""
         basis, root = self.cones.bases[i], self.cones.program.root
         h, of_q = self._inverse_stiffness(i, 0), self._inverse_stiffness(i, 1)
         if root is not None:
-            link = basis.congruence(root, 0)
-            of_q = link @ of_q @ link
-        h += of_q
-        return factorised(h)
+            of_q = by_sectors(lambda link, x: link @ x @ link, basis.congruence(root, 0), of_q)
+        return factorised(by_sectors(iadd, h, of_q))
 
-    def _inverse_stiffness(self, i: int, side: int) -> bb.Array:
+    def _inverse_stiffness(self, i: int, side: int) -> Matrix:
         """The matrix of `_comply` for one cut and side."""
         basis = self.cones.bases[i]
         if side not in self.capped:
             return basis.congruence(self.g_inverse[side, i], side)
         cap = self.cones.sides.index(side, 2)
-        stiffness = basis.congruence(self.g[side, i], side) + basis.congruence(self.g[cap, i], side)
-        self.capped[side].append(factorised(stiffness))
+        parts = (basis.congruence(self.g[own, i], side) for own in (side, cap))
+        self.capped[side].append(factorised(by_sectors(iadd, *parts)))
         return self.capped[side][-1].inverse()
 
     def _on_shared(self, basis: Basis, factor: Cholesky) -> bb.Array:
         """Restrict the inverse of a cut's matrix to the smaller basis in which W lies."""
         shared = self.cones.shared
+        assert isinstance(shared, Basis)
         if basis.size == shared.size:
             return factor.upper_inverse()
         parents = shared.orbits[basis.leaders]

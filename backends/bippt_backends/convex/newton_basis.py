@@ -1,6 +1,7 @@
 """The unknowns of a Newton system: not all stored entries, only those that symmetry leaves free."""
 
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,16 @@ class Basis:
         self.trivial = self.size == layout.size
         self._blocks = (layout.single, layout.blocks(cut))
 
+    @property
+    def sizes(self) -> bb.Array:
+        """Those of the systems to be factorised."""
+        return np.array([self.size])
+
+    @property
+    def span(self) -> Any:
+        """The basis matrices, as the columns of a sparse matrix."""
+        return orbit_basis(self.orbits)
+
     def coordinates(self, stored: bb.Array) -> bb.Array:
         return stored if self.trivial else np.bincount(self.orbits, stored) / self.norms
 
@@ -43,13 +54,13 @@ class Basis:
         batches = blocks.split(self.project(g))
         if self.trivial and blocks.groups[0].size == self.size == batches[0].shape[1] ** 2:
             _, _, row, column = self._places[side][0]
-            images = _rows_of_congruence(batches[0][0, row], batches[0][0, column])
+            images = rows_of_congruence(batches[0][0, row], batches[0][0, column])
             return images.take(blocks.groups[0].ravel(), axis=1) if side else images
         result = np.empty((self.size, self.size))
         for group, batch, places in zip(blocks.groups, batches, self._places[side], strict=True):
             pieces = 1 + len(places[0]) * group[0].size // 2**18  # sized for the cache
             for rows, block, row, column in np.array_split(places, pieces, axis=1):
-                images = _rows_of_congruence(batch[block, row], batch[block, column])
+                images = rows_of_congruence(batch[block, row], batch[block, column])
                 cells = self.orbits[group][block].reshape(images.shape)
                 cells += self.size * np.arange(len(rows))[:, None]
                 sums = np.bincount(cells.ravel(), images.ravel(), len(rows) * self.size)
@@ -123,11 +134,23 @@ def _sums(width: int) -> bb.Array:
     return np.arange(width)[:, None] ^ np.arange(width)
 
 
-def basis_of(layout: bb.Layout, cut: tuple[int, ...]) -> Basis | Cosets:
-    return Cosets(layout, cut) if layout.transposed.turned.size else Basis(layout, cut)
+def orbit_basis(orbits: bb.Array) -> Any:
+    """A sparse, orthonormal column for each orbit, which is constant on it."""
+    from scipy import sparse
+
+    _, orbits, counts = np.unique(orbits, return_inverse=True, return_counts=True)
+    return sparse.csr_array((counts[orbits] ** -0.5, orbits, np.arange(len(orbits) + 1)))
 
 
-def _rows_of_congruence(a: bb.Array, b: bb.Array) -> bb.Array:
+def pruned(product: Any) -> Any:
+    """A product of sparse orthogonal maps, without the entries that are 0 but for rounding."""
+    product = product.tocsr()
+    product.data[np.abs(product.data) < 1e-14] = 0
+    product.eliminate_zeros()
+    return product
+
+
+def rows_of_congruence(a: bb.Array, b: bb.Array) -> bb.Array:
     """How stored entry (i, j) of G·X·G depends on X, given the rows a = G[i] and b = G[j]."""
     if a.dtype.kind == "f":
         return np.asarray(a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] ** 2)

@@ -20,8 +20,7 @@ from bippt_backends.convex import cost_model
 from bippt_backends.convex.anderson import Anderson
 from bippt_backends.convex.divergence_term import Likelihood
 from bippt_backends.convex.negative_part import NegativePart
-from bippt_backends.convex.negativity_metric import Metric
-from bippt_backends.convex.newton_basis import Basis
+from bippt_backends.convex.negativity_metric import Metric, SpinMetric
 from bippt_backends.convex.program import Iterate, Program
 from bippt_backends.convex.working_set import Cut, Extension, first_count, first_cuts, leading_ket
 
@@ -48,7 +47,7 @@ class Splitting(bb.Backend):
     measures = ("distance", "threshold", "negativity", "original-negativity", "divergence")
     requires = ("scipy.sparse.linalg",)
     heeds_effects = True
-    revision = 1
+    revision = 2
     history: Annotated[int, Field(ge=1, le=100)] = 20
     max_iterations: Annotated[int, Field(ge=1)] = LIMIT
 
@@ -81,7 +80,9 @@ class Splitter:
         self._likelihood = None
         if program.divergence and program.effects:
             self._likelihood = Likelihood(program, program.effects)
-        self._metric = None if program.root is None else Metric(program)
+        self._metric: Metric | None = None
+        if program.root is not None:
+            self._metric = (SpinMetric if cost_model.has_spins(program.layout) else Metric)(program)
         self._residual = np.inf  # at the last answer
         self._sweep = 0.0  # the seconds of the last exact iteration, which a judgement takes too
 
@@ -261,7 +262,7 @@ class Splitter:
         self._widen(list(self._extension.multipliers))
         layout, s = self.layout, self._s
         if layout.symmetric:  # which single precision has blurred
-            for i, basis in enumerate(Basis(layout, cut) for cut in layout.cuts):
+            for i, basis in enumerate(cost_model.basis_of(layout, cut) for cut in layout.cuts):
                 s[:, i] = [basis.project(side) for side in s[:, i]]
         radius = ROUNDING * min(max(self.task.gap, 1e-7), 1.0) ** -ROUNDING_POWER * self._residual
         corner = 4 * radius**2 / (s[..., 0].size * layout.d)

@@ -9,10 +9,15 @@ import numpy as np
 from pydantic import Field
 
 import bippt_bench as bb
+from bippt_backends.convex.cost_model import has_spins
 from bippt_backends.lpadmm.continuation import TOLERANCES, until_certified
 from bippt_backends.lpadmm.parameters import NonNegative, Options, Penalties, Positive
+from bippt_backends.lpadmm.plain import PlainLPADMM
+from bippt_backends.lpadmm.plain_loop import PlainLoop
+from bippt_backends.lpadmm.plain_variables import Iterate
 from bippt_backends.lpadmm.schedule import Loop, run
 
+WIDEST = 64  # an iteration on W of eight qubits, with blocks of 70, takes as long in either loop
 UNTIMED = 3_000_000  # iterations after which a run without any limit ends
 
 
@@ -20,17 +25,27 @@ class LPADMM(Options):
     """The paper's algorithm, with the paper's parameters. Its random start cannot use symmetry."""
 
     name = "lpadmm"
-    requires = ("bippt_backends.lpadmm.compiled_steps",)
+    requires = ("bippt_backends.lpadmm.compiled_steps", *PlainLPADMM.requires)
+
+    def layout(self, task: bb.Task) -> bb.Layout:
+        """The compiled loop needs entries. With wide blocks, the plain one in spins is quicker."""
+        layout = super().layout(task)
+        if layout.symmetric and layout.widths.max() > WIDEST and has_spins(task.smallest_layout):
+            return task.smallest_layout
+        return layout
 
     def memory(self, task: bb.Task) -> float:
         layout, rho = self.layout(task), task.state.rho
+        if has_spins(layout):
+            return PlainLPADMM(start="centred").memory(task)
         m = len(layout.cuts)
         return 34.0 * m * layout.size * rho.itemsize + 32 * m * m + 4 * rho.nbytes
 
     def compile(self, task: bb.Task) -> None:
         from bippt_backends.lpadmm.compiled_steps import warm_up
 
-        warm_up(real=not np.iscomplexobj(task.state.rho))
+        if not has_spins(self.layout(task)):
+            warm_up(real=not np.iscomplexobj(task.state.rho))
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         return run(self, self._loop(task), task)
@@ -40,6 +55,9 @@ class LPADMM(Options):
 
         layout = self.layout(task)
         start = self.first_point(layout, task.seed)
+        if has_spins(layout):
+            v = Iterate.start(layout, task.state.rho, *start)
+            return PlainLoop(PlainLPADMM().iterations, v, True, task)
         return CompiledLoop(layout, layout.pack(task.state.rho), *start)
 
 

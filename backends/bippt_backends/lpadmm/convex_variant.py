@@ -35,6 +35,7 @@ class ConvexLPADMM(PlainLPADMM):
     name = "lpadmm-convex"
     requires = ("scipy.linalg",)
     stops_on_gap = True
+    revision = 1
 
     xi: Positive = 0.5
     eta: Positive | None = None  # xi

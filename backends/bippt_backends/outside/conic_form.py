@@ -12,14 +12,16 @@ That form has the fewest unknowns, which suits interior-point methods. First-ord
 on its dual, whose unknowns are the components. Both are derived here from the same matrices.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 import bippt_bench as bb
-from bippt_backends.convex.newton_basis import Basis
+from bippt_backends.convex.cost_model import basis_of
+from bippt_backends.convex.newton_basis import orbit_basis, pruned
 from bippt_backends.convex.program import RANK_CUTOFF, Program
 from bippt_backends.outside.outside_solver import Entries
 
@@ -60,31 +62,28 @@ class Conic:
     def __init__(self, task: bb.Task, entries: Lister) -> None:
         self._program = program = Program.of(task)
         self.layout = layout = program.layout
-        self._frame = frame = _frame(program)
-        m, orbits = len(layout.cuts), [Basis(layout, cut).orbits for cut in layout.cuts]
-        self._q = _orbit_basis((orbits + layout.size * np.arange(m)[:, None]).ravel())
-        with_t = [sparse.csr_array(frame.identity[:, None])] if program.quadratic else []
+        m, self._q = (
+            len(layout.cuts),
+            _diagonal([basis_of(layout, cut).span for cut in layout.cuts]),
+        )
+        self._frame = frame = _frame(program, self._q)
+        with_t = [sparse.csr_array(layout.identity[:, None])] if program.quadratic else []
         self._w = w = sparse.hstack([frame.basis, *with_t], format="csr")
         self._normed = frame.basis.shape[1] if program.quadratic else 0
 
-        shifts = len(frame.identity) * np.arange(m).reshape(-1, 1, 1, 1)
-        p = _Positive(
-            w[np.tile(np.arange(w.shape[0]), m)],
-            -self._q if frame.squeeze is None else -_diagonal([frame.squeeze] * m) @ self._q,
-            np.zeros(m * len(frame.identity)),
-            [(group + shifts).reshape(-1, *group.shape[1:]) for group in frame.groups],
-            self._q if frame.duals is None else _diagonal([frame.duals] * m),
-        )
-        turned = self._q
-        if layout.transposed.turned.size:
-            turned = _diagonal([_turn(layout, cut) for cut in layout.cuts]) @ turned
-        nothing = sparse.csr_array((m * layout.size, w.shape[1]))
-        q = _Positive(nothing, turned, np.zeros(m * layout.size), layout.transposed.groups, turned)
+        on_w = w[np.tile(np.arange(w.shape[0]), m)]
+        if frame.lift is not None:
+            on_w = pruned(frame.lift @ on_w)
+        p = _Positive(on_w, -frame.on_q, np.zeros(on_w.shape[0]), frame.groups, frame.duals)
+        turned = _changed(layout.transposed, self._q)
+        nothing = sparse.csr_array((turned.shape[0], w.shape[1]))
+        q = _Positive(nothing, turned, np.zeros(turned.shape[0]), layout.transposed.groups, turned)
         self._positive = [q, p]
         for side, is_capped in zip((p, q), program.capped, strict=True):
-            cap = side._replace(on_w=-side.on_w, on_q=-side.on_q, h=np.tile(layout.identity, m))
             if is_capped:
-                self._positive.append(cap)
+                one = np.tile(layout.identity, m)
+                one = layout.plain.change.matrix @ one if layout.plain.change else one
+                self._positive.append(side._replace(on_w=-side.on_w, on_q=-side.on_q, h=one))
         if program.fixed_trace:
             mean, one = sparse.csr_array(layout.identity[None] / layout.d) @ w, np.ones(1)
             nothing, place = sparse.csr_array((1, turned.shape[1])), np.zeros((1, 1, 1), int)
@@ -140,59 +139,94 @@ class Conic:
             return None
         m, count = len(self.layout.cuts), len(self._positive[1].h)
         sigma = z[:count] - z[count : 2 * count] if self._program.capped[0] else z[:count]
-        sigma, witness = self._frame.restored(sigma.reshape(m, -1), self._w @ w)
-        q = (self._q @ q).reshape(m, -1)
+        sigma, witness = self._frame.restored(sigma, self._w @ w)
+        sigma, q = sigma.reshape(m, -1), (self._q @ q).reshape(m, -1)
         return bb.Answer(sigma, iterations, multipliers=q, witness=witness, layout=self.layout)
 
 
 class Frame(NamedTuple):
-    """Where W and the Pᵢ live: in the layout itself, or on the support of a singular state."""
+    """Where W and the Pᵢ live: in the layout's blocks, or on the support of a singular state."""
 
     basis: Sparse  # takes x to W
-    duals: Sparse | None  # spans a component, where the layout's own bases do not
-    squeeze: Sparse | None  # takes ΓQ to the support
-    groups: list[bb.Array]
-    identity: bb.Array
     cost: bb.Array
+    lift: Sparse | None  # takes a stack of W to the blocks of the Pᵢ, unless it lies in them
+    on_q: Sparse  # takes the variables of the Qᵢ there
+    duals: Sparse  # spans the components
+    groups: Sequence[bb.Array]
     restored: Callable[[bb.Array, bb.Array], tuple[bb.Array, bb.Array]]  # as the judge wants them
 
 
-def _frame(program: Program) -> Frame:
-    """Where ρ = FF† is singular, no W attains the renormalised negativity. F†WF does."""
+def _frame(program: Program, q: Sparse) -> Frame:
     layout, rho, root = program.layout, program.rho, program.root
-    basis = _orbit_basis(Basis(layout, ()).orbits)
-    if root is None or layout.single.eigenvalues(rho).min() > NEARLY_SINGULAR:
-        return Frame(
-            *(basis, None, None, list(layout.single.groups)),
-            *(layout.identity, rho),
-            lambda sigma, w: (sigma, w if root is None else layout.single.sandwich(root, w)),
-        )
-    squeezes, projections, groups, size = [], [], [], 0
-    for places, values, vectors in _support(layout, rho):
-        squeezes.append(_congruence(vectors * np.sqrt(values), places, layout.size))
-        projections.append(_congruence(vectors, places, layout.size))
-        groups.append(size + np.arange(len(values) ** 2).reshape(1, len(values), -1))
-        size += len(values) ** 2
-    projection = sparse.vstack(projections, format="csr")
-    mirror = np.concatenate([group.mT.ravel() for group in groups])
-    identity = 1.0 * (mirror == np.arange(size))
-    every = _orbit_basis(np.minimum(np.arange(size), mirror if layout.real else size))
-    if layout.symmetric:
-        basis = sparse.csr_array(linalg.orth((projection @ basis).toarray(), rcond=1e-9))
-    kernel = (layout.identity - identity @ projection) / len(layout.cuts)  # so that they sum to I
+    if root is not None and layout.single.eigenvalues(rho).min() <= NEARLY_SINGULAR:
+        return _singular_frame(layout, rho, q)
+    lift = layout.plain.change.matrix if layout.plain.change else None
+
+    def restored(sigma: bb.Array, w: bb.Array) -> tuple[bb.Array, bb.Array]:
+        sigma = sigma if lift is None else sigma @ lift
+        return sigma, w if root is None else layout.single.sandwich(root, w)
+
+    on_q = _changed(layout.plain, q)
+    return Frame(basis_of(layout, ()).span, rho, lift, on_q, on_q, layout.plain.groups, restored)
+
+
+def _singular_frame(layout: bb.Layout, rho: bb.Array, q: Sparse) -> Frame:
+    """Where ρ = FF† is singular, no W attains the renormalised negativity. F†WF does."""
+    support_in = cache(lambda blocks: _Support.of(blocks, rho))
+    whole, own = (
+        support_in(layout.single),
+        [support_in(layout.plain_blocks(c)) for c in layout.cuts],
+    )
+    basis, lift = whole.basis, None
+    if layout.single.change:
+        lift = _diagonal([one.projection @ whole.projection.T for one in own])
+    elif layout.symmetric:
+        seen = whole.projection @ basis_of(layout, ()).span
+        basis = sparse.csr_array(linalg.orth(seen.toarray(), rcond=1e-9))
+    starts = np.cumsum([0, *(one.basis.shape[0] for one in own)])
+    groups = [
+        group + start for one, start in zip(own, starts, strict=False) for group in one.groups
+    ]
+    projection, m = _diagonal([one.projection for one in own]), len(own)
+    identity = whole.projection @ layout.identity
+    kernel = np.tile(layout.identity - identity @ whole.projection, m) / m  # so that they sum to I
     return Frame(
-        *(basis if layout.symmetric else every, every, sparse.vstack(squeezes, format="csr")),
-        *(groups, identity, identity),
-        lambda shares, w: (shares @ projection + kernel, w @ projection),
+        *(basis, identity, lift, _diagonal([one.squeeze for one in own]) @ q),
+        *(_diagonal([one.basis for one in own]), groups),
+        lambda shares, w: (shares @ projection + kernel, w @ whole.projection),
     )
 
 
-def _support(layout: bb.Layout, rho: bb.Array) -> Iterator[tuple[bb.Array, bb.Array, bb.Array]]:
-    """Each block of ρ that is not zero: its places, and its eigenpairs above rounding."""
-    for group, batch in zip(layout.single.groups, layout.single.split(rho), strict=True):
-        for places, values, vectors in zip(group, *np.linalg.eigh(batch), strict=True):
-            if (kept := values > RANK_CUTOFF).any():
-                yield places, values[kept], vectors[:, kept]
+class _Support(NamedTuple):
+    """The blocks of ρ = FF†, cut down to their eigenvalues above rounding."""
+
+    projection: Sparse  # takes a stored matrix there
+    squeeze: Sparse  # X ↦ F†XF
+    groups: list[bb.Array]
+    basis: Sparse  # of all its Hermitian matrices
+
+    @classmethod
+    def of(cls, blocks: bb.Blocks, rho: bb.Array) -> "_Support":
+        squeezes, projections, groups, size = [], [], [], 0
+        for group, batch in zip(blocks.groups, blocks.split(rho), strict=True):
+            for places, values, vectors in zip(group, *np.linalg.eigh(batch), strict=True):
+                if rank := int((values > RANK_CUTOFF).sum()):
+                    f = vectors[:, -rank:]
+                    squeezes.append(_congruence(f * np.sqrt(values[-rank:]), places, blocks.length))
+                    projections.append(_congruence(f, places, blocks.length))
+                    groups.append(size + np.arange(rank**2).reshape(1, rank, rank))
+                    size += rank**2
+        projection, squeeze = (sparse.vstack(one, format="csr") for one in (projections, squeezes))
+        if blocks.change:
+            projection, squeeze = (one @ blocks.change.matrix for one in (projection, squeeze))
+        mirror = np.concatenate([group.mT.ravel() for group in groups])
+        basis = orbit_basis(np.minimum(np.arange(size), mirror if blocks.real else size))
+        return cls(projection, squeeze, groups, basis)
+
+
+def _changed(blocks: bb.Blocks, columns: Sparse) -> Sparse:
+    """Stacks, in the numbers that their blocks are made of."""
+    return pruned(blocks.change.matrix @ columns) if blocks.change else columns
 
 
 def _congruence(f: bb.Array, places: bb.Array, size: int) -> Sparse:
@@ -205,21 +239,6 @@ def _congruence(f: bb.Array, places: bb.Array, size: int) -> Sparse:
 
 def _diagonal(blocks: Sequence[Sparse]) -> Sparse:
     return blocks[0] if len(blocks) == 1 else sparse.block_diag(blocks, format="csr")
-
-
-def _orbit_basis(orbits: bb.Array) -> Sparse:
-    """An orthonormal column for each orbit, which is constant on it."""
-    _, orbits, counts = np.unique(orbits, return_inverse=True, return_counts=True)
-    return sparse.csr_array((counts[orbits] ** -0.5, orbits, np.arange(len(orbits) + 1)))
-
-
-def _turn(layout: bb.Layout, cut: tuple[int, ...]) -> Sparse:
-    """The partial transpose between eigenvalues of stabilisers. Elsewhere it moves no number."""
-    every = np.arange(layout.d)
-    kernel = layout.blocks(cut).eigenvalues(1.0 * (every == 0))  # the map is a convolution
-    support = np.flatnonzero(np.abs(kernel) > 0.5 / layout.d)
-    places = every.repeat(len(support)), (every[:, None] ^ support).ravel()
-    return sparse.csr_array((np.tile(kernel[support], layout.d), places))
 
 
 def _listed(group: bb.Array, entries: Lister, real: bool) -> tuple[bb.Array, bb.Array]:

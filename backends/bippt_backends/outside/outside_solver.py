@@ -31,7 +31,7 @@ class OutsideSolver(bb.Backend):
         "original-negativity",
     )
     requires: ClassVar[tuple[str, ...]] = ("bippt_backends.outside.conic_form",)
-    revision = 1
+    revision = 2
     solver_settings: dict[str, Any] | None = None  # the solver's own, over those that we chose
 
     def own_settings(self, reserved: Collection[str]) -> dict[str, Any]:

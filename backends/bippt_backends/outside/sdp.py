@@ -55,7 +55,7 @@ class SDP(OutsideSolver):
 
     def memory(self, task: bb.Task) -> float:
         layout = task.smallest_layout
-        sides = np.bincount(layout.labels) * (1.0 if layout.real else 2.0)
+        sides = layout.widths * (1.0 if layout.real else 2.0)
         dense = 0 if self.solver.upper() == "SCS" else CLARABEL_BYTES * (sides**4).sum()
         return self.stored_bytes(task, 300.0 if layout.real else 600.0) + self.cones(task) * float(
             dense

@@ -90,8 +90,8 @@ def _above(layout: Layout, y: Array, floors: Array) -> Array:
 
     # Adding what it lacks costs only that part's trace, and a shift d times its norm.
     raised = y
-    for floor, count in zip(floors, layout.multiplicities, strict=True):
-        raised = raised + count * layout.average(layout.single.clip(floor - raised))
+    for floor, cut, count in zip(floors, layout.cuts, layout.multiplicities, strict=True):
+        raised = raised + count * layout.average(layout.plain_blocks(cut).clip(floor - raised))
     candidates = [raised, y] if layout.symmetric else [raised]
     return min(map(shifted, candidates), key=layout.identity.dot)
 
