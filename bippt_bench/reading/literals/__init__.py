@@ -1,7 +1,7 @@
 """Arrays as Python, MATLAB, Julia and Mathematica write them, worked out and never run.
 
-`source` strips comments and lifts out the plain lists, `script` takes what is left a statement
-at a time, `syntax` parses an expression, and `evaluation` gives its value.
+`preprocessing` strips comments and lifts out the plain lists, `statements` takes what is left a
+statement at a time, `parsing` parses an expression, and `evaluation` gives its value.
 """
 
 from bippt_bench.reading.literals.numerals import number
