@@ -13,7 +13,7 @@ from bippt_bench.judge.answer import Answer
 from bippt_bench.judge.biseparability import STORED, unpadded
 from bippt_bench.physics.cuts import Array, as_mask
 from bippt_bench.plugins.contract import Task
-from bippt_bench.reading.arrays import Entry, check_bytes, reporting_damage
+from bippt_bench.reading.arrays import StoredArray, check_bytes, reporting_damage
 from bippt_bench.reading.formats.matlab import read_v5
 
 VARIABLES = ("rho", "dims", "cuts", "measure", "tol", "seed", "time_limit")
@@ -121,13 +121,13 @@ def _arrays(path: Path, shapes: Mapping[str, Shape]) -> dict[str, Array]:
         return {
             name: _array(name, entry, (*entry.shape, 1, 1)[:2] if shape is None else shape)
             for name, shape in shapes.items()
-            if isinstance(entry := entries.get((name,)), Entry)
+            if isinstance(entry := entries.get((name,)), StoredArray)
         }
     except (InputError, OSError):
         raise BackendError("wrote an answer that is damaged, cut short or too large.") from None
 
 
-def _array(name: str, entry: Entry, shape: tuple[int, ...]) -> Array:
+def _array(name: str, entry: StoredArray, shape: tuple[int, ...]) -> Array:
     # MATLAB adds and drops axes of length 1 as it likes.
     if [n for n in entry.shape if n != 1] != [n for n in shape if n != 1]:
         given, wanted = (" × ".join(map(str, s[:9] or (1,))) for s in (entry.shape, shape))

@@ -29,7 +29,7 @@ Place = tuple[str | int, ...]  # the names and indices that lead to an array wit
 
 
 @dataclass(frozen=True)
-class Entry:
+class StoredArray:
     """An array of numbers in a file. `read` gives it with the axes in its author's order."""
 
     place: Place
@@ -39,7 +39,7 @@ class Entry:
     notes: tuple[str, ...] = ()  # what its reader assumed
 
     @classmethod
-    def holding(cls, place: Place, array: Array) -> "Entry":
+    def holding(cls, place: Place, array: Array) -> "StoredArray":
         return cls(place, array.shape, lambda: array, np.iscomplexobj(array))
 
     @property
@@ -56,7 +56,7 @@ class Unreadable:
     reason: str
 
 
-Found = Entry | Unreadable
+Found = StoredArray | Unreadable
 
 
 def spell(place: Place) -> str:
@@ -115,9 +115,9 @@ def typed_entry(
 ) -> Iterator[Found]:
     """An entry if the type is a number or a record of real and imaginary parts."""
     if dtype.kind in "iufc":
-        yield Entry(place, shape, read, dtype.kind == "c")
+        yield StoredArray(place, shape, read, dtype.kind == "c")
     elif (parts := part_names(dtype.names)) and all(dtype[part].kind in "iuf" for part in parts):
-        yield Entry(place, shape, lambda: as_numbers(read()), True)
+        yield StoredArray(place, shape, lambda: as_numbers(read()), True)
     elif dtype.kind != "b" and resembles_state(place, shape):
         yield Unreadable(place, NO_NUMBERS)
 

@@ -17,9 +17,9 @@ from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_SIZE, State, check_siz
 from bippt_bench.reading.array_forms import SMALLEST, Ambiguous, Arrangement, Form, choose
 from bippt_bench.reading.arrays import (
     STATE_NAME,
-    Entry,
     Found,
     Place,
+    StoredArray,
     Unreadable,
     check_bytes,
     reporting_damage,
@@ -225,7 +225,7 @@ def _least_size(shape: Sequence[int]) -> int:
     return axes[-2:][0] if axes else 0
 
 
-def _may_hold_states(entry: Entry) -> bool:
+def _may_hold_states(entry: StoredArray) -> bool:
     is_long_list = sum(length > 2 for length in entry.shape) == 1 and max(entry.shape) > MAX_SIZE
     named = STATE_NAME.search(spell(entry.place[-1:]))
     is_tensor = sum(length > 1 for length in entry.shape) > 2

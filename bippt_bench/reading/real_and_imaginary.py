@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bippt_bench.errors import InputError
-from bippt_bench.reading.arrays import IMAGINARY, REAL, Entry, Found, Place, Unreadable, spell
+from bippt_bench.reading.arrays import IMAGINARY, REAL, Found, Place, StoredArray, Unreadable, spell
 from bippt_bench.reading.stated_dims import is_about_dims
 
 _SPELLINGS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"))
@@ -53,7 +53,9 @@ def _join(place: Place, real: Found, imaginary: Found) -> Found:
             f"{spell(real.place)} and {spell(imaginary.place)} are not real arrays of one shape. "
             "Correct or rename them.",
         )
-    return Entry(place, real.shape, lambda: real.read() + 1j * imaginary.read(), True, real.notes)
+    return StoredArray(
+        place, real.shape, lambda: real.read() + 1j * imaginary.read(), True, real.notes
+    )
 
 
 def join_files(real: Sequence[Found], imaginary: Sequence[Found], other: str) -> list[Found]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Dims
-from bippt_bench.reading.arrays import Entry, Found, Place, Unreadable, spell
+from bippt_bench.reading.arrays import Found, Place, StoredArray, Unreadable, spell
 
 _WORD = r"dims?|dimensions?|subsystems?|levels|part(?:y|ies)[ _]sizes|(?-i:d_?[A-E])"
 _KEYWORD = re.compile(rf"(?:(?<![a-z])|(?-i:(?=D)))(?:{_WORD})(?-i:(?![a-z]))", re.IGNORECASE)
@@ -56,7 +56,7 @@ def speaks_of_dims(place: Place) -> bool:
 def from_string(place: Place, text: str) -> Found:
     """The entry for a string, such as "2,4", under a name that speaks of dims."""
     if len(text) < LONGEST and re.fullmatch(_LIST, text.strip()):
-        return Entry.holding(place, np.array(_integers(text), float))
+        return StoredArray.holding(place, np.array(_integers(text), float))
     numbers = None if _SIZE_IN_WORDS.search(text) else _integers(text)
     return Mention(place, f"{spell(place)} is {text[:40]!r}", numbers)
 
@@ -138,20 +138,20 @@ def _owners(place: Place) -> Iterator[Place]:
 
 
 def _is_short(item: Found, most: int) -> bool:
-    return isinstance(item, Entry) and not item.is_complex and math.prod(item.shape) <= most
+    return isinstance(item, StoredArray) and not item.is_complex and math.prod(item.shape) <= most
 
 
 def _as_mentions(items: Iterable[Found]) -> Iterator[Mention]:
     """The mentions among the items, and one for all of the numbers, such as `dA` and `dB`."""
     yield from (item for item in items if isinstance(item, Mention))
-    arrays = [item for item in items if isinstance(item, Entry)]
+    arrays = [item for item in items if isinstance(item, StoredArray)]
     values = [value for entry in arrays for value in entry.read().ravel()]
     if numbers := tuple(int(value) for value in values if value % 1 == 0):
         yield Mention((), f"there is {spell(arrays[0].place)}", numbers)
 
 
 def _sizes(item: Found) -> Dims:
-    if isinstance(item, Entry) and _is_short(item, 124):
+    if isinstance(item, StoredArray) and _is_short(item, 124):
         rows = np.atleast_2d(item.read().squeeze())
         agree = rows.ndim == 2 and ((rows == rows[0]).all() or (rows[1:] == 1).all())
         if agree and np.isfinite(rows).all() and not (rows % 1).any():

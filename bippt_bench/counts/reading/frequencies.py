@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bippt_bench.counts.reading.lab_objects import Run
+from bippt_bench.counts.reading.lab_objects import SettingRun
 from bippt_bench.counts.tally import MAX_SHOTS, whole
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
@@ -27,7 +27,7 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def whole_counts(runs: Sequence[Run], shots: int | None, notes: list[str]) -> Array:
+def whole_counts(runs: Sequence[SettingRun], shots: int | None, notes: list[str]) -> Array:
     """Every run's counts in a row, checked against the shots that are stated."""
     listed = [value for run in runs for value in run.values]
     for value in {type(value): value for value in listed}.values():

@@ -10,7 +10,7 @@ import numpy as np
 
 from bippt_bench.counts.reading import lab_objects
 from bippt_bench.counts.reading.frequencies import check_options, whole_counts
-from bippt_bench.counts.reading.lab_objects import Run, check_cells
+from bippt_bench.counts.reading.lab_objects import SettingRun, check_cells
 from bippt_bench.counts.reading.scan_angles import angle_of, equatorial_effects, in_radians
 from bippt_bench.counts.tally import Tally, check_repeats, fields_of
 from bippt_bench.errors import InputError
@@ -58,7 +58,7 @@ def from_shots(
 
 
 def from_runs(
-    runs: Sequence[Run], shots: int | None, bit_order: str | None, notes: list[str]
+    runs: Sequence[SettingRun], shots: int | None, bit_order: str | None, notes: list[str]
 ) -> Tally:
     """Runs may share a setting, and then add up."""
     runs = _for_every_party(runs, notes)
@@ -151,17 +151,17 @@ def _letters(words: Sequence[Any]) -> Array:
     return pauli_letters(words)
 
 
-def _written(runs: Sequence[Run]) -> set[str]:
+def _written(runs: Sequence[SettingRun]) -> set[str]:
     """The different outcomes, if all of them are text."""
     outcomes = [outcome for run in runs for outcome in run.outcomes]
     return set(outcomes) if all(isinstance(outcome, str) for outcome in outcomes) else set()
 
 
-def _respelled(runs: Sequence[Run], spell: Callable[[str], Any]) -> list[Run]:
+def _respelled(runs: Sequence[SettingRun], spell: Callable[[str], Any]) -> list[SettingRun]:
     return [replace(run, outcomes=[*map(spell, run.outcomes)]) for run in runs]
 
 
-def _for_every_party(runs: Sequence[Run], notes: list[str]) -> Sequence[Run]:
+def _for_every_party(runs: Sequence[SettingRun], notes: list[str]) -> Sequence[SettingRun]:
     """Settings of one letter, which stands for as many parties as the outcomes have."""
     if not runs or any(len(run.word) != 1 for run in runs):
         return runs
@@ -178,8 +178,8 @@ def _for_every_party(runs: Sequence[Run], notes: list[str]) -> Sequence[Run]:
 
 
 def _without_idle_registers(
-    runs: Sequence[Run], bit_order: str | None, notes: list[str]
-) -> Sequence[Run]:
+    runs: Sequence[SettingRun], bit_order: str | None, notes: list[str]
+) -> Sequence[SettingRun]:
     """Qiskit's `measure_all` adds a register, and leaves the circuit's own ones at zero."""
     outcomes = [outcome.split() for outcome in _written(runs)]
     layouts = {tuple(map(len, registers)) for registers in outcomes}
@@ -201,7 +201,7 @@ def _without_idle_registers(
     return _respelled(runs, lambda outcome: "".join(outcome.split()[k] for k in live))
 
 
-def _restored(runs: Sequence[Run], notes: list[str]) -> Sequence[Run]:
+def _restored(runs: Sequence[SettingRun], notes: list[str]) -> Sequence[SettingRun]:
     """Outcomes that were saved as numbers: binary ones without their zeros, or decimal ones."""
     distinct, parties = _written(runs), len(runs[0].word)
     # One zero in front shows that none were lost, and a spreadsheet keeps only 15 digits.
@@ -218,7 +218,7 @@ def _restored(runs: Sequence[Run], notes: list[str]) -> Sequence[Run]:
     return _respelled(runs, lambda outcome: outcome.zfill(parties))
 
 
-def _bits(runs: Sequence[Run], bit_order: str | None, notes: list[str]) -> list[str]:
+def _bits(runs: Sequence[SettingRun], bit_order: str | None, notes: list[str]) -> list[str]:
     """Every outcome with a bit for each party, and party 0 first."""
     texts = [[_text(outcome, run, bit_order, notes) for outcome in run.outcomes] for run in runs]
     # Among eigenvalues, 1 is the outcome 0. One setting may show no sign, so all are asked.
@@ -251,7 +251,7 @@ def _from_signs(text: str) -> str:
     return text.replace("-1", "-").replace("+1", "+").translate(str.maketrans("+1-0", "001?"))
 
 
-def _text(outcome: Any, run: Run, bit_order: str | None, notes: list[str]) -> str:
+def _text(outcome: Any, run: SettingRun, bit_order: str | None, notes: list[str]) -> str:
     """An outcome in digits or signs, still in the order in which it was written."""
     if isinstance(outcome, str) and re.fullmatch("0x[0-9a-fA-F]+|0b[01]+", outcome):
         outcome = int(outcome, 0)

@@ -21,7 +21,7 @@ _REGISTER = re.compile(r"(?![IXYZ]+$)[A-Za-z_][\w(),\[\] ]*")
 
 
 @dataclass(frozen=True)
-class Run:
+class SettingRun:
     """The outcomes of one setting as they were written, with their counts or frequencies."""
 
     word: Any
@@ -43,7 +43,7 @@ def check_cells(cells: int) -> None:
         )
 
 
-def run_of(word: Any, result: Any, notes: list[str]) -> Run:
+def run_of(word: Any, result: Any, notes: list[str]) -> SettingRun:
     """One setting's result, from a package or as a plain dictionary, list or array."""
     if type(result).__name__ == "PrimitiveResult" or hasattr(result, "results"):
         if len(getattr(result, "results", result)) != 1:
@@ -80,7 +80,7 @@ def run_of(word: Any, result: Any, notes: list[str]) -> Run:
     return _array_run(word, result)
 
 
-def _array_run(word: Any, result: Any) -> Run:
+def _array_run(word: Any, result: Any) -> SettingRun:
     """From a number for each outcome, or from a bit for each shot and party."""
     array = _numbers(result)
     widths = {len(word), len(word) - word.upper().count("I")}
@@ -88,7 +88,7 @@ def _array_run(word: Any, result: Any) -> Run:
         widths = {_parties_in(word, result, array)}
     if array.ndim == 1 and len(array) in {2**width for width in widths}:
         width = len(array).bit_length() - 1
-        return Run(word, [f"{k:0{width}b}" for k in range(len(array))], array.tolist())
+        return SettingRun(word, [f"{k:0{width}b}" for k in range(len(array))], array.tolist())
     if array.ndim == 2:
         by_shot, by_party = array.shape[1] in widths, len(array) in widths
         if by_shot and (isinstance(result, np.ndarray) or not by_party):
@@ -123,7 +123,7 @@ def registers_of(result: Any) -> list[str]:
     return [name for name in nested if isinstance(name, str) and _REGISTER.fullmatch(name)]
 
 
-def _register_run(word: Any, result: Any, registers: Sequence[str], notes: list[str]) -> Run:
+def _register_run(word: Any, result: Any, registers: Sequence[str], notes: list[str]) -> SettingRun:
     name = registers[0]
     match result:
         case {"qubits": _, "bits": []}:  # as pytket saves a state
@@ -154,7 +154,7 @@ def is_saved_pytket(result: Any) -> bool:
     return False
 
 
-def _pytket_run(word: Any, result: Any, notes: list[str]) -> Run:
+def _pytket_run(word: Any, result: Any, notes: list[str]) -> SettingRun:
     """Party 0 is the lowest bit by register and index, as in pytket's own `get_counts()`."""
     if is_saved_pytket(result):
         registers, run = _saved_pytket(word, result)
@@ -174,7 +174,7 @@ def _unmeasured(word: Any) -> InputError:
     return InputError(f"{word} has no measurements. Measure the qubits, and give n_shots.")
 
 
-def _saved_pytket(word: Any, saved: Mapping[str, Any]) -> tuple[set[str], Run]:
+def _saved_pytket(word: Any, saved: Mapping[str, Any]) -> tuple[set[str], SettingRun]:
     """Its registers and outcomes. The saved columns follow `bits`, which need not be sorted."""
     try:
         bits = [(str(register), tuple(index)) for register, index in saved["bits"]]
@@ -182,7 +182,7 @@ def _saved_pytket(word: Any, saved: Mapping[str, Any]) -> tuple[set[str], Run]:
         if entries := saved.get("counts"):
             rows = [_unpacked(entry["outcome"], columns) for entry in entries]
             outcomes = ["".join(map(str, row)) for (row,) in rows]
-            run = Run(word, outcomes, [entry["count"] for entry in entries])
+            run = SettingRun(word, outcomes, [entry["count"] for entry in entries])
         else:
             run = _sampled(word, _unpacked(saved["shots"], columns))
     except InputError:
@@ -207,10 +207,12 @@ def _unpacked(outcomes: Mapping[str, Any], columns: Sequence[int]) -> Array:
     return bits[:, columns]
 
 
-def listed(word: Any, outcomes: Sequence[Any], values: Sequence[Any], order: str | None) -> Run:
+def listed(
+    word: Any, outcomes: Sequence[Any], values: Sequence[Any], order: str | None
+) -> SettingRun:
     if any(isinstance(outcome, str) and outcome.startswith("0x") for outcome in outcomes):
         order = order or "right"  # only Qiskit writes these
-    return Run(word, outcomes, values, order=order)
+    return SettingRun(word, outcomes, values, order=order)
 
 
 def in_registers(bits: str, sizes: Sequence[int]) -> str:
@@ -223,7 +225,7 @@ def in_registers(bits: str, sizes: Sequence[int]) -> str:
     return " ".join(bits[start:end] for start, end in pairwise(ends))
 
 
-def _mapped(word: Any, counts: Any, order: str | None = None) -> Run:
+def _mapped(word: Any, counts: Any, order: str | None = None) -> SettingRun:
     pairs = list(counts.items())
     return listed(word, [pair[0] for pair in pairs], [pair[1] for pair in pairs], order)
 
@@ -237,14 +239,14 @@ def _numbers(value: Any) -> Array:
     return array if array.dtype.kind in "biuf" else np.array(0)
 
 
-def _sampled(word: Any, samples: Array) -> Run:
+def _sampled(word: Any, samples: Array) -> SettingRun:
     check_cells(samples.size)
     if not samples.size or not np.isin(samples, (-1, 0, 1)).all():
         raise InputError(f"the samples of {word} must be bits, or eigenvalues ±1. Mend them.")
     symbols = np.frombuffer(b"0+-" if samples.min() < 0 else b"01", np.uint8)
     rows = np.ascontiguousarray(symbols[samples.astype(np.int8)]).view(f"S{samples.shape[1]}")
     outcomes, counts = np.unique(rows, return_counts=True)
-    return Run(word, outcomes.astype(str).tolist(), counts.tolist())
+    return SettingRun(word, outcomes.astype(str).tolist(), counts.tolist())
 
 
 def _cirq_records(word: Any, saved: Mapping[str, Any]) -> dict[str, Array]:
@@ -307,7 +309,7 @@ def is_experiment(data: Any) -> bool:
     return any(isinstance(t, Mapping) and {"m_idx", "composite_metadata"} & set(t) for t in tags)
 
 
-def experiment_runs(data: Any, notes: list[str]) -> list[Run]:
+def experiment_runs(data: Any, notes: list[str]) -> list[SettingRun]:
     """The circuits of a state tomography, with party 0 on the left."""
     bases = list(_measurement_bases(getattr(data, "experiment", None)))
     check_pauli(bases)
@@ -353,7 +355,9 @@ def _measurement_bases(experiment: Any) -> Iterator[str]:
         yield from _measurement_bases(component)
 
 
-def _tomography_run(circuit: Mapping[str, Any], tags: Mapping[str, Any], notes: list[str]) -> Run:
+def _tomography_run(
+    circuit: Mapping[str, Any], tags: Mapping[str, Any], notes: list[str]
+) -> SettingRun:
     if tags.get("p_idx"):
         raise InputError("this is process tomography, of many states. Give the counts of one.")
     if tags.get("cond_clbits"):
@@ -375,4 +379,6 @@ def _tomography_run(circuit: Mapping[str, Any], tags: Mapping[str, Any], notes: 
             notes.append("the circuit's own classical bits were summed over.")
     known = ("counts", "memory", "shots", "metadata", "m_idx", "clbits")
     fields = {key: value for key, value in {**circuit, **tags}.items() if key not in known}
-    return Run(word, outcomes, [*circuit["counts"].values()], circuit.get("shots"), fields=fields)
+    return SettingRun(
+        word, outcomes, [*circuit["counts"].values()], circuit.get("shots"), fields=fields
+    )

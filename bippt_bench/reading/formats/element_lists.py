@@ -10,7 +10,7 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_TRACE_ERROR, check_size
-from bippt_bench.reading.arrays import Entry, check_bytes
+from bippt_bench.reading.arrays import StoredArray, check_bytes
 from bippt_bench.reading.formats.table_cells import Line
 
 _INDEX = re.compile(r"[|<⟨]?([0-9]{1,12}|[HV]{2,12})(?:\.0*(?:e\+00)?)?[|>⟩]?")
@@ -24,7 +24,9 @@ _ELEMENT = re.compile(
 )
 
 
-def element_list(rows: Sequence[Line], heading: Sequence[str], dims: Dims | None) -> list[Entry]:
+def element_list(
+    rows: Sequence[Line], heading: Sequence[str], dims: Dims | None
+) -> list[StoredArray]:
     """The matrix and its dims, if each line is a row, a column and a value in one or two parts."""
     width = len(rows[0].cells)
     if width not in (3, 4) or any(len(r.cells) != width or None in r.values[2:] for r in rows):
@@ -73,7 +75,9 @@ def _is_list(rows: Sequence[Line], pairs: Sequence[tuple[str, str]], values: Arr
     return bool(abs(trace - 1) <= MAX_TRACE_ERROR or (repeats_rows and not is_ket))
 
 
-def named_columns(rows: Sequence[Line], heading: Sequence[str], dims: Dims | None) -> list[Entry]:
+def named_columns(
+    rows: Sequence[Line], heading: Sequence[str], dims: Dims | None
+) -> list[StoredArray]:
     """A matrix for each line, if headings such as `re_01` name the elements of a Hermitian one."""
     if len(heading) < 10 or any(len(row.cells) != len(heading) for row in rows):
         return []
@@ -111,7 +115,7 @@ def named_columns(rows: Sequence[Line], heading: Sequence[str], dims: Dims | Non
 
 def _assemble(
     pairs: Sequence[tuple[str, str]], values: Array, dims: Dims | None, note: str
-) -> list[Entry]:
+) -> list[StoredArray]:
     """The matrices with a row of `values` at `pairs`, and any dims that the labels give."""
     labels = sorted({label for pair in pairs for label in pair})
     if parties := _parties(labels, dims):
@@ -130,8 +134,8 @@ def _assemble(
         matrices[:, j, i] = values.conj()
         note += ", and one triangle mirrored in the other"
     matrices[:, i, j] = values
-    entry = Entry.holding((), matrices if matrices.imag.any() else matrices.real)
-    stated = [Entry.holding(("dims",), np.array(parties))] if parties and not dims else []
+    entry = StoredArray.holding((), matrices if matrices.imag.any() else matrices.real)
+    stated = [StoredArray.holding(("dims",), np.array(parties))] if parties and not dims else []
     return [replace(entry, notes=(note + ".",)), *stated]
 
 

@@ -15,9 +15,9 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.reading.arrays import (
-    Entry,
     Found,
     Place,
+    StoredArray,
     Unreadable,
     as_numbers,
     check_bytes,
@@ -163,7 +163,7 @@ def _sparse(group: Any, place: Place) -> Found:
         check_bytes(sum(part.size * 16 for part in parts.values()))
         return densify(shape, *(as_numbers(_read(part)).ravel() for part in parts.values()))
 
-    return Entry(place, shape, read, "data" in parts and parts["data"].dtype.kind in "cV")
+    return StoredArray(place, shape, read, "data" in parts and parts["data"].dtype.kind in "cV")
 
 
 def _read(node: Any) -> Array:

@@ -14,9 +14,9 @@ from bippt_bench.errors import InputError
 from bippt_bench.reading import stated_dims
 from bippt_bench.reading.arrays import (
     NO_NUMBERS,
-    Entry,
     Found,
     Place,
+    StoredArray,
     Unreadable,
     part_names,
     resembles_state,
@@ -89,7 +89,7 @@ def _walk(value: Any, place: Place) -> Iterator[Found]:
             yield Unreadable(place, NO_NUMBERS)
     elif isinstance(value, list) and value:
         if (array := _array(value)) is not None:
-            yield Entry.holding(place, array if array.imag.any() else array.real)
+            yield StoredArray.holding(place, array if array.imag.any() else array.real)
         elif fault := _fault(value):
             yield Unreadable(place, fault)
         elif found := [x for i, inner in enumerate(value) for x in _walk(inner, (*place, i))]:
@@ -104,7 +104,7 @@ def _dims(value: Any, place: Place) -> Found | None:
         case str():
             return stated_dims.from_string(place, value)
         case float():
-            return Entry.holding(place, np.array([value]))
+            return StoredArray.holding(place, np.array([value]))
         case [list(left), list(right)] if all(size == 1 for size in right):
             return next(_walk(left, place), None)
         case dict() | list() if "__type__" not in value and _array([value]) is None:

@@ -17,9 +17,9 @@ import numpy as np
 from bippt_bench.physics.cuts import Array
 from bippt_bench.reading.arrays import (
     NO_NUMBERS,
-    Entry,
     Found,
     Place,
+    StoredArray,
     Unreadable,
     check_bytes,
     densify,
@@ -123,7 +123,7 @@ def _variable(place: Place, start: Element, whole: Callable[[], Element]) -> Ite
         for inner, element in _members(kind, math.prod(shape), body()):
             yield from _variable(place + inner, element, element.whole)
     elif kind != CHAR:
-        yield Entry(place, shape, read, bool(flags & COMPLEX))
+        yield StoredArray(place, shape, read, bool(flags & COMPLEX))
     elif speaks_of_dims(place) and start.size < HEADER_BYTES:
         yield from_string(place, bytes(next(body()).data).replace(b"\0", b"").decode("latin-1"))
     elif resembles_state(place, ()):
@@ -171,14 +171,16 @@ def read_v4(content: bytes) -> Iterator[Found]:
         data = data[stored.nbytes :]
         parts = stored.reshape(2 if imaginary else 1, columns, rows)
         if code % 10 == 0:
-            yield Entry.holding((name,), (parts[0] + 1j * parts[1] if imaginary else parts[0]).T)
+            yield StoredArray.holding(
+                (name,), (parts[0] + 1j * parts[1] if imaginary else parts[0]).T
+            )
         elif code % 10 == 1 and speaks_of_dims((name,)):
             yield from_string((name,), parts[0].astype("u1").tobytes().decode("latin-1"))
         elif code % 10 == 2:
             yield _v4_sparse((name,), parts[0])
 
 
-def _v4_sparse(place: Place, table: Array) -> Entry:
+def _v4_sparse(place: Place, table: Array) -> StoredArray:
     """From lists of rows, columns and values that count from 1 and end with the shape."""
     shape = (int(table[0, -1]), int(table[1, -1]))
 
@@ -189,4 +191,4 @@ def _v4_sparse(place: Place, table: Array) -> Entry:
         np.add.at(dense, (rows.astype(int) - 1, columns.astype(int) - 1), values)
         return dense
 
-    return Entry(place, shape, read, len(table) > 3)
+    return StoredArray(place, shape, read, len(table) > 3)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.arrays import Entry, Found, Place
+from bippt_bench.reading.arrays import Found, Place, StoredArray
 from bippt_bench.reading.formats.number_tables import NoTable, read_table
 from bippt_bench.reading.formats.table_titles import check_title
 from bippt_bench.reading.stated_dims import is_about_dims, mentions
@@ -50,14 +50,14 @@ def read_display(lines: Sequence[str]) -> Iterator[Found]:
     for page in pages:
         found = [item for block in page.blocks for item in _read(block, page)]
         yield from filter(is_about_dims, found)
-        if parts := [x for x in found if isinstance(x, Entry) and not is_about_dims(x)]:
+        if parts := [x for x in found if isinstance(x, StoredArray) and not is_about_dims(x)]:
             shown.append((page, _joined(page, parts)))
     is_plain = not any(page.index or page.scale or page.blocks[1:] for page in pages)
     is_plain &= not any(entry.notes for _, entry in shown)  # lists of elements would run together
     if not shown or (is_plain and len({entry.shape for _, entry in shown}) == 1):
         yield from read_table(lines)  # the names are only the titles of a stack
         return
-    arrays: list[Entry] = []
+    arrays: list[StoredArray] = []
     for (name, is_paged), group in groupby(shown, lambda x: (x[0].name, bool(x[0].index))):
         run = list(group)
         place: Place = tuple(filter(None, name.split(".")))
@@ -109,7 +109,7 @@ def _read(block: Block, page: Page) -> Iterator[Found]:
             ) from None
 
 
-def _joined(page: Page, parts: Sequence[Entry]) -> Entry:
+def _joined(page: Page, parts: Sequence[StoredArray]) -> StoredArray:
     """The column blocks of a page side by side, times its factor."""
     blocks, last = page.blocks[1:], 0
     for block, part in zip(blocks, parts, strict=False):
@@ -122,10 +122,10 @@ def _joined(page: Page, parts: Sequence[Entry]) -> Entry:
             )
         last += width
     matrix = np.hstack([part.read() for part in parts]) * (1 if page.scale is None else page.scale)
-    return replace(Entry.holding((), matrix), notes=parts[0].notes)
+    return replace(StoredArray.holding((), matrix), notes=parts[0].notes)
 
 
-def _stacked(run: Sequence[tuple[Page, Entry]]) -> Entry:
+def _stacked(run: Sequence[tuple[Page, StoredArray]]) -> StoredArray:
     """The array whose pages these are. Its first index past the matrix runs fastest."""
     extent, shape = run[-1][0].index, run[0][1].shape
     expected = product(*(range(1, min(n, len(run)) + 1) for n in reversed(extent)))
@@ -136,4 +136,4 @@ def _stacked(run: Sequence[tuple[Page, Entry]]) -> Entry:
                 "Copy all of the display."
             )
     array: Array = np.stack([entry.read() for _, entry in run], axis=-1)
-    return Entry.holding((), array.reshape(*shape, *extent, order="F"))
+    return StoredArray.holding((), array.reshape(*shape, *extent, order="F"))

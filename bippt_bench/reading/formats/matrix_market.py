@@ -7,7 +7,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.arrays import Entry
+from bippt_bench.reading.arrays import StoredArray
 from bippt_bench.reading.text_decoding import split_comment
 
 _BANNER = re.compile(
@@ -17,7 +17,7 @@ _BANNER = re.compile(
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-def read_matrix_market(lines: Sequence[str]) -> Entry:
+def read_matrix_market(lines: Sequence[str]) -> StoredArray:
     if not (banner := _BANNER.fullmatch(lines[0].lower())):
         raise InputError(
             "line 1 names a kind of Matrix Market file that holds no state. Save a real or "
@@ -52,7 +52,7 @@ def read_matrix_market(lines: Sequence[str]) -> Entry:
         matrix[i, j] = values
         return matrix
 
-    return Entry((), (height, width), read, parts == 2)
+    return StoredArray((), (height, width), read, parts == 2)
 
 
 def _numbers(row: Row, count: int) -> list[float]:

@@ -11,7 +11,7 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.states import MAX_TRACE_ERROR
-from bippt_bench.reading.arrays import Entry, Found
+from bippt_bench.reading.arrays import Found, StoredArray
 from bippt_bench.reading.formats.element_lists import element_list, heads_a_list, named_columns
 from bippt_bench.reading.formats.table_cells import GROUPED, Line, split_lines
 from bippt_bench.reading.formats.table_titles import check_headings, check_title
@@ -45,10 +45,12 @@ def read_table(
     _check_stray_rows(prose, rows[0].shape[1])
     for row in rows:  # labels, and remarks beside the numbers
         yield from mentions(" ".join(row.words), f"line {row.position}") if row.words else ()
-    yield from _arrays(rows, prose, parties) if labelled else [Entry.holding((), _numbers(rows))]
+    yield from (
+        _arrays(rows, prose, parties) if labelled else [StoredArray.holding((), _numbers(rows))]
+    )
 
 
-def _arrays(rows: list[Line], prose: Sequence[Line], parties: Dims | None) -> list[Entry]:
+def _arrays(rows: list[Line], prose: Sequence[Line], parties: Dims | None) -> list[StoredArray]:
     heading = next((x.cells for x in reversed(prose) if x.position < rows[0].position), [])
     if entries := named_columns(rows, heading, parties):
         return entries
@@ -62,7 +64,9 @@ def _arrays(rows: list[Line], prose: Sequence[Line], parties: Dims | None) -> li
             "this seems to be a list of elements. Give each line only a row, a column and a "
             "value, or the value's real and imaginary parts."
         )
-    return [Entry.holding((), _split_kets(table, rows, prose) if table.shape[1] <= 2 else table)]
+    return [
+        StoredArray.holding((), _split_kets(table, rows, prose) if table.shape[1] <= 2 else table)
+    ]
 
 
 def _numbers(rows: Sequence[Line]) -> Array:
@@ -71,7 +75,9 @@ def _numbers(rows: Sequence[Line]) -> Array:
     return table if table.imag.any() else table.real
 
 
-def _listed(rows: Sequence[Line], heading: Sequence[str], parties: Dims | None) -> list[Entry]:
+def _listed(
+    rows: Sequence[Line], heading: Sequence[str], parties: Dims | None
+) -> list[StoredArray]:
     if len(heading) > 3 and not heading[0]:  # pandas numbers the lines
         rows, heading = [row.without(1) for row in rows], heading[1:]
     return element_list(rows, heading, parties)

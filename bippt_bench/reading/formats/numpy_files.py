@@ -15,9 +15,9 @@ from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.reading.arrays import (
     PICKLE,
-    Entry,
     Found,
     Place,
+    StoredArray,
     Unreadable,
     check_bytes,
     typed_entry,
@@ -73,7 +73,7 @@ def read_array(place: Place, opener: Opener) -> Iterator[Found]:
         yield from typed_entry(place, shape, dtype, read)
 
 
-def _sparse(archive: ZipFile) -> Entry:
+def _sparse(archive: ZipFile) -> StoredArray:
     """The one matrix in a file from `scipy.sparse.save_npz`."""
     from scipy import sparse
 
@@ -82,7 +82,7 @@ def _sparse(archive: ZipFile) -> Entry:
         found.place: found
         for name in archive.namelist()
         for found in read_array((name,), partial(archive.open, name))
-        if isinstance(found, Entry)
+        if isinstance(found, StoredArray)
     }
     check_bytes(sum(math.prod(part.shape) * 8 for part in parts.values()))
 
@@ -93,4 +93,4 @@ def _sparse(archive: ZipFile) -> Entry:
         return np.asarray(matrix.toarray())
 
     shape = tuple(map(int, parts["shape.npy",].read()))
-    return Entry((), shape, read, parts["data.npy",].is_complex)
+    return StoredArray((), shape, read, parts["data.npy",].is_complex)

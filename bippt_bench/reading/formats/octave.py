@@ -11,7 +11,7 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.reading import stated_dims
-from bippt_bench.reading.arrays import Entry, Found, Place, Unreadable, check_bytes
+from bippt_bench.reading.arrays import Found, Place, StoredArray, Unreadable, check_bytes
 
 _HEADER = re.compile(r"[#%] (\w+): ?(.*)")
 _NO_STATE = re.compile(r"bool|function|permutation|null_")
@@ -116,18 +116,18 @@ def _entries(variable: Variable, place: Place) -> Iterator[Found]:
     elif kind.endswith("range"):
         yield _range(variable, place)
     elif kind.endswith(("matrix", "scalar")):
-        yield Entry(place, variable.shape, lambda: _array(variable), "complex" in kind)
+        yield StoredArray(place, variable.shape, lambda: _array(variable), "complex" in kind)
     else:
         yield Unreadable(place, f"Octave's type {kind[:40]!r} is not read. Save a plain matrix.")
 
 
-def _range(variable: Variable, place: Place) -> Entry:
+def _range(variable: Variable, place: Place) -> StoredArray:
     first, limit, step = variable.numbers(3)
     steps = (limit - first) / step if step else limit - 1  # a constant range stores its length
     if not abs(steps) < 1e15:
         raise variable.fault("has no valid size")
     count = max(0, math.floor(steps + 1e-9) + 1)
-    return Entry(place, (count,), lambda: first + step * np.arange(count))
+    return StoredArray(place, (count,), lambda: first + step * np.arange(count))
 
 
 def _array(variable: Variable) -> Array:

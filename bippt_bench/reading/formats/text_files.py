@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bippt_bench.reading import stated_dims
-from bippt_bench.reading.arrays import Entry, Found
+from bippt_bench.reading.arrays import Found, StoredArray
 from bippt_bench.reading.formats.json_files import read_json
 from bippt_bench.reading.formats.matlab_displays import is_display, read_display
 from bippt_bench.reading.formats.matrix_market import read_matrix_market
@@ -65,6 +65,6 @@ def _dims_in(lines: list[str], assignments: bool = True) -> Iterator[Found]:
         if parties := stated_dims.from_line(line):
             if assignments or not re.match(r"\s*dims *= *[(\[{]", line):
                 lines[index] = ""
-                yield Entry.holding(("dims",), np.array(parties, float))
+                yield StoredArray.holding(("dims",), np.array(parties, float))
         elif comment := split_comment(line)[1]:
             yield from stated_dims.mentions(comment, f"line {index + 1}")

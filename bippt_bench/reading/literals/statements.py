@@ -9,7 +9,7 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.reading import stated_dims
-from bippt_bench.reading.arrays import Entry, Found, Place
+from bippt_bench.reading.arrays import Found, Place, StoredArray
 from bippt_bench.reading.literals.harmless_statements import is_remark, is_summary
 from bippt_bench.reading.literals.preprocessing import PLAIN, Source
 from bippt_bench.reading.literals.values import (
@@ -230,7 +230,9 @@ class Script:
             f"{name} goes into another array, so is no state itself." for name in self._ingredients
         ]
         for item in found:
-            yield replace(item, notes=tuple(sorted(notes))) if isinstance(item, Entry) else item
+            yield (
+                replace(item, notes=tuple(sorted(notes))) if isinstance(item, StoredArray) else item
+            )
 
     def _possible_dims(self) -> Iterator[Found]:
         """Lists of whole numbers, and numbers with names such as nA, which may be sizes."""
@@ -325,7 +327,7 @@ def _entries(place: Place, value: Value) -> Iterator[Found]:
     match value:
         case Numbers(array):
             array = np.atleast_1d(_upright(array))
-            yield Entry.holding(place, array if array.imag.any() else array.real)
+            yield StoredArray.holding(place, array if array.imag.any() else array.real)
             yield from _entries((*place, "dims"), value.dims) if value.dims is not None else ()
         case str():
             is_dims = stated_dims.speaks_of_dims(place)

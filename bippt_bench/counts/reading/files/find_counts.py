@@ -19,7 +19,13 @@ from bippt_bench.counts.reading.files.shadow_text import read_shadow
 from bippt_bench.counts.reading.files.unchecked_counts import CountSet, passed_over
 from bippt_bench.counts.reading.frequencies import check_options
 from bippt_bench.errors import InputError
-from bippt_bench.reading.arrays import Entry, reporting_damage, selection, spell, unknown_selection
+from bippt_bench.reading.arrays import (
+    StoredArray,
+    reporting_damage,
+    selection,
+    spell,
+    unknown_selection,
+)
 from bippt_bench.reading.formats.detection import contents
 from bippt_bench.reading.formats.workbooks import INDEX, read_sheets
 from bippt_bench.reading.text_decoding import decode, tidy, without_lookalikes
@@ -90,7 +96,7 @@ def _sets(path: Path, files: ExitStack, glance: bool = False) -> list[CountSet]:
     if not start.strip() and path.is_file() and path.stat().st_size == len(head):
         raise InputError("the file is empty. Save the counts in it.")
     if not start.strip() or re.search(r"[\0-\x08\x0e-\x19]|^version https://git-lfs", start):
-        arrays = [item for item in contents(path, files) if isinstance(item, Entry)]
+        arrays = [item for item in contents(path, files) if isinstance(item, StoredArray)]
         if not (sets := list(read_arrays(path, files, arrays))):
             no_counts_found.check_arrays(array.place for array in arrays)
         return sets

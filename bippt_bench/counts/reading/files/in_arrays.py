@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -27,12 +27,12 @@ from bippt_bench.counts.reading.from_pauli_words import (
     own_order,
     plain_settings,
 )
-from bippt_bench.counts.reading.lab_objects import MAX_CELLS, Run, check_cells
+from bippt_bench.counts.reading.lab_objects import MAX_CELLS, SettingRun, check_cells
 from bippt_bench.counts.reading.scan_angles import angle_of, scanned, unit_of
 from bippt_bench.counts.tally import Tally, whole
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.arrays import Place
+from bippt_bench.reading.arrays import Place, StoredArray
 from bippt_bench.reading.formats.array_metadata import Label, cell_shape, read_labels
 
 MAX_SETS = 10_000
@@ -41,28 +41,15 @@ _TABLE = re.compile(r"(?i)(?:counts|table|freq|prob).*")
 _OUTCOMES = re.compile(r"(?i)(?:qstates|outcomes|samples|bits|measurement_results).*")
 
 
-class Stored(Protocol):
-    """An array whose header has been read."""
-
-    @property
-    def place(self) -> Place: ...
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-    @property
-    def read(self) -> Callable[[], Array]: ...
-    @property
-    def is_complex(self) -> bool: ...
-
-
 @dataclass
 class Group:
     """The arrays that lie side by side, and the members of cell arrays among them."""
 
-    arrays: dict[str, Stored] = field(default_factory=dict)
-    cells: dict[str, list[Stored]] = field(default_factory=lambda: defaultdict(list))
+    arrays: dict[str, StoredArray] = field(default_factory=dict)
+    cells: dict[str, list[StoredArray]] = field(default_factory=lambda: defaultdict(list))
 
 
-def read_arrays(path: Path, files: ExitStack, arrays: Sequence[Stored]) -> Iterator[CountSet]:
+def read_arrays(path: Path, files: ExitStack, arrays: Sequence[StoredArray]) -> Iterator[CountSet]:
     groups: dict[Place, Group] = defaultdict(Group)
     for array in arrays:
         match array.place:
@@ -97,7 +84,7 @@ def _in_group(
     def checked(
         one: CountSet, settings: Callable[[], Array], count: int, used: set[str]
     ) -> CountSet:
-        others: list[Stored | Label] = [*arrays.values(), *labels.values()]
+        others: list[StoredArray | Label] = [*arrays.values(), *labels.values()]
         fields = {
             name: partial(_rows, x.read, count)
             for x in others
@@ -118,7 +105,7 @@ def _in_group(
     for name, array in arrays.items():
         own = [x for where, x in labels.items() if where[:-1] == array.place[: len(where) - 1]]
         own.sort(key=lambda label: -len(label.place))
-        near: list[Stored | Label] = [*own, *arrays.values()]
+        near: list[StoredArray | Label] = [*own, *arrays.values()]
         stated = [x for x in near if SHOTS.fullmatch(str(x.place[-1]))][:1]
         if bases and (_TABLE.fullmatch(name) or _OUTCOMES.fullmatch(name)) and array.shape:
             read: Callable[[], Array] = cache(partial(_bases, path, files, (*place, bases), group))
@@ -136,7 +123,7 @@ def _in_group(
     return [checked(*parts, used) for parts in sets], used
 
 
-def _is_field(array: Stored | Label, settings: int) -> bool:
+def _is_field(array: StoredArray | Label, settings: int) -> bool:
     """Whether an array has an entry for each setting, or a row such as each party's angle."""
     shape = [size for size in array.shape if size != 1]
     return shape[:1] == [settings] and len(shape) <= 2 and math.prod(shape) <= MAX_CELLS
@@ -146,12 +133,12 @@ def _rows(read: Callable[[], Array], count: int) -> list[Any]:
     return [row[0] if len(row) == 1 else tuple(row) for row in read().reshape(count, -1).tolist()]
 
 
-def _read(array: Stored) -> Array:
+def _read(array: StoredArray) -> Array:
     check_cells(math.prod(array.shape))
     return array.read()
 
 
-def _is_shadow(array: Stored) -> bool:
+def _is_shadow(array: StoredArray) -> bool:
     """Whether a file's only array is PennyLane's pair of bits and recipes."""
     if len(array.shape) != 3 or array.is_complex or not 2 == array.shape[0] <= array.shape[2]:
         return False
@@ -171,7 +158,7 @@ def _are(pattern: str, label: Label) -> bool:
     return label.is_text and all(re.fullmatch(pattern, text) for text in label.read())
 
 
-def _words_of(array: Stored, labels: Sequence[Label]) -> Label | None:
+def _words_of(array: StoredArray, labels: Sequence[Label]) -> Label | None:
     """The Pauli words that name the rows of a table, or of a stack of tables."""
     if len(array.shape) < 2 or array.is_complex:
         return None
@@ -183,7 +170,7 @@ def _words_of(array: Stored, labels: Sequence[Label]) -> Label | None:
     return None
 
 
-def _scan(words: Label, near: Sequence[Stored | Label]) -> tuple[str, list[float | None]]:
+def _scan(words: Label, near: Sequence[StoredArray | Label]) -> tuple[str, list[float | None]]:
     """The name and entries of an array of angles that tells repeats of X apart, if any does."""
     texts = words.read().tolist()
     if len(set(texts)) == len(texts):
@@ -198,10 +185,10 @@ def _with_angles(words: Label, angles: Sequence[float | None]) -> Array:
 
 
 def _stack(
-    array: Stored,
+    array: StoredArray,
     words: Label,
     outcomes: Sequence[Label],
-    stated: Sequence[Stored | Label],
+    stated: Sequence[StoredArray | Label],
     angles: Sequence[float | None],
     unit: float,
 ) -> list[CountSet]:
@@ -220,7 +207,7 @@ def _stack(
                 )
             dues = np.broadcast_to(given, array.shape[:-1])[index].tolist()
         runs = [
-            Run(word, names, row, due, angle=angle, unit=unit)
+            SettingRun(word, names, row, due, angle=angle, unit=unit)
             for (word, angle), row, due in zip(settings, table, dues, strict=True)
         ]
         return from_runs(runs, shots, bit_order, notes)
@@ -254,7 +241,11 @@ def _bases(path: Path, files: ExitStack, place: Place, group: Group) -> Array:
 
 
 def _tabled(
-    read: Callable[[], Array], table: Stored, shots: int | None, order: str | None, notes: list[str]
+    read: Callable[[], Array],
+    table: StoredArray,
+    shots: int | None,
+    order: str | None,
+    notes: list[str],
 ) -> Tally:
     own_order("left", order, notes)
     counts = _real(table)
@@ -274,7 +265,7 @@ def _tabled(
 def _sampled(
     name_of_bases: str,
     read: Callable[[], Array],
-    shot: Stored,
+    shot: StoredArray,
     shots: int | None,
     order: str | None,
     notes: list[str],
@@ -325,7 +316,7 @@ def _from_randommeas(digits: Array, is_export: bool, notes: list[str]) -> Array:
     return 1 - digits
 
 
-def _real(array: Stored) -> Array:
+def _real(array: StoredArray) -> Array:
     if array.is_complex:
         raise InputError("counts and outcomes cannot be complex. Save them as integers.")
     return _read(array)

@@ -13,7 +13,7 @@ from bippt_bench.counts.reading.files.json_records import unquoted
 from bippt_bench.counts.reading.files.unchecked_counts import SHOTS, Build, CountSet, projectors
 from bippt_bench.counts.reading.frequencies import check_options
 from bippt_bench.counts.reading.from_pauli_words import from_runs
-from bippt_bench.counts.reading.lab_objects import Run, check_cells, listed, run_of
+from bippt_bench.counts.reading.lab_objects import SettingRun, check_cells, listed, run_of
 from bippt_bench.counts.reading.scan_angles import angle_of, scanned, unit_of
 from bippt_bench.counts.tally import Tally, check_repeats, is_label
 from bippt_bench.errors import InputError
@@ -351,7 +351,7 @@ def _paulis(shots: int | None, columns: Sequence[Column]) -> Build:
 
 def _wide_runs(
     words: Sequence[str], wide: Sequence[Column], orders: Sequence[str | None], notes: list[str]
-) -> list[Run]:
+) -> list[SettingRun]:
     outcomes = [column.name for column in wide]
     if len(set(outcomes)) < len(outcomes):
         raise InputError("two columns are headed by the same outcome. Mend one.")
@@ -363,7 +363,7 @@ def _wide_runs(
 
 def _dictionary_runs(
     words: Sequence[str], column: Column, orders: Sequence[str | None], notes: list[str]
-) -> list[Run]:
+) -> list[SettingRun]:
     runs = []
     for word, cell, line, order in zip(words, column.cells, column.lines, orders, strict=True):
         run = run_of(word, unquoted(dictionary_in(cell, line), word), notes)
