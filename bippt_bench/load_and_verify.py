@@ -15,6 +15,7 @@ from bippt_bench.physics.states import State
 from bippt_bench.reading.array_forms import Form
 from bippt_bench.reading.arrays import selection
 from bippt_bench.reading.find_states import Request, find_states
+from bippt_bench.reading.opened_file import OpenedFile
 
 if TYPE_CHECKING:
     from bippt_bench.counts.testing.counts_certificates import Finding
@@ -43,12 +44,13 @@ def load(
     request = Request(path.name or str(path), selection(select, path.name), dims, normalize, form)
     if form not in (None, *get_args(Form)):
         raise InputError(f"{request.file}: {unknown('form', str(form), get_args(Form))}")
-    if not request.select and holds_counts(path):
-        raise InputError(
-            f"{request.file}: this holds measurement counts, not a matrix. "
-            "Use bippt certify, or in Python bb.load_counts and bb.certify."
-        )
-    return find_states(path, imaginary, request)
+    with OpenedFile(path) as file:
+        if not request.select and holds_counts(file):
+            raise InputError(
+                f"{request.file}: this holds measurement counts, not a matrix. "
+                "Use bippt certify, or in Python bb.load_counts and bb.certify."
+            )
+        return find_states(file, imaginary, request)
 
 
 def verify(path: str | os.PathLike[str], exact: bool = False) -> "Claim | Finding":

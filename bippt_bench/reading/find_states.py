@@ -4,7 +4,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -26,28 +26,29 @@ from bippt_bench.reading.arrays import (
     spell,
     unknown_selection,
 )
-from bippt_bench.reading.formats.detection import contents
 from bippt_bench.reading.no_state_found import other_forms, shapeless
+from bippt_bench.reading.opened_file import OpenedFile
 from bippt_bench.reading.real_and_imaginary import has_entries, join_files, join_parts, paired_files
 from bippt_bench.reading.stated_dims import StoredDims, is_about_dims
 
 
 def find_states(
-    path: Path, imaginary: str | os.PathLike[str] | None, request: "Request"
+    file: OpenedFile, imaginary: str | os.PathLike[str] | None, request: "Request"
 ) -> list[State]:
-    pair = paired_files(path)
+    pair = paired_files(file.path)
     if imaginary is not None:
         if pair and pair[0].resolve() == Path(imaginary).resolve():
             raise InputError(f"{request.file}: its name says imaginary part. Swap the two files.")
-        return _load(path, Path(imaginary), request)
+        with OpenedFile(Path(imaginary)) as second:
+            return _load(file, second, request)
     try:
-        states = _load(path, None, request)
+        states = _load(file, None, request)
     except InputError as error:
         if not pair:
             raise
-        raise type(error)(f"{error} Also, {_other_half(path, pair, request)}") from error.__cause__
+        raise type(error)(f"{error} Also, {_other_half(file, pair, request)}") from error.__cause__
     if pair and not any(np.iscomplexobj(state.rho) for state in states):
-        note = _other_half(path, pair, request)
+        note = _other_half(file, pair, request)
         for state in states:
             state.notes += (note,)
     return states
@@ -85,24 +86,28 @@ class Candidate:
     notes: tuple[str, ...]
 
 
-def _load(path: Path, imaginary: Path | None, request: Request) -> list[State]:
+def _load(file: OpenedFile, imaginary: OpenedFile | None, request: Request) -> list[State]:
     # Damaged numbers overflow on their way to being refused, and the refusal says it better.
-    with ExitStack() as files, np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         with _blaming(request.file), reporting_damage():
-            found = join_parts(_distinct(contents(path, files)))
+            found = join_parts(_distinct(file.arrays))
         if imaginary is not None:
-            with _blaming(imaginary.name or str(imaginary)), reporting_damage():
-                others = _distinct(contents(imaginary, files))
+            with _blaming(imaginary.name), reporting_damage():
+                others = _distinct(imaginary.arrays)
             with _blaming(request.file):
-                found = join_files(found, others, imaginary.name)
+                found = join_files(found, others, imaginary.path.name)
         return _gather(found, request)
 
 
-def _other_half(path: Path, pair: tuple[Path, Path], request: Request) -> str:
+def _other_half(file: OpenedFile, pair: tuple[Path, Path], request: Request) -> str:
     real, imaginary = pair
-    other, part = (imaginary, "imaginary") if path == real else (real, "real")
+    other, part = (imaginary, "imaginary") if file.path == real else (real, "real")
     try:
-        _load(real, imaginary, request)
+        with OpenedFile(other) as second:
+            if file.path == real:
+                _load(file, second, request)
+            else:
+                _load(second, file, request)
     except InputError:
         return f"{other.name} may hold the {part} part, but the two give no state together."
     command = f"{real.name} --imaginary {imaginary.name}"

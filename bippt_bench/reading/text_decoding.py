@@ -50,16 +50,12 @@ def tidy(text: str) -> str:
     return text
 
 
-def clean(text: str) -> str:
-    """Tidy text, unless it is empty or no text at all."""
-    text = tidy(text)
+def check_legible(text: str) -> None:
+    """Refuse bytes that were no text at all."""
     if any(control in text for control in _CONTROLS):
         raise InputError(
             "this is not a format that can be read. Save it as .npy, HDF5, .mat, JSON or CSV."
         )
-    if not text or text.isspace():
-        raise InputError("the file is empty. Save a matrix or a ket in it.")
-    return text
 
 
 def without_lookalikes(text: str) -> str:

@@ -28,7 +28,7 @@ with atheris.instrument_imports(include=["bippt_bench"]):
 
 RHO = np.array([[4, 0, 0, 1j], [0, 1, 0, 0], [0, 0, 1, 0], [-1j, 0, 0, 2]]) / 8
 # Damage makes these decoders raise anything, which is reported as damage. Text has no such excuse.
-BINARY = {"detection.py", "hdf5.py", "matlab.py", "numpy_files.py", "workbooks.py"}
+BINARY = {"hdf5.py", "matlab.py", "numpy_files.py", "opened_file.py", "workbooks.py"}
 TEXT = "text_files.py"
 
 

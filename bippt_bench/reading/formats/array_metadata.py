@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
-from zipfile import ZipFile, is_zipfile
+from zipfile import ZipFile
 
 import numpy as np
 from numpy.lib import format as npy
 
 from bippt_bench.physics.cuts import Array
 from bippt_bench.reading.arrays import Place
-from bippt_bench.reading.formats.hdf5 import CheckedFile
+from bippt_bench.reading.opened_file import Kind, OpenedFile
 
 MAX_BYTES = 2**26  # anything larger is no label
 
@@ -29,32 +27,23 @@ class Label:
     read: Callable[[], Array]
 
 
-def read_labels(path: Path, files: ExitStack) -> list[Label]:
-    if (file := _hdf5(path, files)) is not None:
-        nodes = [file]
-        file.visititems(lambda _, node: nodes.append(node))
+def read_labels(file: OpenedFile) -> list[Label]:
+    if file.kind is Kind.HDF5:
+        nodes = [file.hdf5]
+        file.hdf5.visititems(lambda _, node: nodes.append(node))
         return [label for node in nodes for label in _hdf5_labels(node)]
-    return list(_npz_labels(files.enter_context(ZipFile(path)))) if is_zipfile(path) else []
+    return list(_npz_labels(file.archive)) if file.kind is Kind.NPZ else []
 
 
-def cell_shape(path: Path, files: ExitStack, place: Place) -> tuple[int, ...]:
+def cell_shape(file: OpenedFile, place: Place) -> tuple[int, ...]:
     """The shape of a MATLAB cell array, or () where it lies too deep to tell."""
-    if (file := _hdf5(path, files)) is not None:
-        return tuple(getattr(file.get("/".join(map(str, place))), "shape", ())[::-1])
+    if file.kind is Kind.HDF5:
+        return tuple(getattr(file.hdf5.get("/".join(map(str, place))), "shape", ())[::-1])
     from scipy.io import whosmat
 
-    return next((tuple(shape) for name, shape, _ in whosmat(path) if (name,) == place), ())
-
-
-def _hdf5(path: Path, files: ExitStack) -> Any:
-    with path.open("rb") as stream:
-        if stream.read(6).startswith((b"\x93NUMPY", b"PK")):
-            return None
-    import h5py
-
-    if not h5py.is_hdf5(path):
-        return None
-    return files.enter_context(h5py.File(files.enter_context(CheckedFile(path))))
+    with file.rewound() as stream:
+        variables = whosmat(stream)  # type: ignore[arg-type]  # its stubs know only paths
+    return next((tuple(shape) for name, shape, _ in variables if (name,) == place), ())
 
 
 def _hdf5_labels(node: Any) -> Iterator[Label]:

@@ -4,10 +4,8 @@ import io
 import math
 import struct
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from functools import partial
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -56,12 +54,8 @@ class CheckedFile(io.FileIO):
         return struct.unpack("<H6xQ", self.read(16))
 
 
-def read_hdf5(path: Path, head: bytes, files: ExitStack) -> Iterator[Found]:
-    """The arrays in a file whose first bytes are `head`."""
-    import h5py
-
-    stream = files.enter_context(CheckedFile(path))  # HDF5's own open fails on a locked file
-    file = files.enter_context(h5py.File(stream))
+def read_hdf5(file: Any, head: bytes) -> Iterator[Found]:
+    """The arrays in an `h5py.File` whose first bytes are `head`."""
     column_major = head.startswith((b"MATLAB", b"Julia", b"HDF5-based Julia"))
     return _walk(file, (), column_major, set())
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from functools import partial
-from pathlib import Path
 from typing import IO
 from zipfile import ZipFile
 
@@ -27,11 +26,8 @@ from bippt_bench.reading.stated_dims import from_string, speaks_of_dims
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 
-def read_npy(path: Path) -> Iterator[Found]:
-    return read_array((), lambda: path.open("rb"))
-
-
-def read_npz(archive: ZipFile) -> Iterator[Found]:
+def read_npz(archive: ZipFile, opener: Opener) -> Iterator[Found]:
+    """The arrays in an archive, whose own bytes `opener` opens."""
     names = archive.namelist()
     if any(name.endswith(".pkl") for name in names):
         raise InputError(PICKLE)
@@ -40,7 +36,7 @@ def read_npz(archive: ZipFile) -> Iterator[Found]:
     if names and not any(name.endswith(".npy") for name in names):
         raise InputError("this is a zip archive without NumPy arrays. Unpack it first.")
     if {"format.npy", "shape.npy", "data.npy"} <= set(names):
-        yield _sparse(archive)
+        yield _sparse(archive, opener)
         return
     for member in archive.infolist():
         if member.filename.endswith(".npy"):
@@ -73,7 +69,7 @@ def read_array(place: Place, opener: Opener) -> Iterator[Found]:
         yield from typed_entry(place, shape, dtype, read)
 
 
-def _sparse(archive: ZipFile) -> StoredArray:
+def _sparse(archive: ZipFile, opener: Opener) -> StoredArray:
     """The one matrix in a file from `scipy.sparse.save_npz`."""
     from scipy import sparse
 
@@ -87,7 +83,8 @@ def _sparse(archive: ZipFile) -> StoredArray:
     check_bytes(sum(math.prod(part.shape) * 8 for part in parts.values()))
 
     def read() -> Array:
-        matrix = sparse.load_npz(str(archive.filename))
+        with opener() as file:
+            matrix = sparse.load_npz(file)
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)  # toarray trusts the indices
         return np.asarray(matrix.toarray())

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bippt_bench.errors import InputError
 from bippt_bench.reading import stated_dims
 from bippt_bench.reading.arrays import Found, StoredArray
 from bippt_bench.reading.formats.json_files import read_json
@@ -14,11 +15,13 @@ from bippt_bench.reading.formats.number_tables import read_table
 from bippt_bench.reading.formats.octave import is_octave, read_octave
 from bippt_bench.reading.formats.table_titles import check_title
 from bippt_bench.reading.literals import Title, read_literals
-from bippt_bench.reading.text_decoding import clean, decode, split_comment, without_lookalikes
+from bippt_bench.reading.text_decoding import check_legible, split_comment, without_lookalikes
 
 
-def read_text(content: bytes) -> Iterator[Found]:
-    text = clean(decode(content))
+def read_text(text: str) -> Iterator[Found]:
+    check_legible(text)
+    if not text or text.isspace():
+        raise InputError("the file is empty. Save a matrix or a ket in it.")
     if is_octave(text):
         yield from read_octave(text)
         return

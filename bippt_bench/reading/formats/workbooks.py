@@ -2,11 +2,10 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 from zipfile import ZipFile
 
 from bippt_bench.errors import InputError
@@ -27,9 +26,9 @@ class Sheet(NamedTuple):
     fault: str | None  # why the cells show what a table is, but not what it holds
 
 
-def read_workbook(path: Path, archive: ZipFile) -> Iterator[Found]:
+def read_workbook(sheets: Iterable[Sheet]) -> Iterator[Found]:
     tables: dict[str, list[Found]] = {}
-    for title, rows, fault in read_sheets(path, archive):
+    for title, rows, fault in sheets:
         found: list[Found] = []
         try:
             if fault:
@@ -46,15 +45,15 @@ def read_workbook(path: Path, archive: ZipFile) -> Iterator[Found]:
         yield from (replace(x, place=(title, *x.place)) if len(tables) > 1 else x for x in found)
 
 
-def read_sheets(path: Path, archive: ZipFile) -> Iterator[Sheet]:
+def read_sheets(stream: IO[bytes], archive: ZipFile) -> Iterator[Sheet]:
     """Each sheet's cells as text. A formula stands for the value last computed for it."""
     if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
         raise InputError(TOO_LARGE)
-    written = _cells(path, computed=False)
+    written = _cells(stream, computed=False)
     has_formulas = any(c.data_type == "f" for rows in written.values() for r in rows for c in r)
     # XlsxWriter saves 0 for every formula, and asks whoever opens the workbook to compute them.
     is_stale = re.search(rb'fullCalcOnLoad="(?:1|true)"', archive.read(INDEX))
-    for title, rows in (_cells(path, computed=True) if has_formulas else written).items():
+    for title, rows in (_cells(stream, computed=True) if has_formulas else written).items():
         faults = (
             f"the formula in cell {formula.coordinate} has never been computed. Open the "
             "workbook in a spreadsheet program, recalculate it and save it."
@@ -66,14 +65,14 @@ def read_sheets(path: Path, archive: ZipFile) -> Iterator[Sheet]:
         yield Sheet(title, [[_text(cell.value) for cell in r] for r in rows], next(faults, None))
 
 
-def _cells(path: Path, computed: bool) -> dict[str, list[Any]]:
+def _cells(stream: IO[bytes], computed: bool) -> dict[str, list[Any]]:
     """The rows of each sheet, with either the formulas or the values last computed for them."""
     from openpyxl import load_workbook
 
     sheets: dict[str, list[Any]] = {}
     cells = 0
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # of styles and charts
-        book: Any = load_workbook(file, read_only=True, data_only=computed, keep_links=False)
+    with warnings.catch_warnings(action="ignore"):  # of styles and charts
+        book: Any = load_workbook(stream, read_only=True, data_only=computed, keep_links=False)
         with closing(book):
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs record too small a range

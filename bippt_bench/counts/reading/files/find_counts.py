@@ -2,10 +2,8 @@
 
 import os
 import re
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from zipfile import ZipFile
 
 import numpy as np
 
@@ -26,13 +24,12 @@ from bippt_bench.reading.arrays import (
     spell,
     unknown_selection,
 )
-from bippt_bench.reading.formats.detection import contents
-from bippt_bench.reading.formats.workbooks import INDEX, read_sheets
-from bippt_bench.reading.text_decoding import decode, tidy, without_lookalikes
+from bippt_bench.reading.opened_file import Kind, OpenedFile
+from bippt_bench.reading.text_decoding import without_lookalikes
 
 MAX_TEXT = 256 * 2**20
-GLANCE = 2**16  # bytes, enough to recognise a table
 _STATE = re.compile(r"(?i)(?:.*/)?(?:(?:rho|psi|ket|density)\w*|matrix|real|imag)")
+_JSON_START = re.compile(r"""(?:\s*(?:#|//).*\n)*+[\s\[]*\{\s*["'/]""")
 _JSON_SIGN = re.compile(
     r"""["'][-+]?(?:[IXYZHVDARL][IXYZHVDARL ,]*|[ixyz]+|m_idx|recipes|basis)["']"""
 )
@@ -50,19 +47,17 @@ def load_counts(
     `shots`, for each setting, unless the file states them. `bit_order="right"` says that party 0
     is the last digit of an outcome. Any fault raises `InputError`.
     """
-    path = Path(path)
-    file = path.name or str(path)
     loaded, faults = [], []
-    with ExitStack() as files, np.errstate(all="ignore"):
+    with OpenedFile(Path(path)) as file, np.errstate(all="ignore"):
         try:
             check_options(shots, bit_order)
             with reporting_damage():
-                wanted = _selected(_sets(path, files), select or "", file)
+                wanted = _selected(_sets(file), select or "", file.name)
         except InputError as error:
-            raise InputError(f"{file}: {error}") from error.__cause__
+            raise InputError(f"{file.name}: {error}") from error.__cause__
         for found in wanted:
             try:
-                loaded.append(_counts(found, file, shots, bit_order))
+                loaded.append(_counts(found, file.name, shots, bit_order))
             except InputError as fault:
                 if any(isinstance(step, int) for step in found.place):
                     raise  # a stack with a gap would misalign whatever is plotted against it
@@ -73,56 +68,64 @@ def load_counts(
     return loaded
 
 
-def holds_counts(path: str | os.PathLike[str]) -> bool:
+def holds_counts(file: OpenedFile) -> bool:
     """Whether a file is laid out as counts, valid or not, with no state named beside them."""
     try:
-        with ExitStack() as files, np.errstate(all="ignore"), reporting_damage():
-            sets = _sets(Path(path), files, glance=True)
+        with np.errstate(all="ignore"), reporting_damage():
+            sets = _sets(file, glance=True)
     except InputError:
         return False
     return bool(sets) and not any(map(_STATE.fullmatch, sets[0].beside))
 
 
-def _sets(path: Path, files: ExitStack, glance: bool = False) -> list[CountSet]:
-    head = b""
-    if os.access(path, os.R_OK) and path.is_file():  # otherwise `contents` says what is wrong
-        with path.open("rb") as file:
-            head = file.read(GLANCE)
-    if head.startswith(b"PK\x03\x04"):
-        archive = files.enter_context(ZipFile(path))
-        if INDEX in archive.namelist():
-            return read_workbook(read_sheets(path, archive), glance)
-    start = tidy(decode(head))
-    if not start.strip() and path.is_file() and path.stat().st_size == len(head):
-        raise InputError("the file is empty. Save the counts in it.")
-    if not start.strip() or re.search(r"[\0-\x08\x0e-\x19]|^version https://git-lfs", start):
-        arrays = [item for item in contents(path, files) if isinstance(item, StoredArray)]
-        if not (sets := list(read_arrays(path, files, arrays))):
-            no_counts_found.check_arrays(array.place for array in arrays)
-        return sets
+def _sets(file: OpenedFile, glance: bool = False) -> list[CountSet]:
+    """A `glance` reads only as much as shows whether there are any."""
+    if file.kind is Kind.WORKBOOK:
+        return read_workbook(file.sheets, glance)
+    if file.kind is Kind.TEXT:
+        if _JSON_START.match(file.first_text):
+            return _sets_in_json(file, glance)
+        if file.first_text.strip():
+            return _sets_in_lines(file, glance)
+        if file.is_short:
+            raise InputError("the file is empty. Save the counts in it.")
+    return _sets_in_arrays(file)
 
-    is_json = re.match(r'(?:\s*(?:#|//).*\n)*+[\s\[]*\{\s*["\'/]', start)
-    if len(head) < GLANCE:
-        text = start
-    elif glance and not is_json:
-        text = start.rpartition("\n")[0]
-    elif (size := path.stat().st_size) > MAX_TEXT:
-        raise InputError(
-            f"{size / 2**20:,.0f} MiB of text is beyond the limit of 256 MiB. Save counts rather "
-            "than shots, or fewer parties."
-        )
+
+def _sets_in_arrays(file: OpenedFile) -> list[CountSet]:
+    arrays = [item for item in file.arrays if isinstance(item, StoredArray)]
+    if not (sets := list(read_arrays(file, arrays))):
+        no_counts_found.check_arrays(array.place for array in arrays)
+    return sets
+
+
+def _sets_in_json(file: OpenedFile, glance: bool) -> list[CountSet]:
+    text = _whole_text(file)
+    if glance and not _JSON_SIGN.search(text):
+        return []
+    if not (sets := list(read_json(text))) and not glance:
+        no_counts_found.check_document(parse(text), str(file.path))
+    return sets
+
+
+def _sets_in_lines(file: OpenedFile, glance: bool) -> list[CountSet]:
+    if glance and not file.is_short:
+        text, _, _ = file.first_text.rpartition("\n")
     else:
-        text = tidy(decode(path.read_bytes()))
-    if is_json:
-        if glance and not _JSON_SIGN.search(text):
-            return []
-        if not (sets := list(read_json(text))) and not glance:
-            no_counts_found.check_document(parse(text), str(path))
-        return sets
+        text = _whole_text(file)
     text = without_lookalikes(text)
     if not (sets := read_shadow(text) or read_table(text)):
         no_counts_found.check_table(text)
     return sets
+
+
+def _whole_text(file: OpenedFile) -> str:
+    if file.size > MAX_TEXT:
+        raise InputError(
+            f"{file.size / 2**20:,.0f} MiB of text is beyond the limit of 256 MiB. Save counts "
+            "rather than shots, or fewer parties."
+        )
+    return file.text
 
 
 def _selected(sets: list[CountSet], select: str, file: str) -> list[CountSet]:

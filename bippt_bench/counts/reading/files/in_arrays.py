@@ -4,10 +4,8 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,6 +32,7 @@ from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.reading.arrays import Place, StoredArray
 from bippt_bench.reading.formats.array_metadata import Label, cell_shape, read_labels
+from bippt_bench.reading.opened_file import OpenedFile
 
 MAX_SETS = 10_000
 _BASES = re.compile(r"(?i)(?:local_|measurement_)?(?:bases|unitaries)")
@@ -49,7 +48,7 @@ class Group:
     cells: dict[str, list[StoredArray]] = field(default_factory=lambda: defaultdict(list))
 
 
-def read_arrays(path: Path, files: ExitStack, arrays: Sequence[StoredArray]) -> Iterator[CountSet]:
+def read_arrays(file: OpenedFile, arrays: Sequence[StoredArray]) -> Iterator[CountSet]:
     groups: dict[Place, Group] = defaultdict(Group)
     for array in arrays:
         match array.place:
@@ -59,11 +58,11 @@ def read_arrays(path: Path, files: ExitStack, arrays: Sequence[StoredArray]) -> 
                 groups[tuple(parent)].cells[name].append(array)
             case () if _is_shadow(array):
                 yield CountSet((), partial(_shadow, array.read))
-    labels = read_labels(path, files)
+    labels = read_labels(file)
     found, unused = [], []
     for place, group in groups.items():
         near = {label.place: label for label in labels if _holds_for(label.place, place)}
-        own, used = _in_group(path, files, place, group, near)
+        own, used = _in_group(file, place, group, near)
         names = [*group.arrays, *group.cells, *(str(where[-1]) for where in near)]
         found += own
         unused += [name for name in names if name not in used]
@@ -76,7 +75,7 @@ def _holds_for(label: Place, group: Place) -> bool:
 
 
 def _in_group(
-    path: Path, files: ExitStack, place: Place, group: Group, labels: Mapping[Place, Label]
+    file: OpenedFile, place: Place, group: Group, labels: Mapping[Place, Label]
 ) -> tuple[list[CountSet], set[str]]:
     """The sets of counts, and the names of what went into them."""
     arrays = group.arrays
@@ -108,7 +107,7 @@ def _in_group(
         near: list[StoredArray | Label] = [*own, *arrays.values()]
         stated = [x for x in near if SHOTS.fullmatch(str(x.place[-1]))][:1]
         if bases and (_TABLE.fullmatch(name) or _OUTCOMES.fullmatch(name)) and array.shape:
-            read: Callable[[], Array] = cache(partial(_bases, path, files, (*place, bases), group))
+            read: Callable[[], Array] = cache(partial(_bases, file, (*place, bases), group))
             tally = _tabled if _TABLE.fullmatch(name) else partial(_sampled, bases)
             sets.append((CountSet(array.place, partial(tally, read, array)), read, array.shape[0]))
             used |= {name, bases}
@@ -219,14 +218,14 @@ def _stack(
     return [CountSet(array.place + k, partial(build, k), open_order=True) for k in indices]
 
 
-def _bases(path: Path, files: ExitStack, place: Place, group: Group) -> Array:
+def _bases(file: OpenedFile, place: Place, group: Group) -> Array:
     """Settings × parties × outcomes × size, from one array or a cell array of matrices."""
     name = str(place[-1])
     bases: Array = np.zeros(0)
     if name in group.arrays:
         bases = _read(group.arrays[name])
     else:
-        members, shape = group.cells[name], cell_shape(path, files, place)
+        members, shape = group.cells[name], cell_shape(file, place)
         if len(members) == math.prod(shape) and len({one.shape for one in members}) == 1:
             check_cells(len(members) * math.prod(members[0].shape))
             stack = np.array([member.read() for member in members])

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from bippt_bench import Counts, InputError
-from bippt_bench.counts.reading.files.find_counts import holds_counts, load_counts
+from bippt_bench.counts.reading.files.find_counts import load_counts
+from tests.counts.reading.files.recognition import holds_counts
 from tests.support.states import random_state
 
 ROOT2 = np.sqrt(2)

@@ -8,7 +8,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import bippt_bench as bb
-from bippt_bench.counts.reading.files.find_counts import holds_counts, load_counts
+from bippt_bench.counts.reading.files.find_counts import load_counts
+from tests.counts.reading.files.recognition import holds_counts
 from tests.support.states import INPUTS, outside
 
 SAME = [

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
-from bippt_bench.counts.reading.files.find_counts import holds_counts
+from tests.counts.reading.files.recognition import holds_counts
 from tests.support.registers import bras
 from tests.support.states import INPUTS
 

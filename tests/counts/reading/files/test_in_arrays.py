@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from bippt_bench.counts.reading.files.find_counts import holds_counts, load_counts
+from bippt_bench.counts.reading.files.find_counts import load_counts
+from tests.counts.reading.files.recognition import holds_counts
 from tests.support.states import INPUTS
 
 SAMPLES = INPUTS / "counts/misleading"
