@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Literal, Self
 
 from bippt_bench.counts.checks_of_fit import reversal_note
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.from_bases import from_bases, from_projectors
 from bippt_bench.counts.reading.from_pauli_words import from_words
 from bippt_bench.counts.tally import Tally
@@ -34,9 +35,10 @@ class Counts:
         shots: int | None = None,
         bit_order: BitOrder | None = None,
     ) -> None:
-        notes: list[str] = []
-        self._admit(lambda: from_words(data, shots, bit_order, notes), name)
-        self.notes = (*notes, *([] if bit_order else reversal_note(self.tally)))
+        context = ReadingContext(shots, bit_order)
+        self._admit(lambda: from_words(data, context), name)
+        doubts = [] if bit_order else reversal_note(self.tally)
+        self.notes = (*context.distinct_notes(), *doubts)
 
     @classmethod
     def of(cls, bases: Any, table: Any, name: str = "counts") -> Self:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.lab_objects import SettingRun
 from bippt_bench.counts.tally import MAX_SHOTS, whole
 from bippt_bench.errors import InputError
@@ -27,8 +28,9 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def whole_counts(runs: Sequence[SettingRun], shots: int | None, notes: list[str]) -> Array:
+def whole_counts(runs: Sequence[SettingRun], context: ReadingContext) -> Array:
     """Every run's counts in a row, checked against the shots that are stated."""
+    shots = context.shots
     listed = [value for run in runs for value in run.values]
     for value in {type(value): value for value in listed}.values():
         if not _is_number(value):
@@ -52,7 +54,7 @@ def whole_counts(runs: Sequence[SettingRun], shots: int | None, notes: list[str]
                 "it has frequencies, not counts. Give the shots of each setting with --shots, or "
                 "in Python shots=."
             )
-        counts = from_frequencies(values, owners, stated, bool(shots), notes)
+        counts = from_frequencies(values, owners, stated, context)
     else:
         counts = whole(values)
         if (stated == counts.sum()).all():  # the shots of all settings together
@@ -71,12 +73,12 @@ def whole_counts(runs: Sequence[SettingRun], shots: int | None, notes: list[str]
         worst = max(worst, abs(total - due) if due else 0)
     if worst:
         miss = "one or two" if worst <= 2 else f"up to {worst:.0f}"
-        notes.append(f"some counts miss the stated shots by {miss}, and stand as they are.")
+        context.note(f"some counts miss the stated shots by {miss}, and stand as they are.")
     return counts
 
 
 def from_frequencies(
-    frequencies: Array, owners: Array, stated: Array, by_user: bool, notes: list[str]
+    frequencies: Array, owners: Array, stated: Array, context: ReadingContext
 ) -> Array:
     """Frequency k belongs to the setting `owners[k]`, which is said to have `stated` shots."""
     shots = stated[owners]
@@ -91,15 +93,13 @@ def from_frequencies(
             )
         if slack.max() >= 0.5:
             raise InputError("the frequencies have too few digits to fix the counts. Give those.")
-    _check_factors(counts.astype(int), owners, stated, by_user, notes)
+    _check_factors(counts.astype(int), owners, stated, context)
     return np.asarray(counts.astype(int))
 
 
-def _check_factors(
-    counts: Array, owners: Array, stated: Array, by_user: bool, notes: list[str]
-) -> None:
+def _check_factors(counts: Array, owners: Array, stated: Array, context: ReadingContext) -> None:
     """Shots that are really the total of all settings multiply each setting's counts."""
-    settings = len(stated)
+    settings, by_user = len(stated), bool(context.shots)
     factors = np.zeros(settings, int)
     np.gcd.at(factors, owners, counts)
     common, factors = int(np.gcd.reduce(factors)), factors.clip(1)
@@ -119,12 +119,12 @@ def _check_factors(
             f"If they are the total, {remedy}; if not, give {other}."
         )
     if common > 1:
-        notes.append(
+        context.note(
             f"every count is a multiple of {common}. If the frequencies are rounded or "
             "calculated, or the shots were fewer, the evidence is overstated."
         )
     if may_be_total and not by_user:
-        notes.append(f"its {stated[0]:,.0f} shots were read as each setting's, not as the total.")
+        context.note(f"its {stated[0]:,.0f} shots were read as each setting's, not as the total.")
 
 
 def _rounding(values: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bippt_bench.counts.reading import lab_objects
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.frequencies import check_options, whole_counts
 from bippt_bench.counts.reading.lab_objects import SettingRun, check_cells
 from bippt_bench.counts.reading.scan_angles import angle_of, equatorial_effects, in_radians
@@ -21,32 +22,31 @@ MAX_PARTIES = 1000
 _PUNCTUATION = str.maketrans("−", "-", " _,;|<>⟩()[]'")
 
 
-def from_words(data: Any, shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
-    """Whatever is assumed on the way is added to `notes`."""
-    check_options(shots, bit_order)
+def from_words(data: Any, context: ReadingContext) -> Tally:
+    """From whatever `bb.Counts` takes as its data."""
+    check_options(context.shots, context.bit_order)
     if (shadow := lab_objects.shadow_of(data)) is not None:
-        return from_shots(*shadow, shots, bit_order, notes)
+        return from_shots(*shadow, context)
     if lab_objects.is_experiment(data):
-        own_order("right", bit_order, notes)
-        runs, bit_order = lab_objects.experiment_runs(data, notes), "left"
+        context.check_order("right")
+        runs = lab_objects.experiment_runs(data, context)
+        context = replace(context, bit_order="left")  # it shares the list of notes
     elif hasattr(data, "items"):
         settings = plain_settings([key for key, _ in data.items()])
         pairs = zip(settings, (result for _, result in data.items()), strict=True)
-        runs = [replace(lab_objects.run_of(w, x, notes), angle=a) for (w, a), x in pairs]
+        runs = [replace(lab_objects.run_of(w, x, context), angle=a) for (w, a), x in pairs]
     else:
         raise InputError(
             'give counts under Pauli words, such as {"XXZ": {"010": 57}}. A state or a matrix '
             "goes to bb.solve."
         )
-    return from_runs(runs, shots, bit_order, notes)
+    return from_runs(runs, context)
 
 
-def from_shots(
-    letters: Array, bits: Array, shots: int | None, bit_order: str | None, notes: list[str]
-) -> Tally:
+def from_shots(letters: Array, bits: Array, context: ReadingContext) -> Tally:
     """From shots × parties of indices into IXYZ and of bits, as in a classical shadow."""
-    own_order("left", bit_order, notes)
-    if shots not in (None, len(bits)):
+    context.check_order("left")
+    if context.shots not in (None, len(bits)):
         raise InputError(f"it lists its {len(bits):,} shots one by one. Leave out --shots.")
     if not bits.size:
         raise InputError("there are no shots in it. Give at least one.")
@@ -57,30 +57,27 @@ def from_shots(
     return Tally.of_paulis(letters, bits, counts)
 
 
-def from_runs(
-    runs: Sequence[SettingRun], shots: int | None, bit_order: str | None, notes: list[str]
-) -> Tally:
+def from_runs(runs: Sequence[SettingRun], context: ReadingContext) -> Tally:
     """Runs may share a setting, and then add up."""
-    runs = _for_every_party(runs, notes)
+    runs = _for_every_party(runs, context)
     letters = _letters([run.word for run in runs])
     words = [(run.word.upper(), run.angle or 0.0) for run in runs]
     if len(set(words)) < len(words):
         check_repeats(words, fields_of([run.fields for run in runs]))
     sizes = [len(run.outcomes) for run in runs]
     check_cells(sum(sizes) * letters.shape[1])
-    counts = whole_counts(runs, shots, notes)
-    runs = _restored(_without_idle_registers(runs, bit_order, notes), notes)
-    bits = "".join(_bits(runs, bit_order, notes)).encode()
+    counts = whole_counts(runs, context)
+    runs = _restored(_without_idle_registers(runs, context), context)
+    bits = "".join(_bits(runs, context)).encode()
     outcomes = np.frombuffer(bits, np.uint8).reshape(-1, letters.shape[1]) - ord("0")
     setting_of = np.repeat(np.arange(len(runs)), sizes)
     outcomes *= (letters > 0)[setting_of]  # an unmeasured party always gives 0
     effects, angles = PAULI_EFFECTS, [run.angle for run in runs if run.angle is not None]
     rounding = 0.0
     if angles:
-        radians, rounding = in_radians(angles, runs[0].unit, notes)
+        radians, rounding = in_radians(angles, runs[0].unit, context)
         effects = np.r_[effects, equatorial_effects(radians)]
         letters[[run.angle is not None for run in runs]] = np.c_[len(PAULI_EFFECTS) : len(effects)]
-    notes[:] = dict.fromkeys(notes)
     return Tally(
         (effects,) * letters.shape[1], letters, setting_of, outcomes, counts, rounding=rounding
     )
@@ -92,16 +89,6 @@ def check_parties(parties: int) -> int:
             f"{parties:,} parties are beyond the limit of {MAX_PARTIES:,}. Give fewer."
         )
     return parties
-
-
-def own_order(own: str, given: str | None, notes: list[str]) -> None:
-    """Answer a bit order that was given for data that bring their own."""
-    fact = f"these data bring their own bit order, with party 0 on the {own}"
-    advice = " If the words are Qiskit's Pauli labels, reverse them." if own == "right" else ""
-    if given == own:
-        notes.append(f"{fact}, so giving it changes nothing.{advice}")
-    elif given:
-        raise InputError(f"{fact}. Leave out --bit-order, or in Python bit_order.{advice}")
 
 
 def plain_settings(
@@ -161,7 +148,7 @@ def _respelled(runs: Sequence[SettingRun], spell: Callable[[str], Any]) -> list[
     return [replace(run, outcomes=[*map(spell, run.outcomes)]) for run in runs]
 
 
-def _for_every_party(runs: Sequence[SettingRun], notes: list[str]) -> Sequence[SettingRun]:
+def _for_every_party(runs: Sequence[SettingRun], context: ReadingContext) -> Sequence[SettingRun]:
     """Settings of one letter, which stands for as many parties as the outcomes have."""
     if not runs or any(len(run.word) != 1 for run in runs):
         return runs
@@ -173,12 +160,12 @@ def _for_every_party(runs: Sequence[SettingRun], notes: list[str]) -> Sequence[S
             "a letter for every party, or give all outcomes the same number of bits."
         )
     (parties,) = widths
-    notes.append(f"each setting's one letter was taken for all {parties} parties.")
+    context.note(f"each setting's one letter was taken for all {parties} parties.")
     return [replace(run, word=run.word * parties) for run in runs]
 
 
 def _without_idle_registers(
-    runs: Sequence[SettingRun], bit_order: str | None, notes: list[str]
+    runs: Sequence[SettingRun], context: ReadingContext
 ) -> Sequence[SettingRun]:
     """Qiskit's `measure_all` adds a register, and leaves the circuit's own ones at zero."""
     outcomes = [outcome.split() for outcome in _written(runs)]
@@ -195,13 +182,13 @@ def _without_idle_registers(
             f"have {parties} digits. Keep only the register that was measured into."
         )
     idle = ", ".join(str(k + 1) for k in range(len(sizes)) if k not in live)
-    notes.append(f"passed over register {idle} from the left, which is 0 in every shot.")
-    if not bit_order and not runs[0].order:
-        notes.append("party 0 was read from the left. Qiskit's registers need --bit-order right.")
+    context.note(f"passed over register {idle} from the left, which is 0 in every shot.")
+    if not context.bit_order and not runs[0].order:
+        context.note("party 0 was read from the left. Qiskit's registers need --bit-order right.")
     return _respelled(runs, lambda outcome: "".join(outcome.split()[k] for k in live))
 
 
-def _restored(runs: Sequence[SettingRun], notes: list[str]) -> Sequence[SettingRun]:
+def _restored(runs: Sequence[SettingRun], context: ReadingContext) -> Sequence[SettingRun]:
     """Outcomes that were saved as numbers: binary ones without their zeros, or decimal ones."""
     distinct, parties = _written(runs), len(runs[0].word)
     # One zero in front shows that none were lost, and a spreadsheet keeps only 15 digits.
@@ -214,21 +201,21 @@ def _restored(runs: Sequence[SettingRun], notes: list[str]) -> Sequence[SettingR
         return _respelled(runs, int) if max(map(int, distinct)) < 2**parties else runs
     if max(map(len, distinct)) != parties:
         return runs
-    notes.append("the outcomes had lost their leading zeros, which were put back.")
+    context.note("the outcomes had lost their leading zeros, which were put back.")
     return _respelled(runs, lambda outcome: outcome.zfill(parties))
 
 
-def _bits(runs: Sequence[SettingRun], bit_order: str | None, notes: list[str]) -> list[str]:
+def _bits(runs: Sequence[SettingRun], context: ReadingContext) -> list[str]:
     """Every outcome with a bit for each party, and party 0 first."""
-    texts = [[_text(outcome, run, bit_order, notes) for outcome in run.outcomes] for run in runs]
+    texts = [[_text(outcome, run, context) for outcome in run.outcomes] for run in runs]
     # Among eigenvalues, 1 is the outcome 0. One setting may show no sign, so all are asked.
     signed = any("-" in text or "+" in text for own in texts for text in own)
     short = None  # whether the outcomes leave out the parties under I
     spelled = []
     for run, own in zip(runs, texts, strict=True):
         if run.order:
-            own_order(run.order, bit_order, notes)
-        step = -1 if (run.order or bit_order) == "right" else 1
+            context.check_order(run.order)
+        step = -1 if (run.order or context.bit_order) == "right" else 1
         idle = [party for party, letter in enumerate(run.word) if letter in "Ii"]
         for k, text in enumerate(own):
             bits = (_from_signs(text) if signed else text)[::step]
@@ -251,7 +238,7 @@ def _from_signs(text: str) -> str:
     return text.replace("-1", "-").replace("+1", "+").translate(str.maketrans("+1-0", "001?"))
 
 
-def _text(outcome: Any, run: SettingRun, bit_order: str | None, notes: list[str]) -> str:
+def _text(outcome: Any, run: SettingRun, context: ReadingContext) -> str:
     """An outcome in digits or signs, still in the order in which it was written."""
     if isinstance(outcome, str) and re.fullmatch("0x[0-9a-fA-F]+|0b[01]+", outcome):
         outcome = int(outcome, 0)
@@ -261,8 +248,8 @@ def _text(outcome: Any, run: SettingRun, bit_order: str | None, notes: list[str]
                 f"an integer does not show which parties of {run.word:.60} it covers. Give the "
                 "outcomes as digits, or put Z for I."
             )
-        if not run.order and not bit_order:
-            notes.append("party 0 was read from the top bit of each integer, as Cirq has it.")
+        if not run.order and not context.bit_order:
+            context.note("party 0 was read from the top bit of each integer, as Cirq has it.")
         return f"{int(outcome):0{len(run.word)}b}".replace("-", "?")
     return _digits(outcome)
 

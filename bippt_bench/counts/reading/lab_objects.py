@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.text import counted
@@ -43,7 +44,7 @@ def check_cells(cells: int) -> None:
         )
 
 
-def run_of(word: Any, result: Any, notes: list[str]) -> SettingRun:
+def run_of(word: Any, result: Any, context: ReadingContext) -> SettingRun:
     """One setting's result, from a package or as a plain dictionary, list or array."""
     if type(result).__name__ == "PrimitiveResult" or hasattr(result, "results"):
         if len(getattr(result, "results", result)) != 1:
@@ -52,7 +53,7 @@ def run_of(word: Any, result: Any, notes: list[str]) -> SettingRun:
     sizes: list[int] = []
     if hasattr(result, "join_data"):
         if len(result.data) > 1:
-            notes.append(f"the parties are the bits of {', '.join(result.data)}, in that order.")
+            context.note(f"the parties are the bits of {', '.join(result.data)}, in that order.")
         sizes = [bits.num_bits for bits in result.data.values()]
         result = result.join_data()
     if hasattr(result, "get_bitstrings"):
@@ -63,16 +64,16 @@ def run_of(word: Any, result: Any, notes: list[str]) -> SettingRun:
     if hasattr(result, "int_outcomes") or hasattr(result, "binary_probabilities"):
         return _mapped(word, result, "right")
     if hasattr(result, "records") and hasattr(result, "histogram"):
-        return replace(_sampled(word, _cirq_samples(word, result.records, notes)), order="left")
+        return replace(_sampled(word, _cirq_samples(word, result.records, context)), order="left")
     if isinstance(result, Mapping) and "cirq_type" in result:
-        samples = _cirq_samples(word, _cirq_records(word, result), notes)
+        samples = _cirq_samples(word, _cirq_records(word, result), context)
         return replace(
             _sampled(word, samples), order="left", fields={"params": result.get("params")}
         )
     if hasattr(result, "get_bitlist") or is_saved_pytket(result):
-        return _pytket_run(word, result, notes)
+        return _pytket_run(word, result, context)
     if registers := registers_of(result):
-        return _register_run(word, result, registers, notes)
+        return _register_run(word, result, registers, context)
     if hasattr(result, "items"):
         return _mapped(word, result)
     if isinstance(result, list | tuple) and result and all(isinstance(o, str) for o in result):
@@ -123,7 +124,9 @@ def registers_of(result: Any) -> list[str]:
     return [name for name in nested if isinstance(name, str) and _REGISTER.fullmatch(name)]
 
 
-def _register_run(word: Any, result: Any, registers: Sequence[str], notes: list[str]) -> SettingRun:
+def _register_run(
+    word: Any, result: Any, registers: Sequence[str], context: ReadingContext
+) -> SettingRun:
     name = registers[0]
     match result:
         case {"qubits": _, "bits": []}:  # as pytket saves a state
@@ -140,9 +143,9 @@ def _register_run(word: Any, result: Any, registers: Sequence[str], notes: list[
             f"the numbers in {name!r:.40} of {word} may be shots or counts. Give each shot as its "
             'bits, or counts such as {"010": 57}.'
         )
-    run = run_of(word, result[name], notes)
+    run = run_of(word, result[name], context)
     advice = "" if run.order else " Qiskit's bit strings need --bit-order right."
-    notes.append(f"the parties are the bits of the register {name!r:.40}.{advice}")
+    context.note(f"the parties are the bits of the register {name!r:.40}.{advice}")
     return run
 
 
@@ -154,11 +157,13 @@ def is_saved_pytket(result: Any) -> bool:
     return False
 
 
-def _pytket_run(word: Any, result: Any, notes: list[str]) -> SettingRun:
+def _pytket_run(word: Any, result: Any, context: ReadingContext) -> SettingRun:
     """Party 0 is the lowest bit by register and index, as in pytket's own `get_counts()`."""
     if is_saved_pytket(result):
         registers, run = _saved_pytket(word, result)
-        notes += [f"passed over {key!r:.40}." for key in result if key not in PYTKET_KEYS]
+        for key in result:
+            if key not in PYTKET_KEYS:
+                context.note(f"passed over {key!r:.40}.")
     elif result.contains_measured_results:
         # Unlike to_dict(), this applies any classical post-processing that the circuit has.
         run = _mapped(word, result.get_counts())
@@ -166,7 +171,7 @@ def _pytket_run(word: Any, result: Any, notes: list[str]) -> SettingRun:
     else:
         raise _unmeasured(word)
     if len(registers) > 1:
-        notes.append(f"the parties are the bits of {', '.join(sorted(registers))}, in that order.")
+        context.note(f"the parties are the bits of {', '.join(sorted(registers))}, in that order.")
     return replace(run, order="left")
 
 
@@ -266,7 +271,7 @@ def _cirq_records(word: Any, saved: Mapping[str, Any]) -> dict[str, Array]:
     return records
 
 
-def _cirq_samples(word: Any, records: Mapping[str, Array], notes: list[str]) -> Array:
+def _cirq_samples(word: Any, records: Mapping[str, Array], context: ReadingContext) -> Array:
     """Cirq lists its keys as it met them, so only their numbers can put them in order."""
     keys = sorted(records, key=lambda key: [*map(int, re.findall(r"\d+", key))])
     repeated = any(record.shape[1] != 1 for record in records.values())
@@ -276,7 +281,7 @@ def _cirq_samples(word: Any, records: Mapping[str, Array], notes: list[str]) -> 
             "one key, or give result.histogram(key=…)."
         )
     if len(keys) > 1:
-        notes.append(f"the parties are the qubits of {', '.join(keys)}, in that order.")
+        context.note(f"the parties are the qubits of {', '.join(keys)}, in that order.")
     return np.hstack([records[key][:, 0] for key in keys])
 
 
@@ -309,12 +314,12 @@ def is_experiment(data: Any) -> bool:
     return any(isinstance(t, Mapping) and {"m_idx", "composite_metadata"} & set(t) for t in tags)
 
 
-def experiment_runs(data: Any, notes: list[str]) -> list[SettingRun]:
+def experiment_runs(data: Any, context: ReadingContext) -> list[SettingRun]:
     """The circuits of a state tomography, with party 0 on the left."""
     bases = list(_measurement_bases(getattr(data, "experiment", None)))
     check_pauli(bases)
     if not bases:
-        notes.append("the basis was taken to be the default one: m_idx 0, 1, 2 are Z, X, Y.")
+        context.note("the basis was taken to be the default one: m_idx 0, 1, 2 are Z, X, Y.")
     circuits = data if isinstance(data, list | tuple) else data.data()
     runs, origins = [], set()
     try:
@@ -327,7 +332,7 @@ def experiment_runs(data: Any, notes: list[str]) -> list[SettingRun]:
                 origins.add(tuple(origin))
                 if len(origins) > 1 or "composite_clbits" in tags:
                     raise InputError("it holds several experiments. Give one of its child_data().")
-                runs.append(_tomography_run(circuit, tags, notes))
+                runs.append(_tomography_run(circuit, tags, context))
     except InputError:
         raise
     except (AttributeError, LookupError, TypeError, ValueError):
@@ -336,7 +341,7 @@ def experiment_runs(data: Any, notes: list[str]) -> list[SettingRun]:
             "clbits. Give the data of a state tomography in Pauli bases."
         ) from None
     if skipped := len(circuits) - len(runs):
-        notes.append(f"passed over {counted(skipped, 'calibration circuit')}; see --readout.")
+        context.note(f"passed over {counted(skipped, 'calibration circuit')}; see --readout.")
     return runs
 
 
@@ -356,7 +361,7 @@ def _measurement_bases(experiment: Any) -> Iterator[str]:
 
 
 def _tomography_run(
-    circuit: Mapping[str, Any], tags: Mapping[str, Any], notes: list[str]
+    circuit: Mapping[str, Any], tags: Mapping[str, Any], context: ReadingContext
 ) -> SettingRun:
     if tags.get("p_idx"):
         raise InputError("this is process tomography, of many states. Give the counts of one.")
@@ -376,7 +381,7 @@ def _tomography_run(
         bits = f"{int(key, 16):0{max(clbits) + 1}b}" if key[:2] == "0x" else key.replace(" ", "")
         outcomes.append("".join(bits[-1 - clbit] for clbit in clbits))
         if len(bits) > len(clbits):
-            notes.append("the circuit's own classical bits were summed over.")
+            context.note("the circuit's own classical bits were summed over.")
     known = ("counts", "memory", "shots", "metadata", "m_idx", "clbits")
     fields = {key: value for key, value in {**circuit, **tags}.items() if key not in known}
     return SettingRun(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bippt_bench.counts.reading.angle_rounding import Written, settled
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.pauli import PAULIS
@@ -67,7 +68,9 @@ def scanned(
     return (name, [*map(angles.get, keys)]) if angles else None
 
 
-def in_radians(written: Sequence[float], unit: float, notes: list[str]) -> tuple[Array, float]:
+def in_radians(
+    written: Sequence[float], unit: float, context: ReadingContext
+) -> tuple[Array, float]:
     """The angles, and their largest error. Degrees or steps must not pass for radians."""
     distinct = np.unique(written)
     are_steps = unit == 1 and len(distinct) > 2 and not (distinct % 1).any()
@@ -77,11 +80,11 @@ def in_radians(written: Sequence[float], unit: float, notes: list[str]) -> tuple
             "radians within ±4π, or in a file name the field phase_degrees."
         )
     distinct = unit * distinct
-    notes.append(
+    context.note(
         "each angle φ is that of the measurement cos φ·X + sin φ·Y on every qubit, and does not "
         f"change the state. They were read as {distinct[0]:.4g} to {distinct[-1]:.4g} radians."
     )
-    return settled(written, unit, notes)
+    return settled(written, unit, context.notes)
 
 
 def equatorial_effects(angles: Array) -> Array:

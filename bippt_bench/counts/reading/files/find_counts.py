@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bippt_bench.counts.checks_of_fit import reversal_note
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.counts import BitOrder, Counts
 from bippt_bench.counts.reading.files import no_counts_found
 from bippt_bench.counts.reading.files.in_arrays import read_arrays
@@ -57,7 +58,7 @@ def load_counts(
             raise InputError(f"{file.name}: {error}") from error.__cause__
         for found in wanted:
             try:
-                loaded.append(_counts(found, file.name, shots, bit_order))
+                loaded.append(_counts(found, file.name, ReadingContext(shots, bit_order)))
             except InputError as fault:
                 if any(isinstance(step, int) for step in found.place):
                     raise  # a stack with a gap would misalign whatever is plotted against it
@@ -141,11 +142,11 @@ def _selected(sets: list[CountSet], select: str, file: str) -> list[CountSet]:
     raise unknown_selection(select, [found.place for found in sets])
 
 
-def _counts(found: CountSet, file: str, shots: int | None, bit_order: str | None) -> Counts:
+def _counts(found: CountSet, file: str, context: ReadingContext) -> Counts:
     name = file + (":" if found.place and isinstance(found.place[0], str) else "")
-    notes = [*found.notes, *passed_over(found.beside)]
-    build = reporting_damage()(partial(found.build, shots, bit_order, notes))
+    context.notes.extend([*found.notes, *passed_over(found.beside)])
+    build = reporting_damage()(partial(found.build, context))
     counts = Counts.holding(build, name + spell(found.place))
-    doubts = reversal_note(counts.tally) if found.open_order and not bit_order else []
-    counts.notes = (*dict.fromkeys(notes), *doubts)
+    doubts = reversal_note(counts.tally) if found.open_order and not context.bit_order else []
+    counts.notes = (*context.distinct_notes(), *doubts)
     return counts

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.files.unchecked_counts import (
     SHOTS,
     WORD,
@@ -22,7 +23,6 @@ from bippt_bench.counts.reading.from_pauli_words import (
     check_parties,
     from_runs,
     from_words,
-    own_order,
     plain_settings,
 )
 from bippt_bench.counts.reading.lab_objects import MAX_CELLS, SettingRun, check_cells
@@ -147,10 +147,8 @@ def _is_shadow(array: StoredArray) -> bool:
     return bool(np.isin(bits, (0, 1)).all() and np.isin(recipes, (0, 1, 2)).all() and recipes.any())
 
 
-def _shadow(
-    read: Callable[[], Any], shots: int | None, order: str | None, notes: list[str]
-) -> Tally:
-    return from_words(dict(zip(("bits", "recipes"), read(), strict=True)), shots, order, notes)
+def _shadow(read: Callable[[], Any], context: ReadingContext) -> Tally:
+    return from_words(dict(zip(("bits", "recipes"), read(), strict=True)), context)
 
 
 def _are(pattern: str, label: Label) -> bool:
@@ -193,7 +191,7 @@ def _stack(
 ) -> list[CountSet]:
     read = cache(partial(_read, array))
 
-    def build(index: Any, shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
+    def build(index: Any, context: ReadingContext) -> Tally:
         table, settings = read()[index].tolist(), plain_settings(words.read().tolist(), angles)
         binary = [f"{k:0{len(settings[0][0])}b}" for k in range(array.shape[-1])]
         names = outcomes[0].read().tolist() if outcomes else binary
@@ -209,7 +207,7 @@ def _stack(
             SettingRun(word, names, row, due, angle=angle, unit=unit)
             for (word, angle), row, due in zip(settings, table, dues, strict=True)
         ]
-        return from_runs(runs, shots, bit_order, notes)
+        return from_runs(runs, context)
 
     if math.prod(array.shape[:-2]) > MAX_SETS:
         limit = InputError(f"it has over {MAX_SETS:,} sets of counts, the limit. Save fewer.")
@@ -239,21 +237,15 @@ def _bases(file: OpenedFile, place: Place, group: Group) -> Array:
     return bases
 
 
-def _tabled(
-    read: Callable[[], Array],
-    table: StoredArray,
-    shots: int | None,
-    order: str | None,
-    notes: list[str],
-) -> Tally:
-    own_order("left", order, notes)
-    counts = _real(table)
+def _tabled(read: Callable[[], Array], table: StoredArray, context: ReadingContext) -> Tally:
+    context.check_order("left")
+    counts, shots = _real(table), context.shots
     totals = counts.reshape(len(counts), -1).sum(axis=1)
     if np.allclose(totals, 1, atol=0.01) and ((counts % 1).any() or (shots or 1) > 1):
         if not shots:
             raise InputError("it has frequencies. Give the shots of each setting with --shots.")
         owners = np.repeat(np.arange(len(totals)), counts[0].size)
-        counts = from_frequencies(counts.ravel(), owners, np.full(len(totals), shots), True, notes)
+        counts = from_frequencies(counts.ravel(), owners, np.full(len(totals), shots), context)
         counts = counts.reshape(len(totals), -1)
         totals = counts.sum(axis=1)
     if shots and (totals != shots).any():
@@ -262,19 +254,14 @@ def _tabled(
 
 
 def _sampled(
-    name_of_bases: str,
-    read: Callable[[], Array],
-    shot: StoredArray,
-    shots: int | None,
-    order: str | None,
-    notes: list[str],
+    name_of_bases: str, read: Callable[[], Array], shot: StoredArray, context: ReadingContext
 ) -> Tally:
     """From settings × shots of integers, or from settings × shots × parties of digits."""
     bases, outcomes = read(), whole(_real(shot))
     settings, parties, width = bases.shape[:3]
     if outcomes.ndim == 3 and shot.place[-1] == "measurement_results":
         is_export = name_of_bases == "measurement_settings" and width == 2
-        outcomes = _from_randommeas(outcomes, is_export, notes)
+        outcomes = _from_randommeas(outcomes, is_export, context)
     if outcomes.ndim == 2 and int(outcomes.max(initial=0)) < width**parties <= 2**53:
         check_cells(outcomes.size * parties)
         outcomes = outcomes[..., None] // width ** np.arange(parties)[::-1] % width
@@ -287,28 +274,28 @@ def _sampled(
             f"it must have a row of shots for each of {settings} settings, and each shot must be "
             f"{parties} digits from 0 to {width - 1}, or the integer that they spell. Mend it."
         )
-    if shots not in (None, outcomes.shape[1]):
+    if context.shots not in (None, outcomes.shape[1]):
         raise InputError(f"it lists {outcomes.shape[1]} shots a setting. Leave out --shots.")
-    end = "last" if order == "right" else "first"
-    notes.append(f"each matrix's rows were read as bras, and each shot's {end} digit as party 0.")
-    digits = outcomes.reshape(-1, parties)[:, :: -1 if order == "right" else 1]
+    end = "last" if context.bit_order == "right" else "first"
+    context.note(f"each matrix's rows were read as bras, and each shot's {end} digit as party 0.")
+    digits = outcomes.reshape(-1, parties)[:, :: -1 if context.bit_order == "right" else 1]
     local = tuple(effects_of(bases[:, party], party) for party in range(parties))
     choices = np.tile(np.arange(settings)[:, None], parties)
     owners = np.repeat(np.arange(settings), outcomes.shape[1])
     return Tally(local, choices, owners, digits, np.ones(len(owners)))
 
 
-def _from_randommeas(digits: Array, is_export: bool, notes: list[str]) -> Array:
+def _from_randommeas(digits: Array, is_export: bool, context: ReadingContext) -> Array:
     """RandomMeas.jl numbers a matrix's rows from 1, and since version 0.3 exports 2 − that.
 
     Both write the first row as 1, so a file with no other digit is the same either way.
     """
     if digits.all():
-        notes.append("its digits were read as counting from 1, as in RandomMeas.jl before 0.3.")
+        context.note("its digits were read as counting from 1, as in RandomMeas.jl before 0.3.")
         return digits - 1
     if not is_export or digits.max() > 1:
         return digits
-    notes.append(
+    context.note(
         "its digits were read as RandomMeas.jl exports them since 0.3: 1 is a matrix's first row, "
         "and 0 its second. If they are plain bits, name the arrays unitaries and outcomes."
     )

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.files.unchecked_counts import SHOTS, WORD, CountSet
 from bippt_bench.counts.reading.frequencies import check_options
-from bippt_bench.counts.reading.from_pauli_words import from_runs, own_order, plain_settings
+from bippt_bench.counts.reading.from_pauli_words import from_runs, plain_settings
 from bippt_bench.counts.reading.lab_objects import is_saved_pytket, registers_of, run_of
 from bippt_bench.counts.reading.scan_angles import angle_of, scanned, unit_of
 from bippt_bench.counts.tally import Tally, fields_of
@@ -29,7 +30,7 @@ def read_records(
 ) -> CountSet:
     """From each word and its result. `lists` have a further field for each."""
 
-    def build(shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
+    def build(context: ReadingContext) -> Tally:
         words, angles = zip(*plain_settings([word for word, _ in pairs], turned), strict=True)
         runs = []
         for k, (word, (result, own, fields)) in enumerate(zip(words, results, strict=True)):
@@ -40,17 +41,17 @@ def read_records(
                 due = due.get(pairs[k][0], due.get(word, due))
             if isinstance(due, str):
                 (due,) = plain_numbers([due.strip()])
-            run = run_of(word, unquoted(result, word), notes)
+            run = run_of(word, unquoted(result, word), context)
             run = replace(
                 run, shots=due, fields={**run.fields, **fields}, angle=angles[k], unit=unit
             )
             if order := own.get("bit_order"):
                 check_options(None, order)
                 if run.order:
-                    own_order(run.order, order, notes)
+                    replace(context, bit_order=order).check_order(run.order)
                 run = replace(run, order=order)
             runs.append(run)
-        return from_runs(runs, shots, bit_order, notes)
+        return from_runs(runs, context)
 
     results = []
     for k, (_, result) in enumerate(pairs):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.files.unchecked_counts import CountSet, projectors
 from bippt_bench.counts.tally import Tally, check_repeats, fields_of
 from bippt_bench.errors import InputError
@@ -23,9 +24,7 @@ def read_kwiat(document: Mapping[str, Any], place: Place) -> CountSet:
     return CountSet(place, partial(_tally, document), [key for key in keys if key not in _KNOWN])
 
 
-def _tally(
-    document: Mapping[str, Any], shots: int | None, bit_order: str | None, notes: list[str]
-) -> Tally:
+def _tally(document: Mapping[str, Any], context: ReadingContext) -> Tally:
     rows, states = document["data"], document["measurement_states"]
     try:
         named = {k: [complex(str(z).replace(" ", "")) for z in ket] for k, ket in states.items()}
@@ -70,12 +69,12 @@ def _tally(
             "it and remove integration_time; if not, keep their product as relative_intensity."
         )
     if np.ptp(times):
-        notes.append("the rows were weighted by integration_time, unlike in Quantum-Tomography.")
+        context.note("the rows were weighted by integration_time, unlike in Quantum-Tomography.")
     if window.any():
-        notes.append("accidental coincidences were not subtracted, and count as part of the state.")
+        context.note("accidental coincidences were not subtracted, and count as part of the state.")
     if np.ptp(intensities):
-        notes.append("each row's time was multiplied by its relative_intensity, taken as exact.")
-    return projectors(kets, counts, times * intensities)(shots, bit_order, notes)
+        context.note("each row's time was multiplied by its relative_intensity, taken as exact.")
+    return projectors(kets, counts, times * intensities)(context)
 
 
 def _is_identity(matrices: Any) -> bool:

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.files.unchecked_counts import CountSet
 from bippt_bench.counts.reading.from_pauli_words import from_shots
 from bippt_bench.counts.reading.lab_objects import check_cells
@@ -27,9 +28,7 @@ def read_shadow(text: str) -> list[CountSet]:
     return [CountSet((), build, [line for line in prose if line])]
 
 
-def _tally(
-    parties: int, text: str, first: int, shots: int | None, bit_order: str | None, notes: list[str]
-) -> Tally:
+def _tally(parties: int, text: str, first: int, context: ReadingContext) -> Tally:
     check_cells(sum(map(text.count, "XYZxyz")))
     packed = _COMMENT.sub("", text).encode().upper()
     # Now each party has two characters, such as X1 or Zm.
@@ -48,4 +47,4 @@ def _tally(
             f"line {first + numbers[bad][0]} must have X, Y or Z and then 1 or -1, for each of "
             f"{parties} qubits. Mend it."
         )
-    return from_shots(letters, bits, shots, bit_order, notes)
+    return from_shots(letters, bits, context)

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.files.dictionary_cells import dictionary_in, has_counts
 from bippt_bench.counts.reading.files.json_records import unquoted
 from bippt_bench.counts.reading.files.unchecked_counts import SHOTS, Build, CountSet, projectors
@@ -350,34 +351,31 @@ def _paulis(shots: int | None, columns: Sequence[Column]) -> Build:
 
 
 def _wide_runs(
-    words: Sequence[str], wide: Sequence[Column], orders: Sequence[str | None], notes: list[str]
+    words: Sequence[str],
+    wide: Sequence[Column],
+    orders: Sequence[str | None],
+    context: ReadingContext,
 ) -> list[SettingRun]:
     outcomes = [column.name for column in wide]
     if len(set(outcomes)) < len(outcomes):
         raise InputError("two columns are headed by the same outcome. Mend one.")
     if any("" in column.cells for column in wide):
-        notes.append("empty cells were read as 0.")
+        context.note("empty cells were read as 0.")
     table = zip(*(column.numbers(blank="0") for column in wide), strict=True)
     return [listed(w, outcomes, row, o) for w, row, o in zip(words, table, orders, strict=True)]
 
 
 def _dictionary_runs(
-    words: Sequence[str], column: Column, orders: Sequence[str | None], notes: list[str]
+    words: Sequence[str], column: Column, orders: Sequence[str | None], context: ReadingContext
 ) -> list[SettingRun]:
     runs = []
     for word, cell, line, order in zip(words, column.cells, column.lines, orders, strict=True):
-        run = run_of(word, unquoted(dictionary_in(cell, line), word), notes)
+        run = run_of(word, unquoted(dictionary_in(cell, line), word), context)
         runs.append(replace(run, order=order or run.order, lines=[line] * len(run.outcomes)))
     return runs
 
 
-def _tally(
-    columns: Sequence[Column],
-    stated: int | None,
-    shots: int | None,
-    bit_order: str | None,
-    notes: list[str],
-) -> Tally:
+def _tally(columns: Sequence[Column], stated: int | None, context: ReadingContext) -> Tally:
     words, lines = columns[0].cells, columns[0].lines
     named = {column.role: column for column in columns}
     dues: Sequence[Any] = named["shots"].numbers() if "shots" in named else [stated] * len(words)
@@ -388,23 +386,23 @@ def _tally(
         check_options(None, order)
     if "outcome" not in named:
         if "dictionary" in named:
-            by_row = _dictionary_runs(words, named["dictionary"], orders, notes)
+            by_row = _dictionary_runs(words, named["dictionary"], orders, context)
         else:
-            by_row = _wide_runs(words, [c for c in columns if c.role == "wide"], orders, notes)
+            by_row = _wide_runs(words, [c for c in columns if c.role == "wide"], orders, context)
         runs = [
             replace(run, shots=due, angle=angle, unit=unit)
             for run, due, angle in zip(by_row, dues, angles, strict=True)
         ]
-        return from_runs(runs, shots, bit_order, notes)
+        return from_runs(runs, context)
 
     outcomes = named["outcome"].cells
     values = named["count"].numbers() if "count" in named else [1] * len(words)
     if "count" not in named:
-        notes.append("it has no column of counts, so each row was read as one shot.")
+        context.note("it has no column of counts, so each row was read as one shot.")
     elif named["count"].name and not _role(named["count"].name, ""):
-        notes.append(f"the column {named['count'].name!r:.40} was read as the counts.")
+        context.note(f"the column {named['count'].name!r:.40} was read as the counts.")
     if "count" in named and len({*zip(words, angles, outcomes, strict=True)}) < len(words):
-        notes.append("repeated rows were added up.")
+        context.note("repeated rows were added up.")
     rows = defaultdict(list)
     for k, key in enumerate(zip(words, dues, orders, angles, strict=True)):
         rows[key].append(k)
@@ -412,4 +410,4 @@ def _tally(
     for (word, due, order, angle), own in rows.items():
         run = listed(word, [outcomes[k] for k in own], [values[k] for k in own], order)
         runs.append(replace(run, shots=due, angle=angle, unit=unit, lines=[lines[k] for k in own]))
-    return from_runs(runs, shots, bit_order, notes)
+    return from_runs(runs, context)

@@ -5,14 +5,15 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.from_bases import from_projectors
-from bippt_bench.counts.reading.from_pauli_words import check_parties, own_order
+from bippt_bench.counts.reading.from_pauli_words import check_parties
 from bippt_bench.counts.tally import Tally, check_repeats
 from bippt_bench.errors import InputError
 from bippt_bench.reading.arrays import Place
 from bippt_bench.text import printable
 
-Build = Callable[[int | None, str | None, list[str]], Tally]  # from shots, bit order and notes
+Build = Callable[[ReadingContext], Tally]
 
 WORD = re.compile("[-+−]?(?:[IXYZ]{2,}|[ixyz]{2,})")
 SHOTS = re.compile(r"(?i)(?:n|num|number)?[ _]?(?:of[ _])?shots(?:[ _]per[ _]\w+)?|repetitions")
@@ -34,7 +35,7 @@ class CountSet:
 
     @classmethod
     def refused(cls, place: Place, error: InputError) -> "CountSet":
-        def build(*_: Any) -> Tally:
+        def build(_: ReadingContext) -> Tally:
             raise error
 
         return cls(place, build)
@@ -54,8 +55,8 @@ def unless_told_apart(
 ) -> Build:
     """`build`, unless repeats differ in one of the lists that have an entry for each setting."""
 
-    def checked(shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
-        tally = build(shots, bit_order, notes)
+    def checked(context: ReadingContext) -> Tally:
+        tally = build(context)
         check_repeats(settings(), {name: read() for name, read in fields.items()})
         return tally
 
@@ -65,9 +66,9 @@ def unless_told_apart(
 def projectors(kets: Sequence[Sequence[Any]], counts: Any, times: Any) -> Build:
     """Coincidences, which have neither shots nor a bit order to choose."""
 
-    def build(shots: int | None, bit_order: str | None, notes: list[str]) -> Tally:
-        own_order("left", bit_order, notes)
-        if shots:
+    def build(context: ReadingContext) -> Tally:
+        context.check_order("left")
+        if context.shots:
             raise InputError("coincidences have no fixed shots. Give raw ones, without --shots.")
         check_parties(len(kets[0]))
         return from_projectors(kets, counts, times)
