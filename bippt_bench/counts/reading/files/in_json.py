@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -34,9 +34,21 @@ from bippt_bench.reading.arrays import Place
 from bippt_bench.reading.formats.json_files import COMMENT, parse_json
 
 
+@dataclass(frozen=True)
+class Scope:
+    """Where a value lies, and what the objects around it say."""
+
+    place: Place = ()
+    stated: Mapping[str, Any] = field(default_factory=dict)  # shots and bit order
+    bases: Sequence[str] = ()  # the classes of an experiment's measurement bases
+
+    def at(self, step: str | int) -> "Scope":
+        return replace(self, place=(*self.place, step))
+
+
 def read_json(text: str) -> Iterator[CountSet]:
     comments = COMMENT.findall(text)
-    for found in _walk(parse(text), (), {}):
+    for found in _walk(parse(text), Scope()):
         yield replace(found, beside=[*found.beside, *comments])
 
 
@@ -67,54 +79,94 @@ def _decoded(value: Any) -> Any:
     return value
 
 
-def _walk(
-    node: Any, place: Place, stated: Mapping[str, Any], bases: Sequence[str] = ()
-) -> list[CountSet]:
-    """The enclosing objects give shots and bit order in `stated`, and an experiment's `bases`."""
+def _walk(node: Any, scope: Scope) -> list[CountSet]:
+    """The sets of the first recogniser that finds any. The last of each kind looks deeper."""
     if is_experiment(node):
-        try:
-            check_pauli(bases)
-        except InputError as error:
-            return [CountSet.refused(place, error)]
-        return [CountSet(place, partial(from_words, node))]
+        return _experiment(node, scope)
     if isinstance(node, list):
-        if (found := _records(node, place, stated)) is not None:
-            return found
-        inner = [(k, item) for k, item in enumerate(node) if isinstance(item, dict | list)]
-        sets = {k: _walk(item, (*place, k), stated, bases) for k, item in inner}
-        unused = [f"[{k}]" for k in sets if not sets[k]]
-        return [replace(f, beside=[*f.beside, *unused]) for own in sets.values() for f in own]
+        return _records(node, scope) or _in_items(node, scope)
     if not isinstance(node, dict):
         return []
-    if "measurement_states" in node and isinstance(node.get("data"), list):
-        return [read_kwiat(node, place)]
-    if {"bits", "recipes"} <= node.keys():
-        shadow = {key: node.pop(key) for key in ("bits", "recipes")}
-        recipes = shadow["recipes"]
-        fields = {key: values.copy for key, values in _lists_like(recipes, node).items()}
-        build = unless_told_apart(partial(from_words, shadow), lambda: [*map(str, recipes)], fields)
-        return [CountSet(place, build, list(node))]
-
-    stated, node = split_stated(node, stated)
-    if words := settings_in(node):
-        return [read_records([(word, node.pop(word)) for word in words], place, stated, list(node))]
-    if (key := setting_key(node)) and (results := result_key(node)):
-        settings, tables = node[key], node[results]
-        if isinstance(settings, str):
-            settings, tables = [settings], [tables]
-        if isinstance(tables, list) and len(tables) == len(settings):
-            rest = {name: value for name, value in node.items() if name not in (key, results)}
-            lists = _lists_like(tables, without_results(rest))
-            pairs = list(zip(settings, tables, strict=True))
-            return [read_records(pairs, place, stated, list(rest), lists)]
-    if sum(map(is_setting, node)) > len(node) / 2 and not any(map(is_word, node)):
-        rows = [Row(k, [key, str(value)]) for k, (key, value) in enumerate(node.items(), 1)]
-        if found := read_columns(None, rows, place):
+    if found := _kwiat(node, scope) or _shadow(node, scope):
+        return found
+    stated, rest = split_stated(node, scope.stated)
+    scope = replace(scope, stated=stated)
+    for recognise in (_settings_as_keys, _settings_beside_results, _projectors_as_keys):
+        if found := recognise(rest, scope):
             return found
-    bases = stated_bases(node) or bases
-    below = {key: _walk(value, (*place, key), stated, bases) for key, value in node.items()}
-    unused = [key for key in below if not below[key]]
-    return [replace(f, beside=[*f.beside, *unused]) for own in below.values() for f in own]
+    return _in_members(rest, scope)
+
+
+def _experiment(circuits: list[Any], scope: Scope) -> list[CountSet]:
+    try:
+        check_pauli(scope.bases)
+    except InputError as error:
+        return [CountSet.refused(scope.place, error)]
+    return [CountSet(scope.place, partial(from_words, circuits))]
+
+
+def _kwiat(node: dict[str, Any], scope: Scope) -> list[CountSet]:
+    if "measurement_states" in node and isinstance(node.get("data"), list):
+        return [read_kwiat(node, scope.place)]
+    return []
+
+
+def _shadow(node: dict[str, Any], scope: Scope) -> list[CountSet]:
+    """PennyLane's `{"bits": …, "recipes": …}`."""
+    if not {"bits", "recipes"} <= node.keys():
+        return []
+    shadow = {key: node.pop(key) for key in ("bits", "recipes")}
+    recipes = shadow["recipes"]
+    fields = {key: values.copy for key, values in _lists_like(recipes, node).items()}
+    build = unless_told_apart(partial(from_words, shadow), lambda: [*map(str, recipes)], fields)
+    return [CountSet(scope.place, build, list(node))]
+
+
+def _settings_as_keys(node: dict[str, Any], scope: Scope) -> list[CountSet]:
+    """`{"XX": …, "ZZ": …}`."""
+    if not (words := settings_in(node)):
+        return []
+    pairs = [(word, node.pop(word)) for word in words]
+    return [read_records(pairs, scope.place, scope.stated, list(node))]
+
+
+def _settings_beside_results(node: dict[str, Any], scope: Scope) -> list[CountSet]:
+    """`{"settings": ["XX", "ZZ"], "counts": […, …]}`, or the same with a single setting."""
+    if not ((key := setting_key(node)) and (results := result_key(node))):
+        return []
+    settings, tables = node[key], node[results]
+    if isinstance(settings, str):
+        settings, tables = [settings], [tables]
+    if not isinstance(tables, list) or len(tables) != len(settings):
+        return []
+    rest = {name: value for name, value in node.items() if name not in (key, results)}
+    lists = _lists_like(tables, without_results(rest))
+    pairs = list(zip(settings, tables, strict=True))
+    return [read_records(pairs, scope.place, scope.stated, list(rest), lists)]
+
+
+def _projectors_as_keys(node: dict[str, Any], scope: Scope) -> list[CountSet]:
+    """`{"HH": 57, "HV": 3}`."""
+    if sum(map(is_setting, node)) <= len(node) / 2 or any(map(is_word, node)):
+        return []
+    rows = [Row(k, [key, str(value)]) for k, (key, value) in enumerate(node.items(), 1)]
+    return read_columns(None, rows, scope.place)
+
+
+def _in_items(items: list[Any], scope: Scope) -> list[CountSet]:
+    inner = [(k, item) for k, item in enumerate(items) if isinstance(item, dict | list)]
+    return _gathered({f"[{k}]": _walk(item, scope.at(k)) for k, item in inner})
+
+
+def _in_members(node: dict[str, Any], scope: Scope) -> list[CountSet]:
+    scope = replace(scope, bases=stated_bases(node) or scope.bases)
+    return _gathered({key: _walk(value, scope.at(key)) for key, value in node.items()})
+
+
+def _gathered(below: Mapping[str, list[CountSet]]) -> list[CountSet]:
+    """All the sets, each with the names that gave none beside it."""
+    unused = [name for name, sets in below.items() if not sets]
+    return [replace(one, beside=[*one.beside, *unused]) for sets in below.values() for one in sets]
 
 
 def _lists_like(model: Any, node: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -124,35 +176,47 @@ def _lists_like(model: Any, node: Mapping[str, Any]) -> dict[str, list[Any]]:
     return {name: x for name, x in values.items() if isinstance(x, list) and len(x) == size}
 
 
-def _records(items: list[Any], place: Place, stated: Mapping[str, Any]) -> list[CountSet] | None:
+def _records(items: list[Any], scope: Scope) -> list[CountSet]:
     """A list with an object for each setting, or for each row of a table."""
     if not items or not all(isinstance(item, dict) for item in items):
-        return None
-    given, items = items[0], [*map(plain_record, items)]
-    for item in items:  # a word may be spelled as a list of letters
-        for key in filter(SETTING.fullmatch, item):
-            if isinstance(item[key], list) and all(x in tuple("IXYZHVDARL") for x in item[key]):
-                item[key] = "".join(item[key])
-    first = items[0]
+        return []
+    records = [*map(plain_record, items)]
+    for record in records:
+        _join_letters(record)
+    if not (found := _record_for_each_setting(records, scope)):
+        return _record_for_each_row(records, scope)
+    is_qiskits = records[0] is not items[0]
+    return [replace(one, notes=[WORD_ORDER]) for one in found] if is_qiskits else found
+
+
+def _join_letters(record: dict[str, Any]) -> None:
+    """A word may be spelled as a list of letters."""
+    for key in filter(SETTING.fullmatch, record):
+        if isinstance(record[key], list) and all(x in tuple("IXYZHVDARL") for x in record[key]):
+            record[key] = "".join(record[key])
+
+
+def _record_for_each_setting(records: list[dict[str, Any]], scope: Scope) -> list[CountSet]:
+    """`[{"setting": "XX", "counts": …}, …]`, with a set for each value of a field `state`."""
     # Any record may show the key, so that a mistyped first one is refused like the others.
-    names = (key for item in items if (key := setting_key(item)) and isinstance(item[key], str))
-    if result_key(first) and (name := next(names, None)):
-        states = defaultdict(list)
-        apart = len({str(item.get("state")) for item in items}) > 1
-        for item in items:
-            where = (*place, str(item.pop("state", None))) if apart else place
-            states[where].append((item.pop(name, None), item))
-        notes = [] if first is given else [WORD_ORDER]
-        return [
-            replace(read_records(pairs, where, stated, []), notes=notes)
-            for where, pairs in states.items()
-        ]
-    if any(isinstance(value, str) and is_setting(value) for value in first.values()):
-        items = [{**stated, **item} for item in items]
-        header = list(dict.fromkeys(key for item in items for key in item))
-        rows = [
-            Row(k, [str(item.get(key, "")) for key in header]) for k, item in enumerate(items, 1)
-        ]
-        if not any(isinstance(value, dict | list) for value in first.values()):
-            return read_columns(Row(0, header), rows, place) or None
-    return None
+    names = (key for one in records if (key := setting_key(one)) and isinstance(one[key], str))
+    if not (result_key(records[0]) and (name := next(names, None))):
+        return []
+    states = defaultdict(list)
+    apart = len({str(record.get("state")) for record in records}) > 1
+    for record in records:
+        place = (*scope.place, str(record.pop("state", None))) if apart else scope.place
+        states[place].append((record.pop(name, None), record))
+    return [read_records(pairs, place, scope.stated, []) for place, pairs in states.items()]
+
+
+def _record_for_each_row(records: list[dict[str, Any]], scope: Scope) -> list[CountSet]:
+    """`[{"setting": "XX", "outcome": "01", "count": 57}, …]`."""
+    first = records[0].values()
+    has_setting = any(isinstance(value, str) and is_setting(value) for value in first)
+    if not has_setting or any(isinstance(value, dict | list) for value in first):
+        return []
+    records = [{**scope.stated, **record} for record in records]
+    header = list(dict.fromkeys(key for record in records for key in record))
+    rows = [Row(k, [str(one.get(key, "")) for key in header]) for k, one in enumerate(records, 1)]
+    return read_columns(Row(0, header), rows, scope.place)

@@ -1,4 +1,8 @@
-"""What the columns of a table of counts mean, told from their headings or else their cells."""
+"""What the columns of a table of counts mean, told from their headings or else their cells.
+
+The functions that are given a list of columns take out those that they recognise. What is left in
+it at the end is unused.
+"""
 
 import re
 from collections import defaultdict
@@ -53,6 +57,15 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+class Conditions(NamedTuple):
+    """How a row was measured."""
+
+    word: str
+    shots: float | None
+    order: str | None
+    angle: float | None
+
+
 @dataclass(frozen=True)
 class Column:
     name: str
@@ -89,21 +102,13 @@ def read_columns(
     """The sets of counts in rows of which the first has a setting, or none if they hold a state."""
     names = header.cells if header else [""] * len(rows[0].cells)
     roles = [_role(name, cell) for name, cell in zip(names, rows[0].cells, strict=True)]
-    sample = [row.cells for row in rows[:1000] if len(row.cells) == len(names)]
-    words = [
-        "".join(c for c, r in zip(row, roles, strict=True) if r == "setting") for row in sample
-    ]
+    words = _first_words(rows, roles)
     has_outcomes = "outcome" in roles or any(map(has_counts, rows[0].cells))
     one_letter = words[0] in tuple("XYZ") and has_outcomes  # it stands for every party
     if (len(words[0]) < 2 and not one_letter) or ("count" not in roles and _labels_a_basis(words)):
         return []
     try:
-        for row in rows:
-            if len(row.cells) < len(names) or any(row.cells[len(names) :]):
-                raise InputError(
-                    f"line {row.line} has {len(row.cells)} cells, not {len(names)}. Mend it, or "
-                    "put # first if it is a comment."
-                )
+        _check_widths(rows, len(names))
         check_cells(len(rows) * len(words[0]))
         if header and any(map(_is_faulty_setting, names, rows[0].cells)):
             raise InputError(f"line {header.line} has an unknown setting. Mend it.")
@@ -113,6 +118,22 @@ def read_columns(
         return _sets([c for c in columns if c.name or any(c.cells)], place, shots)
     except InputError as error:
         return [CountSet.refused(place, error)]
+
+
+def _first_words(rows: Sequence[Row], roles: Sequence[str]) -> list[str]:
+    """The settings of enough rows to tell what the table holds."""
+    sample = [row.cells for row in rows[:1000] if len(row.cells) == len(roles)]
+    settings = [k for k, role in enumerate(roles) if role == "setting"]
+    return ["".join(cells[k] for k in settings) for cells in sample]
+
+
+def _check_widths(rows: Sequence[Row], width: int) -> None:
+    for row in rows:
+        if len(row.cells) < width or any(row.cells[width:]):
+            raise InputError(
+                f"line {row.line} has {len(row.cells)} cells, not {width}. Mend it, or "
+                "put # first if it is a comment."
+            )
 
 
 def _role(name: str, cell: str) -> str:
@@ -137,21 +158,9 @@ def _sets(columns: list[Column], place: Place, shots: int | None) -> list[CountS
     rows = len(columns[0].cells)
     if not columns[0].role and _is_index(columns[0]):
         del columns[0]
-    settings = _take(columns, "setting")
-    if len(settings) > 1 and any(len(column.cells[0]) > 1 for column in settings):
-        raise InputError("several columns hold settings. Keep only the one that was measured.")
-    words = _joined(settings, "")
-    words = replace(words, cells=[w.replace(" ", "").lstrip("+-").upper() for w in words.cells])
+    words = _word_column(columns)
     photons = words.cells[0][0] in KETS
-    alphabet = "HVDARL" if photons else "XYZI"
-    for word in dict.fromkeys(words.cells):
-        if word.strip(alphabet) or len(word) != len(words.cells[0]):
-            raise InputError(
-                f"line {words.lines[words.cells.index(word)]}: the setting {word!r:.60} is not "
-                f"{len(words.cells[0])} letters from {', '.join(alphabet)}. Mend it."
-                + " A scan has the setting X, and its angle in a column phase."
-                * (len(words.cells[0]) == 1)
-            )
+    _check_words(words, "HVDARL" if photons else "XYZI")
     if photons:
         used, read = _photon_columns(columns), _photons
     else:
@@ -169,6 +178,28 @@ def _sets(columns: list[Column], place: Place, shots: int | None) -> list[CountS
         _check_unused(parts, [column.only(own) for column in columns])
         found.append(CountSet(place + label, read(parts), beside, open_order=not photons))
     return found
+
+
+def _word_column(columns: list[Column]) -> Column:
+    """Each row's setting in plain capitals, from one column or from a column for each party."""
+    settings = _take(columns, "setting")
+    if len(settings) > 1 and any(len(column.cells[0]) > 1 for column in settings):
+        raise InputError("several columns hold settings. Keep only the one that was measured.")
+    words = _joined(settings, "")
+    return replace(words, cells=[w.replace(" ", "").lstrip("+-").upper() for w in words.cells])
+
+
+def _check_words(words: Column, alphabet: str) -> None:
+    parties = len(words.cells[0])
+    for word in dict.fromkeys(words.cells):
+        if word.strip(alphabet) or len(word) != parties:
+            remedy = "Mend it."
+            if parties == 1:
+                remedy += " A scan has the setting X, and its angle in a column phase."
+            raise InputError(
+                f"line {words.lines[words.cells.index(word)]}: the setting {word!r:.60} is not "
+                f"{parties} letters from {', '.join(alphabet)}. {remedy}"
+            )
 
 
 def _angles(columns: list[Column], words: Column) -> list[Column]:
@@ -192,6 +223,11 @@ def _take(columns: list[Column], role: str) -> list[Column]:
     taken = [column for column in columns if column.role == role]
     columns[:] = [column for column in columns if column.role != role]
     return taken
+
+
+def _remove(columns: list[Column], taken: Sequence[Column]) -> None:
+    """Only these very columns, though others may be equal to them."""
+    columns[:] = [column for column in columns if not any(column is one for one in taken)]
 
 
 def _one(columns: list[Column], role: str) -> list[Column]:
@@ -264,49 +300,89 @@ def _dictionary_columns(columns: list[Column]) -> list[Column]:
 
 
 def _pauli_columns(columns: list[Column], words: Sequence[str]) -> list[Column]:
-    """A column of outcomes and one of counts, or else one of counts for each outcome."""
-    parties = len(words[0])
+    """A column of counts for each outcome, or else one of outcomes and one of counts."""
     stated = _one(columns, "shots") + _one(columns, "order")
-    free = [c for c in columns if c.role in ("", "outcome", "count", "frequency")]
-    bits = [c for c in free if c.role in ("", "outcome") and {*c.cells} <= {*"01+-", "+1", "-1"}]
+    for recognise in (_headed_by_outcomes, _bare_column_for_each_outcome):
+        if wide := recognise(columns, words):
+            return wide + stated
+    outcomes = _outcome_columns(columns, len(words[0]))
+    values = _values(columns)
+    if values and _is_guessed(values[0]) and _has_repeats(words, [*outcomes, *columns]):
+        raise InputError(
+            f"the column {values[0].name!r:.40} is unclear. Head it count, or drop it."
+        )
+    if not values and stated and stated[0].role == "shots" and len({*stated[0].cells}) > 1:
+        values = [replace(stated.pop(0), role="count")]  # how many shots gave the row's outcome
+    return [replace(_joined(outcomes, " "), role="outcome"), *values, *stated]
+
+
+def _free(columns: Sequence[Column]) -> list[Column]:
+    """The columns that may hold outcomes or counts."""
+    return [column for column in columns if column.role in ("", "outcome", "count", "frequency")]
+
+
+def _is_guessed(column: Column) -> bool:
+    """Whether a column has a heading, and that says nothing of its role."""
+    return bool(column.name) and not _role(column.name, "")
+
+
+def _has_repeats(words: Sequence[str], columns: Sequence[Column]) -> bool:
+    return len({*zip(words, *(column.cells for column in columns), strict=True)}) < len(words)
+
+
+def _headed_by_outcomes(columns: list[Column], words: Sequence[str]) -> list[Column]:
+    """Headings such as 00, 01, 10 and 11, but not q0 and q1, which number the parties."""
+    parties, free = len(words[0]), _free(columns)
     headed = [(c, match[1]) for c in free if (match := OUTCOME.fullmatch(c.name))]
     numbered = len(headed) == parties and any(len(outcome) == 1 for _, outcome in headed)
     long = any(c.role == "outcome" and not OUTCOME.fullmatch(c.name) for c in free)
-    if len(headed) > 1 and not numbered and not long:
-        wide = [replace(column, name=outcome, role="wide") for column, outcome in headed]
-        columns[:] = [c for c in columns if not any(c is column for column, _ in headed)]
-        if len(wide) < 2**parties and (unclear := [c.name for c in columns if not c.role]):
-            raise InputError(f"the heading {unclear[0]!r:.40} is no outcome. Mend or remove it.")
-        return wide + stated
-    if len(free) == 2**parties and not any(c.name for c in free) and len({*words}) == len(words):
-        columns[:] = [column for column in columns if column.role]
-        return [
-            replace(c, name=f"{k:0{parties}b}", role="wide") for k, c in enumerate(free)
-        ] + stated
+    if len(headed) < 2 or numbered or long:
+        return []
+    _remove(columns, [column for column, _ in headed])
+    if len(headed) < 2**parties and (unclear := [c.name for c in columns if not c.role]):
+        raise InputError(f"the heading {unclear[0]!r:.40} is no outcome. Mend or remove it.")
+    return [replace(column, name=outcome, role="wide") for column, outcome in headed]
 
-    _check_headings(free)
-    if len(bits) == parties:
-        outcomes = bits
-    elif not (outcomes := [column for column in free if column.role == "outcome"]):
-        unnamed = [c for c in columns if c.role in ("", "set")]
-        alike = [c for c in unnamed if all(re.fullmatch("[-+01 ]+|0x.*", o) for o in {*c.cells})]
-        alike = alike or [c for c in unnamed[:-1] if re.fullmatch(f"[01]{{{parties}}}", c.cells[0])]
-        outcomes = sorted(alike, key=lambda c: any(len(o) != parties for o in c.cells))[:1]
+
+def _bare_column_for_each_outcome(columns: list[Column], words: Sequence[str]) -> list[Column]:
+    """No headings, a row for each setting, and the outcomes in binary order."""
+    parties, free = len(words[0]), _free(columns)
+    if len(free) != 2**parties or any(c.name for c in free) or len({*words}) < len(words):
+        return []
+    _take(columns, "")
+    return [replace(c, name=f"{k:0{parties}b}", role="wide") for k, c in enumerate(free)]
+
+
+def _outcome_columns(columns: list[Column], parties: int) -> list[Column]:
+    """The one column of each row's outcome, or a column for each party."""
+    _check_headings(_free(columns))
+    for recognise in (_bit_for_each_party, _headed_as_outcomes, _spelled_as_outcomes):
+        if outcomes := recognise(columns, parties):
+            break
     if len(outcomes) not in (1, parties):
         raise InputError(
             "its columns are unclear. Head them setting, outcome and count, or head a column "
             "with each outcome. Expectation values are not enough."
         )
-    columns[:] = [c for c in columns if not any(c is column for column in outcomes)]
-    values = _values(columns)
-    rows = zip(words, *(c.cells for c in (*outcomes, *columns)), strict=True)
-    if values and values[0].name and not _role(values[0].name, "") and len({*rows}) < len(words):
-        raise InputError(
-            f"the column {values[0].name!r:.40} is unclear. Head it count, or drop it."
-        )
-    if not values and stated and stated[0].role == "shots" and len({*stated[0].cells}) > 1:
-        values = [replace(stated.pop(0), role="count")]
-    return [replace(_joined(outcomes, " "), role="outcome"), *values, *stated]
+    _remove(columns, outcomes)
+    return outcomes
+
+
+def _bit_for_each_party(columns: Sequence[Column], parties: int) -> list[Column]:
+    bits = [c for c in columns if c.role in ("", "outcome") and {*c.cells} <= {*"01+-", "+1", "-1"}]
+    return bits if len(bits) == parties else []
+
+
+def _headed_as_outcomes(columns: Sequence[Column], parties: int) -> list[Column]:
+    return [column for column in columns if column.role == "outcome"]
+
+
+def _spelled_as_outcomes(columns: Sequence[Column], parties: int) -> list[Column]:
+    """The column whose cells look most like outcomes, or else whose first cell does."""
+    unnamed = [c for c in columns if c.role in ("", "set")]
+    alike = [c for c in unnamed if all(re.fullmatch("[-+01 ]+|0x.*", o) for o in {*c.cells})]
+    alike = alike or [c for c in unnamed[:-1] if re.fullmatch(f"[01]{{{parties}}}", c.cells[0])]
+    return sorted(alike, key=lambda c: any(len(o) != parties for o in c.cells))[:1]
 
 
 def _check_unused(used: Sequence[Column], unused: Sequence[Column]) -> None:
@@ -375,39 +451,55 @@ def _dictionary_runs(
     return runs
 
 
+def _long_runs(
+    conditions: Sequence[Conditions],
+    outcomes: Column,
+    counts: Column | None,
+    context: ReadingContext,
+) -> list[SettingRun]:
+    """A run from all the rows that were measured alike."""
+    values: Sequence[float]
+    if counts is None:
+        values = [1] * len(conditions)
+        context.note("it has no column of counts, so each row was read as one shot.")
+    else:
+        values = counts.numbers()
+        if _is_guessed(counts):
+            context.note(f"the column {counts.name!r:.40} was read as the counts.")
+        keys = {(c.word, c.angle, o) for c, o in zip(conditions, outcomes.cells, strict=True)}
+        if len(keys) < len(conditions):
+            context.note("repeated rows were added up.")
+    rows = defaultdict(list)
+    for k, key in enumerate(conditions):
+        rows[key].append(k)
+    runs = []
+    for (word, due, order, angle), own in rows.items():
+        seen = outcomes.only(own)
+        run = listed(word, seen.cells, [values[k] for k in own], order)
+        runs.append(replace(run, shots=due, angle=angle, lines=seen.lines))
+    return runs
+
+
 def _tally(columns: Sequence[Column], stated: int | None, context: ReadingContext) -> Tally:
-    words, lines = columns[0].cells, columns[0].lines
+    words = columns[0].cells
     named = {column.role: column for column in columns}
     dues: Sequence[Any] = named["shots"].numbers() if "shots" in named else [stated] * len(words)
     orders = named["order"].cells if "order" in named else [None] * len(words)
     angles = [*map(angle_of, named["scan"].cells)] if "scan" in named else [None] * len(words)
-    unit = unit_of(named["scan"].name) if "scan" in named else 1.0
     for order in set(orders):
         check_options(None, order)
-    if "outcome" not in named:
+    if "outcome" in named:
+        conditions = [*map(Conditions, words, dues, orders, angles)]
+        runs = _long_runs(conditions, named["outcome"], named.get("count"), context)
+    else:
         if "dictionary" in named:
             by_row = _dictionary_runs(words, named["dictionary"], orders, context)
         else:
             by_row = _wide_runs(words, [c for c in columns if c.role == "wide"], orders, context)
         runs = [
-            replace(run, shots=due, angle=angle, unit=unit)
+            replace(run, shots=due, angle=angle)
             for run, due, angle in zip(by_row, dues, angles, strict=True)
         ]
-        return from_runs(runs, context)
-
-    outcomes = named["outcome"].cells
-    values = named["count"].numbers() if "count" in named else [1] * len(words)
-    if "count" not in named:
-        context.note("it has no column of counts, so each row was read as one shot.")
-    elif named["count"].name and not _role(named["count"].name, ""):
-        context.note(f"the column {named['count'].name!r:.40} was read as the counts.")
-    if "count" in named and len({*zip(words, angles, outcomes, strict=True)}) < len(words):
-        context.note("repeated rows were added up.")
-    rows = defaultdict(list)
-    for k, key in enumerate(zip(words, dues, orders, angles, strict=True)):
-        rows[key].append(k)
-    runs = []
-    for (word, due, order, angle), own in rows.items():
-        run = listed(word, [outcomes[k] for k in own], [values[k] for k in own], order)
-        runs.append(replace(run, shots=due, angle=angle, unit=unit, lines=[lines[k] for k in own]))
+    if "scan" in named:
+        runs = [replace(run, unit=unit_of(named["scan"].name)) for run in runs]
     return from_runs(runs, context)
