@@ -30,25 +30,9 @@ def _is_number(value: Any) -> bool:
 
 def whole_counts(runs: Sequence[SettingRun], context: ReadingContext) -> Array:
     """Every run's counts in a row, checked against the shots that are stated."""
-    shots = context.shots
-    listed = [value for run in runs for value in run.values]
-    for value in {type(value): value for value in listed}.values():
-        if not _is_number(value):
-            raise InputError(f"{value!r:.40} is not a count. Give a number for each outcome.")
-    try:
-        values = np.array(listed, float)
-    except OverflowError:
-        raise InputError("a count is far beyond the limit of 10⁹ shots. Mend it.") from None
-    for run in runs:
-        check_options(run.shots, None)
-        if shots and run.shots not in (None, shots, shots * len(runs)):
-            raise InputError(f"it states {run.shots:g} shots, not {shots}. Leave out --shots.")
-    stated = np.array([shots or run.shots or 0 for run in runs], float)
+    values, stated = _values(runs), _stated_shots(runs, context.shots)
     owners = np.repeat(np.arange(len(runs)), [len(run.values) for run in runs])
-
-    shares = ((values >= 0) & (values <= 1 + 1e-9)).all()
-    certain = stated.all() and all(isinstance(value, float) for value in listed if value)
-    if shares and ((values % 1).any() or (certain and (np.bincount(owners, values) == 1).all())):
+    if _are_frequencies(runs, values, owners, stated):
         if not stated.all():
             raise InputError(
                 "it has frequencies, not counts. Give the shots of each setting with --shots, or "
@@ -59,8 +43,47 @@ def whole_counts(runs: Sequence[SettingRun], context: ReadingContext) -> Array:
         counts = whole(values)
         if (stated == counts.sum()).all():  # the shots of all settings together
             return counts
+    _check_totals(runs, np.bincount(owners, counts, len(runs)), stated, context)
+    return counts
+
+
+def _values(runs: Sequence[SettingRun]) -> Array:
+    listed = [value for run in runs for value in run.values]
+    for value in {type(value): value for value in listed}.values():
+        if not _is_number(value):
+            raise InputError(f"{value!r:.40} is not a count. Give a number for each outcome.")
+    try:
+        return np.array(listed, float)
+    except OverflowError:
+        raise InputError("a count is far beyond the limit of 10⁹ shots. Mend it.") from None
+
+
+def _stated_shots(runs: Sequence[SettingRun], shots: int | None) -> Array:
+    """Each run's shots, as the user or its source gives them, or else 0."""
+    for run in runs:
+        check_options(run.shots, None)
+        if shots and run.shots not in (None, shots, shots * len(runs)):
+            raise InputError(f"it states {run.shots:g} shots, not {shots}. Leave out --shots.")
+    return np.array([shots or run.shots or 0 for run in runs], float)
+
+
+def _are_frequencies(
+    runs: Sequence[SettingRun], values: Array, owners: Array, stated: Array
+) -> bool:
+    """Whether the values are fractions, or a lone 1.0 in each setting whose shots are stated."""
+    if not ((values >= 0) & (values <= 1 + 1e-9)).all():
+        return False
+    if (values % 1).any():
+        return True
+    are_floats = all(isinstance(value, float) for run in runs for value in run.values if value)
+    return bool(stated.all() and are_floats and (np.bincount(owners, values) == 1).all())
+
+
+def _check_totals(
+    runs: Sequence[SettingRun], totals: Array, stated: Array, context: ReadingContext
+) -> None:
     worst = 0
-    for run, total, due in zip(runs, np.bincount(owners, counts, len(runs)), stated, strict=True):
+    for run, total, due in zip(runs, totals, stated, strict=True):
         if due and len(set(run.outcomes)) < len(run.outcomes):  # it may have been run again
             due *= max(1, round(total / due))
         # Braket rounds each outcome's share of the shots, the rarest ones to nothing.
@@ -74,7 +97,6 @@ def whole_counts(runs: Sequence[SettingRun], context: ReadingContext) -> Array:
     if worst:
         miss = "one or two" if worst <= 2 else f"up to {worst:.0f}"
         context.note(f"some counts miss the stated shots by {miss}, and stand as they are.")
-    return counts
 
 
 def from_frequencies(
@@ -133,5 +155,6 @@ def _rounding(values: Array) -> Array:
     digits = max(len(number.as_tuple().digits) for number in printed)
     last = min(number.adjusted() + 1 - len(number.as_tuple().digits) for number in printed)
     leading = np.floor(np.log10(values.clip(1e-300, 0.999)))
-    single = 2.0**-23 * values * (values.astype(np.float32) == values).all()
+    is_single = (values.astype(np.float32) == values).all()
+    single = 2.0**-23 * values if is_single else 0.0
     return np.asarray(10.0 ** np.maximum(last, leading + 1 - digits) / 2 + single)

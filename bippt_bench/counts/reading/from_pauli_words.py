@@ -223,15 +223,24 @@ def _bits(runs: Sequence[SettingRun], context: ReadingContext) -> list[str]:
                 short = len(bits) < len(run.word)
             width = len(run.word) - (len(idle) if short else 0)
             if len(bits) != width or bits.strip("01"):
-                raise InputError(
-                    f"{f'line {run.lines[k]}: ' if run.lines else ''}the outcome "
-                    f"{run.outcomes[k]!r:.60} of {run.word:.60} must have {width} "
-                    f"{'signs, as others do' if signed else 'digits, each 0 or 1'}. Mend it."
-                )
-            for party in idle if short else ():
-                bits = f"{bits[:party]}0{bits[party:]}"
-            spelled.append(bits)
+                raise _misspelled(run, k, width, signed)
+            spelled.append(_with_zeros(bits, idle) if short else bits)
     return spelled
+
+
+def _with_zeros(bits: str, parties: Sequence[int]) -> str:
+    for party in parties:
+        bits = f"{bits[:party]}0{bits[party:]}"
+    return bits
+
+
+def _misspelled(run: SettingRun, k: int, width: int, signed: bool) -> InputError:
+    line = f"line {run.lines[k]}: " if run.lines else ""
+    symbols = "signs, as others do" if signed else "digits, each 0 or 1"
+    return InputError(
+        f"{line}the outcome {run.outcomes[k]!r:.60} of {run.word:.60} must have {width} "
+        f"{symbols}. Mend it."
+    )
 
 
 def _from_signs(text: str) -> str:

@@ -50,12 +50,22 @@ def run_of(word: Any, result: Any, context: ReadingContext) -> SettingRun:
         if len(getattr(result, "results", result)) != 1:
             raise InputError(f"{word} has the results of several circuits. Give its own alone.")
         result = result.get_counts() if hasattr(result, "results") else result[0]
+    for recognise in (_from_qiskit, _from_cirq, _from_pytket, _from_register, _from_outcomes):
+        if run := recognise(word, result, context):
+            return run
+    return _array_run(word, result)
+
+
+def _from_qiskit(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
+    """A SamplerPubResult, a BitArray, Counts or a distribution."""
     sizes: list[int] = []
     if hasattr(result, "join_data"):
         if len(result.data) > 1:
             context.note(f"the parties are the bits of {', '.join(result.data)}, in that order.")
         sizes = [bits.num_bits for bits in result.data.values()]
         result = result.join_data()
+        if not hasattr(result, "get_bitstrings"):  # its registers were plain arrays
+            return _array_run(word, result)
     if hasattr(result, "get_bitstrings"):
         if result.size != 1:
             raise InputError(f"{word} has the results of several parameter values. Index one.")
@@ -63,22 +73,28 @@ def run_of(word: Any, result: Any, context: ReadingContext) -> SettingRun:
         return _mapped(word, counts, "right")
     if hasattr(result, "int_outcomes") or hasattr(result, "binary_probabilities"):
         return _mapped(word, result, "right")
+    return None
+
+
+def _from_cirq(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
+    """A Result, live or as `cirq.to_json` writes it."""
     if hasattr(result, "records") and hasattr(result, "histogram"):
-        return replace(_sampled(word, _cirq_samples(word, result.records, context)), order="left")
-    if isinstance(result, Mapping) and "cirq_type" in result:
-        samples = _cirq_samples(word, _cirq_records(word, result), context)
-        return replace(
-            _sampled(word, samples), order="left", fields={"params": result.get("params")}
-        )
-    if hasattr(result, "get_bitlist") or is_saved_pytket(result):
-        return _pytket_run(word, result, context)
-    if registers := registers_of(result):
-        return _register_run(word, result, registers, context)
+        records, fields = result.records, {}
+    elif isinstance(result, Mapping) and "cirq_type" in result:
+        records, fields = _cirq_records(word, result), {"params": result.get("params")}
+    else:
+        return None
+    run = _sampled(word, _cirq_samples(word, records, context))
+    return replace(run, order="left", fields=fields)
+
+
+def _from_outcomes(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
+    """A count under each outcome, or a string for each shot."""
     if hasattr(result, "items"):
         return _mapped(word, result)
     if isinstance(result, list | tuple) and result and all(isinstance(o, str) for o in result):
         return _mapped(word, Counter(result))
-    return _array_run(word, result)
+    return None
 
 
 def _array_run(word: Any, result: Any) -> SettingRun:
@@ -124,9 +140,10 @@ def registers_of(result: Any) -> list[str]:
     return [name for name in nested if isinstance(name, str) and _REGISTER.fullmatch(name)]
 
 
-def _register_run(
-    word: Any, result: Any, registers: Sequence[str], context: ReadingContext
-) -> SettingRun:
+def _from_register(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
+    """Any other form of result, under the name of one register."""
+    if not (registers := registers_of(result)):
+        return None
     name = registers[0]
     match result:
         case {"qubits": _, "bits": []}:  # as pytket saves a state
@@ -157,13 +174,15 @@ def is_saved_pytket(result: Any) -> bool:
     return False
 
 
-def _pytket_run(word: Any, result: Any, context: ReadingContext) -> SettingRun:
+def _from_pytket(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
     """Party 0 is the lowest bit by register and index, as in pytket's own `get_counts()`."""
     if is_saved_pytket(result):
         registers, run = _saved_pytket(word, result)
         for key in result:
             if key not in PYTKET_KEYS:
                 context.note(f"passed over {key!r:.40}.")
+    elif not hasattr(result, "get_bitlist"):
+        return None
     elif result.contains_measured_results:
         # Unlike to_dict(), this applies any classical post-processing that the circuit has.
         run = _mapped(word, result.get_counts())

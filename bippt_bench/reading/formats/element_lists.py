@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +22,9 @@ _ELEMENT = re.compile(
     rf"(?P<first>[0-9]{{1,12}})(?:[\W_]+(?P<second>[0-9]{{1,12}}))?[\W_]*(?P<after>{_PART})?\W*",
     re.IGNORECASE,
 )
+
+# For each element's two indices, the table's columns with its parts, under the units 1 and 1j.
+_Columns = dict[tuple[str, str], dict[complex, int]]
 
 
 def element_list(
@@ -82,35 +85,52 @@ def named_columns(
     if len(heading) < 10 or any(len(row.cells) != len(heading) for row in rows):
         return []
     named = {k: m for k, cell in enumerate(heading) if (m := _ELEMENT.fullmatch(cell[:60]))}
-    columns: dict[tuple[str, str], dict[complex, int]] = {}
+    columns = _columns_of_elements(named)
+    size = len({index for pair in columns for index in pair})
+    if size < 4 or len(columns) not in (size**2, size * (size + 1) // 2):
+        return []
+    _check_named(rows, heading, named, columns)
+    table = np.array([row.values for row in rows], complex)
+    values = [sum(unit * table[:, k] for unit, k in parts.items()) for parts in columns.values()]
+    entries = _assemble(list(columns), np.array(values).T, dims, "read by its columns' names")
+    # A heading such as re_0110 may name an entry of a ket.
+    may_name_a_ket = not any(match["second"] or match["name"] for match in named.values())
+    if may_name_a_ket and not _starts_with_a_state(entries[0]):
+        return []
+    if others := [cell for k, cell in enumerate(heading) if cell and k not in named]:
+        note = f"the columns {', '.join(others):.60} are taken for labels."
+        entries[0] = replace(entries[0], notes=(*entries[0].notes, note))
+    return entries
+
+
+def _columns_of_elements(named: Mapping[int, re.Match[str]]) -> _Columns:
+    """Empty, unless each heading names another part of an element."""
+    columns: _Columns = {}
     for k, match in named.items():
         part = match["before"] or match["inside"] or match["after"] or ""
         digits, half = match["first"], len(match["first"]) // 2
         if not (part or match["name"]) or (not match["second"] and len(digits) % 2):
-            return []
+            return {}
         pair = (digits, match["second"]) if match["second"] else (digits[:half], digits[half:])
         if columns.setdefault(pair, {}).setdefault(1j if part[:1] in ("i", "I") else 1, k) != k:
-            return []
-    size = len({index for pair in columns for index in pair})
-    if size < 4 or len(columns) not in (size**2, size * (size + 1) // 2):
-        return []
+            return {}
+    return columns
+
+
+def _check_named(
+    rows: Sequence[Line], heading: Sequence[str], named: Mapping[int, object], columns: _Columns
+) -> None:
     for row in rows:
         for k in named.keys() & row.gaps:
             raise InputError(f"line {row.position}, {heading[k]!r} is not a number. Correct it.")
     if len({frozenset(parts) for (i, j), parts in columns.items() if i != j}) > 1:
         raise InputError("some elements have a column for only one of their parts. Add the other.")
-    table = np.array([row.values for row in rows], complex)
-    values = [sum(unit * table[:, k] for unit, k in parts.items()) for parts in columns.values()]
-    entries = _assemble(list(columns), np.array(values).T, dims, "read by its columns' names")
-    if not any(match["second"] or match["name"] for match in named.values()):
-        first = entries[0].read().reshape(-1, *entries[0].shape[-2:])[0]  # re_0110 may name a ket's
-        is_hermitian = np.abs(first - first.conj().T).max() <= MAX_ASYMMETRY
-        if not is_hermitian or abs(np.trace(first) - 1) > MAX_TRACE_ERROR:
-            return []
-    if others := [cell for k, cell in enumerate(heading) if cell and k not in named]:
-        note = f"the columns {', '.join(others):.60} are taken for labels."
-        entries[0] = replace(entries[0], notes=(*entries[0].notes, note))
-    return entries
+
+
+def _starts_with_a_state(stack: StoredArray) -> bool:
+    first = stack.read().reshape(-1, *stack.shape[-2:])[0]
+    is_hermitian = np.abs(first - first.conj().T).max() <= MAX_ASYMMETRY
+    return bool(is_hermitian and abs(np.trace(first) - 1) <= MAX_TRACE_ERROR)
 
 
 def _assemble(

@@ -52,10 +52,8 @@ def read_display(lines: Sequence[str]) -> Iterator[Found]:
         yield from filter(is_about_dims, found)
         if parts := [x for x in found if isinstance(x, StoredArray) and not is_about_dims(x)]:
             shown.append((page, _joined(page, parts)))
-    is_plain = not any(page.index or page.scale or page.blocks[1:] for page in pages)
-    is_plain &= not any(entry.notes for _, entry in shown)  # lists of elements would run together
-    if not shown or (is_plain and len({entry.shape for _, entry in shown}) == 1):
-        yield from read_table(lines)  # the names are only the titles of a stack
+    if not shown or _is_titled_stack(pages, [entry for _, entry in shown]):
+        yield from read_table(lines)
         return
     arrays: list[StoredArray] = []
     for (name, is_paged), group in groupby(shown, lambda x: (x[0].name, bool(x[0].index))):
@@ -64,6 +62,15 @@ def read_display(lines: Sequence[str]) -> Iterator[Found]:
         entries = [_stacked(run)] if is_paged else [entry for _, entry in run]
         arrays += (replace(entry, place=place) for entry in entries)
     yield from [replace(arrays[0], place=())] if len(arrays) == 1 else arrays
+
+
+def _is_titled_stack(pages: Sequence[Page], arrays: Sequence[StoredArray]) -> bool:
+    """Whether the names are only the titles of plain tables, all of one shape."""
+    if any(page.index or page.scale or page.blocks[1:] for page in pages):
+        return False
+    if any(array.notes for array in arrays):  # lists of elements would run together
+        return False
+    return len({array.shape for array in arrays}) == 1
 
 
 def _pages(lines: Sequence[str]) -> list[Page]:

@@ -62,6 +62,11 @@ class Source:
         for mark, pattern in _COMMENTS.items():
             if mark[0] in text and mark in text:
                 text = self._without_blocks(text, pattern)
+        text = self._without_remarks(text)
+        return _CONTINUED.sub(" \r", text) if "\\" in text or "..." in text else text
+
+    def _without_remarks(self, text: str) -> str:
+        """Without the comments that run to the end of a line."""
         is_python = "%" in text and any(sign in text for sign in ("np.", "numpy", "import "))
         lines, is_wolfram = text.split("\n"), False
         for index, line in enumerate(lines):
@@ -74,8 +79,7 @@ class Source:
                     self.comments.append((index + 1, found[2]))
                     lines[index] = line[: found.start()]
             is_wolfram = is_wolfram or ("{" in line and bool(_BRACES.search(lines[index])))
-        text = "\n".join(lines)
-        return _CONTINUED.sub(" \r", text) if "\\" in text or "..." in text else text
+        return "\n".join(lines)
 
     def _without_blocks(self, text: str, pattern: str) -> str:
         pieces, end, line = [], 0, 1

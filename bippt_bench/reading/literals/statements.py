@@ -128,10 +128,12 @@ class Script:
             self._keep("", self._evaluator.evaluate(code[1:].strip()), set())
             self._is_open = False
             return
+        yield from self._assignment(position, text, code)
+
+    def _assignment(self, position: int, text: str, code: str) -> Iterator[Found | Title]:
+        """An expression, after any labels and a name. `code` is the statement as it was written."""
         name, start = "", len(text) - len(text.lstrip())
-        while (label := _LABEL.match(text, start)) and not _TARGET.match(text, start):
-            if "(" in label[1] and not label[0].rstrip().endswith(":"):
-                break  # a part of an array
+        for label in _labels(text, start):
             yield self._title(position, label[1])
             yield from stated_dims.mentions(label[1], f"line {self._source.line_at(position)}")
             name, start = _label_name(label[1]), label.end()
@@ -141,28 +143,36 @@ class Script:
             self._heading, self._is_open = name, False
             return
         try:
-            if self._is_open and not name and expression[0] in "+-*/":
-                raise Unworkable("this may continue the line above. Join the two")
-            self._evaluator.used = set()
-            value = self._evaluator.evaluate(expression)
+            value = self._value(name, expression)
         except Unworkable as error:
-            is_figure = is_summary(expression) and not _is_array(self._named.get(name, ""))
-            if is_figure and not PLAIN.search(expression):
+            if self._is_figure(name, expression):
                 self._evaluator.variables[name] = None
                 return
             if not self._is_words(name, expression):
                 error.at += start
                 raise
             yield self._title(position, code)
-            self._evaluator.variables |= {name: None} if target else {}
+            if target:
+                self._evaluator.variables[name] = None
             self._heading, self._is_open = code if _PART.fullmatch(code) else "", False
+            return
+        if _is_array(value) or name:
+            self._keep(name or self._heading, value, self._evaluator.used)
+        elif _PART.fullmatch(code):
+            self._heading = code
         else:
-            if _is_array(value) or name:
-                self._keep(name or self._heading, value, self._evaluator.used)
-            elif _PART.fullmatch(code):
-                self._heading = code
-            else:
-                yield self._title(position, code)
+            yield self._title(position, code)
+
+    def _value(self, name: str, expression: str) -> Value:
+        if self._is_open and not name and expression[0] in "+-*/":
+            raise Unworkable("this may continue the line above. Join the two")
+        self._evaluator.used = set()
+        return self._evaluator.evaluate(expression)
+
+    def _is_figure(self, name: str, expression: str) -> bool:
+        """Whether something that has no value only sums up an array, and replaces none."""
+        replaces_array = _is_array(self._named.get(name, ""))
+        return is_summary(expression) and not replaces_array and not PLAIN.search(expression)
 
     def _is_words(self, name: str, expression: str) -> bool:
         """Whether something that has no value can be no array, and can change none."""
@@ -254,6 +264,15 @@ class Script:
 def _end(pattern: re.Pattern[str], text: str) -> int:
     found = pattern.match(text)
     return found.end() if found else 0
+
+
+def _labels(text: str, start: int) -> Iterator[re.Match[str]]:
+    """The words that end in a colon or an equals sign, and are no variable's name."""
+    while (label := _LABEL.match(text, start)) and not _TARGET.match(text, start):
+        if "(" in label[1] and not label[0].rstrip().endswith(":"):
+            return  # a part of an array
+        yield label
+        start = label.end()
 
 
 def _pieces(text: str, separators: str, start: int = 0) -> Iterator[tuple[int, int]]:

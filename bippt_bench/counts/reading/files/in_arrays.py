@@ -98,12 +98,9 @@ def _in_group(
         shadow = CountSet(place, partial(_shadow, lambda: [*map(_read, pair)]))
         return [checked(shadow, pair[1].read, math.prod(pair[1].shape[:1]), used)], used
     sets, used = [], set()
-    bases = next(filter(_BASES.fullmatch, [*arrays, *group.cells]), None)
-    if not bases and {"measurement_settings", "measurement_results"} <= arrays.keys():
-        bases = "measurement_settings"  # as RandomMeas.jl has it
+    bases = _name_of_bases(group)
     for name, array in arrays.items():
-        own = [x for where, x in labels.items() if where[:-1] == array.place[: len(where) - 1]]
-        own.sort(key=lambda label: -len(label.place))
+        own = _labels_of(array, labels)
         near: list[StoredArray | Label] = [*own, *arrays.values()]
         stated = [x for x in near if SHOTS.fullmatch(str(x.place[-1]))][:1]
         if bases and (_TABLE.fullmatch(name) or _OUTCOMES.fullmatch(name)) and array.shape:
@@ -120,6 +117,20 @@ def _in_group(
             sets += [(one, settings, words.shape[0]) for one in stack]
             used |= {name, field_name, *(str(x.place[-1]) for x in [*stated, words, *outcomes])}
     return [checked(*parts, used) for parts in sets], used
+
+
+def _name_of_bases(group: Group) -> str | None:
+    if name := next(filter(_BASES.fullmatch, [*group.arrays, *group.cells]), None):
+        return name
+    if {"measurement_settings", "measurement_results"} <= group.arrays.keys():
+        return "measurement_settings"  # as RandomMeas.jl has it
+    return None
+
+
+def _labels_of(array: StoredArray, labels: Mapping[Place, Label]) -> list[Label]:
+    """The labels on, beside or above an array, with the nearest first."""
+    own = [x for where, x in labels.items() if where[:-1] == array.place[: len(where) - 1]]
+    return sorted(own, key=lambda label: -len(label.place))
 
 
 def _is_field(array: StoredArray | Label, settings: int) -> bool:

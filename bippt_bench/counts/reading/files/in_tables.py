@@ -63,7 +63,8 @@ def read_workbook(sheets: Iterable[Sheet], glance: bool) -> list[CountSet]:
         if fault and (own or not glance):
             own = [CountSet.refused((title,), InputError(fault))]
         found += own
-        unused += [title] if not own and any(map(any, rows)) else []
+        if not own and any(map(any, rows)):
+            unused.append(title)
     return [replace(one, beside=[*one.beside, *unused]) for one in found]
 
 
@@ -112,22 +113,32 @@ def _read(rows: Iterator[Row], place: Place, comments: Sequence[str]) -> list[Co
         elif above and (header := _header(above[-1], first)):
             again = above.pop().cells
             body = [row for row in body if row.cells != again]
-        prose = [*comments, *(" ".join(filter(None, row.cells)) for row in above)]
-        shots = {int(stated[1]) for line in prose if (stated := _SHOTS.fullmatch(line))}
-        if len(shots) == 1:
-            prose = [line for line in prose if not _SHOTS.fullmatch(line)]
+        titles = [" ".join(filter(None, row.cells)) for row in above]
+        shots, prose = _stated_shots([*comments, *titles])
         header, body = _with_angles_apart(header, body)
-        found = read_columns(header, body, place, shots.pop() if len(shots) == 1 else None)
-        suspects = [row for row in above if _is_mistyped(row, first)]
-        if found and suspects:
-            line = suspects[0].line + is_heading(suspects[0].cells)
+        if found := read_columns(header, body, place, shots):
+            _check_titles(above, first)
+    except InputError as error:
+        return [CountSet.refused(place, error)]
+    return [replace(one, beside=[*one.beside, *prose]) for one in found]
+
+
+def _stated_shots(prose: list[str]) -> tuple[int | None, list[str]]:
+    """The shots, if the lines that state them agree, and the lines that are then left unused."""
+    shots = {int(stated[1]) for line in prose if (stated := _SHOTS.fullmatch(line))}
+    if len(shots) != 1:
+        return None, prose
+    return shots.pop(), [line for line in prose if not _SHOTS.fullmatch(line)]
+
+
+def _check_titles(titles: Sequence[Row], first: Row) -> None:
+    for row in titles:
+        if _is_mistyped(row, first):
+            line = row.line + 1 if is_heading(row.cells) else row.line
             raise InputError(
                 f"line {line} lacks a setting or a number, but seems to be part of the table. Mend "
                 "it, or put # before every line that is no row or heading."
             )
-    except InputError as error:
-        return [CountSet.refused(place, error)]
-    return [replace(one, beside=[*one.beside, *prose]) for one in found]
 
 
 def _with_angles_apart(header: Row | None, rows: list[Row]) -> tuple[Row | None, list[Row]]:

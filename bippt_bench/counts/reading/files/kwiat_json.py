@@ -1,6 +1,6 @@
 """The JSON of the Kwiat group's Quantum-Tomography package, which has a row for each projector."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.files.unchecked_counts import CountSet, projectors
 from bippt_bench.counts.tally import Tally, check_repeats, fields_of
 from bippt_bench.errors import InputError
+from bippt_bench.physics.cuts import Array
 from bippt_bench.reading.arrays import Place
 
 _KNOWN = {
@@ -48,11 +49,27 @@ def _tally(document: Mapping[str, Any], context: ReadingContext) -> Tally:
             "with n_qubits = n, each row needs a basis of n names and 2ⁿ − 1 counts, from the "
             "singles to the n-fold coincidences. Mend it."
         )
+    _check_rows(rows, kets)
+    _check_detectors(crosstalk, efficiency)
+    _check_exposures(times, intensities)
+    if np.ptp(times):
+        context.note("the rows were weighted by integration_time, unlike in Quantum-Tomography.")
+    if window.any():
+        context.note("accidental coincidences were not subtracted, and count as part of the state.")
+    if np.ptp(intensities):
+        context.note("each row's time was multiplied by its relative_intensity, taken as exact.")
+    return projectors(kets, counts, times * intensities)(context)
+
+
+def _check_rows(rows: Sequence[Mapping[str, Any]], kets: Sequence[Any]) -> None:
     for key in ("integration_time", "relative_intensity"):
         if len({key in row for row in rows}) > 1:
             raise InputError(f"only some rows have {key}. Give it for all or none.")
     others = [{key: row[key] for key in row if key not in _KNOWN} for row in rows]
     check_repeats([str(row) for row in kets], fields_of(others))
+
+
+def _check_detectors(crosstalk: Array, efficiency: Array) -> None:
     if not _is_identity(crosstalk):
         raise InputError(
             "its crosstalk is not applied. Remove it, and allow for it by --systematic."
@@ -62,19 +79,15 @@ def _tally(document: Mapping[str, Any], context: ReadingContext) -> Tally:
             "its relative_efficiency is not applied. Remove it, and multiply each row's "
             "relative_intensity by the efficiency of that row's detectors."
         )
+
+
+def _check_exposures(times: Array, intensities: Array) -> None:
     if np.ptp(times) and np.ptp(intensities):
         raise InputError(
             "both integration_time and relative_intensity vary. Quantum-Tomography divides by "
             "relative_intensity alone, so that may already include the times. If it does, keep "
             "it and remove integration_time; if not, keep their product as relative_intensity."
         )
-    if np.ptp(times):
-        context.note("the rows were weighted by integration_time, unlike in Quantum-Tomography.")
-    if window.any():
-        context.note("accidental coincidences were not subtracted, and count as part of the state.")
-    if np.ptp(intensities):
-        context.note("each row's time was multiplied by its relative_intensity, taken as exact.")
-    return projectors(kets, counts, times * intensities)(context)
 
 
 def _is_identity(matrices: Any) -> bool:
