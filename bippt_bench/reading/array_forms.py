@@ -80,8 +80,9 @@ class Arrangement:
     def description(self) -> str:
         """What the array holds if it is arranged so."""
         count, size = math.prod(self.stack), self.size
-        what = f"{count} × " * (count > 1)
-        what += f"a ket of length {size}" if self.rank == 1 else f"a matrix of size {size}"
+        what = f"a ket of length {size}" if self.rank == 1 else f"a matrix of size {size}"
+        if count > 1:
+            what = f"{count} × {what}"
         return ", ".join([what, *self._assumptions()])
 
     def notes(self) -> tuple[str, ...]:

@@ -123,7 +123,9 @@ def _distinct(found: Iterable[Found]) -> list[Found]:
     seen: Counter[str] = Counter()
     distinct = []
     for item in found:
-        seen[name := spell(item.place)] += not is_about_dims(item)
+        name = spell(item.place)
+        if not is_about_dims(item):
+            seen[name] += 1
         distinct.append(replace(item, place=(f"{name}#{seen[name]}",)) if seen[name] > 1 else item)
     return distinct
 
@@ -164,11 +166,12 @@ def _gather(found: Sequence[Found], request: Request) -> list[State]:
 def _nothing_found(found: Sequence[Found], wanted: Sequence[Found], request: Request) -> InputError:
     names = [name for item in wanted[:5] if (name := spell(item.place))]
     remedy = "Save a square matrix or a unit ket in it"
-    for name in names if len(wanted) > 1 and not request.select else ():
-        with suppress(InputError):
-            _gather(found, replace(request, select=name))
-            remedy = f"If {name} is one, give --select {name}"
-            break
+    if len(wanted) > 1 and not request.select:
+        for name in names:
+            with suppress(InputError):
+                _gather(found, replace(request, select=name))
+                remedy = f"If {name} is one, give --select {name}"
+                break
     among = f" among its arrays ({', '.join(names)})" if names else ""
     return InputError(f"{request.file}: no state was found{among}. {remedy}.")
 

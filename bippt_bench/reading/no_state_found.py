@@ -58,7 +58,9 @@ def _working(
 ) -> Iterator[str]:
     seen: list[Arrangement] = []
     for form in (None, *get_args(Form)):
-        for rescale in () if form == tried else sorted({normalize, True}):
+        if form == tried:
+            continue
+        for rescale in sorted({normalize, True}):
             with suppress(InputError):
                 option = choose(array, form, rescale)
                 if not option or any(map(option.same_as, seen)):
@@ -69,7 +71,8 @@ def _working(
                     continue
                 seen.append(option)
                 advice = f"give --form {form}" if form else "leave out --form"
-                advice += " and give --normalize" * (rescale and not normalize)
+                if rescale and not normalize:
+                    advice += " and give --normalize"
                 yield f" If it is {option.description()}, {advice}."
                 break
 

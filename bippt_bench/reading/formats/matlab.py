@@ -153,7 +153,9 @@ def _text(data: memoryview) -> str:
 
 def v4_order(head: bytes) -> str | None:
     """The byte order, if the bytes can open a version 4 file, which has no signature."""
-    for order, machine in (("<", 0), (">", 1)) if len(head) >= 20 else ():
+    if len(head) < 20:
+        return None
+    for order, machine in (("<", 0), (">", 1)):
         code, _, _, imaginary, length = struct.unpack_from(order + "5I", head)
         if code // 100 == 10 * machine and imaginary < 2 and 0 < length < 256:
             return order

@@ -23,7 +23,8 @@ def read_matrix_market(lines: Sequence[str]) -> StoredArray:
             "line 1 names a kind of Matrix Market file that holds no state. Save a real or "
             "complex matrix that is general, symmetric or Hermitian."
         )
-    indices, parts = 2 * (banner[1] == "coordinate"), 1 + (banner[2] == "complex")
+    indices = 2 if banner[1] == "coordinate" else 0
+    parts = 2 if banner[2] == "complex" else 1
     split = (split_comment(line)[0].split() for line in lines[1:])
     rows = [(position, cells) for position, cells in enumerate(split, 2) if cells]
     position, sizes = rows.pop(0) if rows else (len(lines), [])

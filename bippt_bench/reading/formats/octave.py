@@ -44,7 +44,8 @@ class Variable:
 
     def numbers(self, count: int) -> Array:
         """Exactly `count` real numbers, of which a complex entry has two."""
-        text = " ".join(self.data["ndims" in self.header :]).replace("NA", "NaN")
+        lines = self.data[1:] if "ndims" in self.header else self.data  # the shape comes first
+        text = " ".join(lines).replace("NA", "NaN")
         try:
             numbers = np.array(text.translate(str.maketrans("(,)", "   ")).split(), float)
         except ValueError:
@@ -131,7 +132,7 @@ def _range(variable: Variable, place: Place) -> StoredArray:
 
 
 def _array(variable: Variable) -> Array:
-    shape, width = variable.shape, 1 + ("complex" in variable.kind)
+    shape, width = variable.shape, 2 if "complex" in variable.kind else 1
     unit = np.array([1, 1j] if width == 2 else [1.0])
     check_bytes(8 * width * math.prod(shape))
     if "sparse" in variable.kind or "diagonal" in variable.kind:

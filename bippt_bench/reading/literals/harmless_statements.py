@@ -48,7 +48,10 @@ def _only_calls(code: str, outermost: set[str]) -> bool:
         return False
     depth = 0
     for position, character in enumerate(code, 1):
-        depth += (character in "([") - (character in ")]")
-        if character in ")]" and depth == 0 and position < len(code):
-            return False
+        if character in "([":
+            depth += 1
+        elif character in ")]":
+            depth -= 1
+            if depth == 0 and position < len(code):
+                return False
     return next((name for name in names if name not in _ENTRYWISE), "") in outermost

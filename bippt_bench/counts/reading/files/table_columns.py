@@ -213,7 +213,7 @@ def _angles(columns: list[Column], words: Column) -> list[Column]:
 
 
 def _is_index(column: Column) -> bool:
-    start = int(column.cells[0] == "1")
+    start = 1 if column.cells[0] == "1" else 0
     return len(column.cells) > 2 and all(
         cell == str(k) for k, cell in enumerate(column.cells, start)
     )
