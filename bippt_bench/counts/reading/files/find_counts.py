@@ -1,7 +1,9 @@
 """From a file to the counts that the user asked for."""
 
+import math
 import os
 import re
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +19,9 @@ from bippt_bench.counts.reading.files.in_tables import read_table, read_workbook
 from bippt_bench.counts.reading.files.shadow_text import read_shadow
 from bippt_bench.counts.reading.files.unchecked_counts import CountSet, passed_over
 from bippt_bench.counts.reading.frequencies import check_options
+from bippt_bench.counts.reading.lab_objects import MAX_CELLS
 from bippt_bench.errors import InputError
+from bippt_bench.reading.array_forms import SMALLEST
 from bippt_bench.reading.arrays import (
     StoredArray,
     reporting_damage,
@@ -30,6 +34,7 @@ from bippt_bench.reading.text_decoding import without_lookalikes
 
 MAX_TEXT = 256 * 2**20
 _STATE = re.compile(r"(?i)(?:.*/)?(?:(?:rho|psi|ket|density)\w*|matrix|real|imag)")
+_STATE_OR_LABEL = re.compile(r"(?i)(?:\w*_)?state\w*")
 _JSON_START = re.compile(r"""(?:\s*(?:#|//).*\n)*+[\s\[]*\{\s*["'/]""")
 _JSON_SIGN = re.compile(
     r"""["'][-+]?(?:[IXYZHVDARL][IXYZHVDARL ,]*|[ixyz]+|m_idx|recipes|basis)["']"""
@@ -76,7 +81,27 @@ def holds_counts(file: OpenedFile) -> bool:
             sets = _sets(file, glance=True)
     except InputError:
         return False
-    return bool(sets) and not any(map(_STATE.fullmatch, sets[0].beside))
+    if not sets or any(map(_STATE.fullmatch, sets[0].beside)):
+        return False
+    names = set(filter(_STATE_OR_LABEL.fullmatch, sets[0].beside))
+    return not (names and _has_state_under(names, file))
+
+
+def _has_state_under(names: set[str], file: OpenedFile) -> bool:
+    """Whether a name such as `state` holds a matrix or a ket, and no mere label for the counts."""
+    with suppress(InputError), np.errstate(all="ignore"), reporting_damage():
+        arrays = (item for item in file.arrays if isinstance(item, StoredArray))
+        return any(_may_be_state(array) for array in arrays if names.intersection(array.place))
+    return False
+
+
+def _may_be_state(array: StoredArray) -> bool:
+    if not SMALLEST <= math.prod(array.shape) <= MAX_CELLS:
+        return False
+    if array.is_complex or sum(length > 1 for length in array.shape) > 1:
+        return True
+    values = array.read()  # whole numbers are labels, unless they are a basis ket
+    return bool((values % 1).any() or np.abs(values).sum() == 1)
 
 
 def _sets(file: OpenedFile, glance: bool = False) -> list[CountSet]:

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import bippt_bench as bb
 from bippt_bench import Counts, InputError
 from bippt_bench.counts.reading.files.find_counts import load_counts
-from tests.counts.reading.files.recognition import holds_counts
 
 
 def write(document):
@@ -226,7 +226,17 @@ def test_faults_are_named(refused, text, cause):
     refused("d.json", cause)
 
 
-def test_a_state_beside_its_counts_can_still_be_solved(sample):
-    path = write({"rho": [[1, 0], [0, 0]], "counts": sample.counts})
-    assert not holds_counts(path)
+@pytest.mark.parametrize("key", ["rho", "state", "target_state"])
+@pytest.mark.parametrize("state", [np.diag([0.36, 0, 0, 0.64]), np.array([0.6, 0, 0, 0.8])])
+def test_a_state_beside_its_counts_can_still_be_solved(sample, key, state):
+    path = write({key: state.tolist(), "counts": sample.counts})
+    (loaded,) = bb.load(path)
+    assert loaded.name == f"d.json:{key}"
+    np.testing.assert_allclose(np.diag(loaded.rho), [0.36, 0, 0, 0.64], atol=1e-12)
     sample.matches(*load_counts(path))
+
+
+@pytest.mark.parametrize("label", ["ghz", 3, [0, 1, 1, 0]])
+def test_a_label_named_state_leaves_the_file_one_of_counts(sample, label):
+    with pytest.raises(bb.InputError, match="holds measurement counts"):
+        bb.load(write({"state": label, "counts": sample.counts}))
