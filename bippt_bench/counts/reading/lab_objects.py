@@ -53,7 +53,7 @@ def run_of(word: Any, result: Any, context: ReadingContext) -> SettingRun:
     for recognise in (_from_qiskit, _from_cirq, _from_pytket, _from_register, _from_outcomes):
         if run := recognise(word, result, context):
             return run
-    return _array_run(word, result)
+    return _array_run(word, result, context)
 
 
 def _from_qiskit(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
@@ -65,7 +65,7 @@ def _from_qiskit(word: Any, result: Any, context: ReadingContext) -> SettingRun 
         sizes = [bits.num_bits for bits in result.data.values()]
         result = result.join_data()
         if not hasattr(result, "get_bitstrings"):  # its registers were plain arrays
-            return _array_run(word, result)
+            return _array_run(word, result, context)
     if hasattr(result, "get_bitstrings"):
         if result.size != 1:
             raise InputError(f"{word} has the results of several parameter values. Index one.")
@@ -97,12 +97,12 @@ def _from_outcomes(word: Any, result: Any, context: ReadingContext) -> SettingRu
     return None
 
 
-def _array_run(word: Any, result: Any) -> SettingRun:
+def _array_run(word: Any, result: Any, context: ReadingContext) -> SettingRun:
     """From a number for each outcome, or from a bit for each shot and party."""
     array = _numbers(result)
     widths = {len(word), len(word) - word.upper().count("I")}
     if len(word) == 1 and array.ndim:  # it stands for every party
-        widths = {_parties_in(word, result, array)}
+        widths = {_parties_in(result, array, context)}
     if array.ndim == 1 and len(array) in {2**width for width in widths}:
         width = len(array).bit_length() - 1
         return SettingRun(word, [f"{k:0{width}b}" for k in range(len(array))], array.tolist())
@@ -118,7 +118,7 @@ def _array_run(word: Any, result: Any) -> SettingRun:
     )
 
 
-def _parties_in(letter: str, result: Any, array: Array) -> int:
+def _parties_in(result: Any, array: Array, context: ReadingContext) -> int:
     """How many parties an array shows by itself."""
     if array.ndim == 1:
         return len(array).bit_length() - 1
@@ -127,10 +127,11 @@ def _parties_in(letter: str, result: Any, array: Array) -> int:
         return columns
     if isinstance(result[0], np.ndarray) and array.all():  # PennyLane's eigenvalues of each party
         return rows
-    raise InputError(
-        f"{letter} has {rows} lists of {columns} bits, which may be shots or parties. Write Z with "
-        "a letter for every party."
+    context.note(
+        f"each list of {columns} bits was read as one shot. If it holds one party's shots, write Z "
+        "with a letter for every party."
     )
+    return columns
 
 
 def registers_of(result: Any) -> list[str]:

@@ -216,9 +216,17 @@ def test_faulty_results_are_refused(refused, key, result, cause):
         bb.Counts(data)
 
 
+@pytest.mark.parametrize("form", ["rows", "signs"])
+def test_plain_lists_may_have_fewer_shots_than_parties(form):
+    data = {setting: shots[:3] for setting, shots in drawn(SETTINGS).items()}
+    lists = {setting: PLAIN[form](shots) for setting, shots in data.items()}
+    for counts in (bb.Counts(lists), *bb.load_counts(write(lists))):
+        assert_holds(counts, data)
+        assert "each list of 5 bits was read as one shot" in counts.notes[0]
+
+
 def test_what_cannot_be_told_is_refused(refused):
     refused(write({"0.5": ["01", "01"], "1.5": ["11", "11"]}), 'no "Z" beside its angles')
-    refused(write({"Z": [[0, 1, 1, 0]] * 3, "0.5": [[0, 1, 1, 1]] * 3}), "shots or parties")
     refused(write({"ZZ": {"c": ["00"]}, "XQ": {"c": ["00"]}}), "'XQ' is not a word")
     with pytest.raises(bb.InputError, match="no measurements"):
         bb.Counts({"ZZZZZ": backend_result([])})
