@@ -23,6 +23,12 @@ def test_qiskit_lists_its_dims_from_the_right(package, rho, kets, holds):
     assert [state.dims for state in states] == [(4, 2), (2, 4), (2, 2, 2)]
 
 
+def test_a_record_of_qiskit_experiments_without_that_package(holds):
+    value = {"class": "Statevector", "settings": {"data": KET, "dims": [2, 4]}}
+    Path("a.json").write_text(json.dumps({"__type__": "object", "__value__": value}))
+    assert holds("a.json", [KET])[0].dims == (4, 2)
+
+
 def test_a_record_of_qiskit_without_qiskit(holds):
     value = {"data": {"__type__": "ndarray", "__value__": KET}, "dims": [2, 4]}
     record = {"__type__": "settings", "__class__": "Statevector", "__value__": value}

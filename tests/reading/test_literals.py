@@ -52,6 +52,11 @@ W = P.replace("[", "{").replace("]", "}")
         ("ψ = [1, 0, 0, 1]/√2\np = 0.7; p += 0.1\nρ = (1-p)ψ*ψ' + p*I/4\n@show tr(ρ)", NOISY),
         ("v = Normalize[{1, 0, 0, I}];\nrho = KroneckerProduct[v, Conjugate[v]]", KET),
         ("Real part:\n[0.6, 0, 0, 0]\nImaginary part:\n[0, 0, 0, 0.8]", [0.6, 0, 0, 0.8j]),
+        ("rho = diag([0.5 0 0 0.5]);", np.diag([0.5, 0, 0, 0.5])),
+        ("rho = ones(4, 4)/8 + zeros(4, 4) + eye(4)/8;", (1 + np.eye(4)) / 8),
+        ("psi = kron([1 0], [cos(pi/3) sin(pi/3)]);", [0.5, 0.75**0.5, 0, 0]),
+        ("v = [1 0 0 1i].';\npsi = v/norm(v);", KET),
+        (f"rho = I(4)/5 + 0.1*{M}", NOISY),
         ("i = 0.8;\npsi = [0.6 0 0 i];", [0.6, 0, 0, 0.8]),
     ],
 )

@@ -1,4 +1,4 @@
-"""Files as other people's programs wrote them. They are kept outside the repository."""
+"""Files as other people's programs write them."""
 
 import h5py
 import numpy as np
@@ -78,6 +78,25 @@ def test_the_same_state(name, holds):
 def test_a_display_has_four_decimals():
     (state,) = load(sample("field/matlab-display.txt"))
     np.testing.assert_allclose(state.rho, clean(), atol=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "state"),
+    [
+        ("factor-before-literal.m", noisy([0, 7], 0)),
+        ("sum-before-literal.m", 0.8 * np.eye(8) / 8 + 0.2 * noisy([0, 7], 0)),
+        ("mathematica-exact.m", np.array([1, 0, 0, 0, 0, 0, 0, 2**0.5 * 1j]) / 3**0.5),
+        ("mathematica-ket.m", np.array([2**0.5, 0, 0, 0, 0, 0, 0, 1]) / 3**0.5),
+    ],
+)
+def test_scripts(name, state, holds):
+    holds(sample(f"field/{name}"), [state])
+
+
+def test_a_printout_of_qiskit_keeps_its_dims():
+    path = sample("field/qiskit-repr-dims.txt")
+    (state,) = load(path)
+    assert f"dims={state.dims[::-1]}" in path.read_text()
 
 
 def test_octave_keeps_its_dims():

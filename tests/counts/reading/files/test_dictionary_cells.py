@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bippt_bench import Counts
 from bippt_bench.counts.reading.files.find_counts import load_counts
 from tests.support.states import INPUTS
 
@@ -99,3 +100,9 @@ def test_the_sample_is_the_one_that_pytket_saved():
     )
     assert [57, 8, 10, 68, 6, 68, 75, 8] in table.tally.table().tolist()
     np.testing.assert_array_equal(saved.tally.table(), table.tally.table())
+
+
+def test_a_pandas_column_of_dictionaries(sample):
+    columns = {"setting": sample.words, "counts": list(sample.counts.values())}
+    table = pytest.importorskip("pandas").DataFrame(columns)
+    sample.matches(Counts(table.set_index("setting")["counts"]))

@@ -60,6 +60,24 @@ def test_unitaries_in_a_cell_and_integer_outcomes(sample, refused, order):
     refused("a.mat", "from 0 to 1")
 
 
+def test_bases_and_their_table_in_hdf5(sample):
+    with h5py.File("a.h5", "w") as file:
+        file["bases"], file["counts"] = sample.bases, sample.table
+    assert not sample.is_in("a.h5")
+
+
+def test_qstates_beside_a_cell_of_matlab_73(sample):
+    with h5py.File("a.mat", "w") as file:
+        hidden, cell = file.create_group("#refs#"), np.empty((27, 3), h5py.ref_dtype)
+        for index in np.ndindex(27, 3):
+            cell[index] = hidden.create_dataset(str(index), data=sample.bases[index].T).ref
+        file["unitaries"] = cell.T
+        file["qstates"] = np.reshape([int(o, 2) for _, o in sample.shots], (27, 200)).T
+        file["unitaries"].attrs["MATLAB_class"] = np.bytes_("cell")
+        file["qstates"].attrs["MATLAB_class"] = np.bytes_("double")
+    assert "bras" in sample.is_in("a.mat")
+
+
 def test_the_export_of_randommeas(sample):
     digits = np.reshape([[1 + int(bit) for bit in o] for _, o in sample.shots], (27, 200, 3))
     arrays = {"measurement_settings": sample.bases, "N": 3, "NU": 27, "NM": 200}

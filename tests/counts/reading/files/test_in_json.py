@@ -86,6 +86,22 @@ def test_a_qiskit_result(sample, refused):
     refused(write({"results": [circuit("XXX", {"00": 200}, memory_slots=2)]}), "3 digits")
 
 
+def test_a_saved_experiment_without_qiskit(sample, refused):
+    circuits = [
+        {"counts": mirrored(c), "metadata": {"m_idx": [*map("ZXY".index, w)], "clbits": [0, 1, 2]}}
+        for w, c in sample.counts.items()
+    ]
+
+    def saved(basis):
+        kind = {"__type__": "type", "__value__": {"name": basis}}
+        setup = {"measurement_basis": {"__type__": "object", "__value__": {"class": kind}}}
+        experiment = {"_experiment": setup, "_result_data": circuits}
+        return write({"__type__": "object", "__value__": experiment})
+
+    sample.is_in(saved("PauliMeasurementBasis"))
+    refused(saved("LocalMeasurementBasis"), "not Pauli's")
+
+
 def test_a_register_that_nothing_wrote_to(sample, refused):
     path = write(each(sample, lambda c: {f"{o[::-1]} 000": n for o, n in c.items()}))
     assert "register 2" in sample.is_in(path, bit_order="right")

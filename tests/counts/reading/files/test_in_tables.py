@@ -5,6 +5,7 @@ from zipfile import ZipFile
 import numpy as np
 import pytest
 
+from bippt_bench import Counts
 from bippt_bench.counts.reading.files.find_counts import load_counts
 from tests.counts.reading.files.recognition import holds_counts
 
@@ -139,6 +140,14 @@ def test_photons(sample):
     assert not sample.is_in(write(*(f"{name},{n}" for name, n in sample.photons)))
     rows = (f"{','.join(name)},2.5,9{n},{n}" for name, n in sample.photons)
     assert "singles" in sample.is_in(write("A,B,C,time (s),singles,coincidences", *rows))
+
+
+def test_a_photon_table_holds_what_of_projectors_takes():
+    kets = [[[1, 0], [1, 0]], [[0, 1], [1, 1]], [[1, 1j], [1, -1]]]
+    given = Counts.of_projectors(kets, [5, 6, 7], [2, 1, 2]).tally
+    (read,) = load_counts(write("projector,coincidences,time", "HH,5,2", "VD,6,1", "RA,7,2"))
+    for field in ("local", "settings", "counts", "times"):
+        np.testing.assert_array_equal(getattr(read.tally, field), getattr(given, field))
 
 
 def test_photons_keep_their_times():
