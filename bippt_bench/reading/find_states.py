@@ -4,7 +4,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -17,37 +17,38 @@ from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_SIZE, State, check_siz
 from bippt_bench.reading.array_forms import SMALLEST, Ambiguous, Arrangement, Form, choose
 from bippt_bench.reading.arrays import (
     STATE_NAME,
-    Entry,
     Found,
     Place,
+    StoredArray,
     Unreadable,
     check_bytes,
     reporting_damage,
     spell,
     unknown_selection,
 )
-from bippt_bench.reading.formats.detection import contents
 from bippt_bench.reading.no_state_found import other_forms, shapeless
+from bippt_bench.reading.opened_file import OpenedFile
 from bippt_bench.reading.real_and_imaginary import has_entries, join_files, join_parts, paired_files
 from bippt_bench.reading.stated_dims import StoredDims, is_about_dims
 
 
 def find_states(
-    path: Path, imaginary: str | os.PathLike[str] | None, request: "Request"
+    file: OpenedFile, imaginary: str | os.PathLike[str] | None, request: "Request"
 ) -> list[State]:
-    pair = paired_files(path)
+    pair = paired_files(file.path)
     if imaginary is not None:
         if pair and pair[0].resolve() == Path(imaginary).resolve():
             raise InputError(f"{request.file}: its name says imaginary part. Swap the two files.")
-        return _load(path, Path(imaginary), request)
+        with OpenedFile(Path(imaginary)) as second:
+            return _load(file, second, request)
     try:
-        states = _load(path, None, request)
+        states = _load(file, None, request)
     except InputError as error:
         if not pair:
             raise
-        raise type(error)(f"{error} Also, {_other_half(path, pair, request)}") from error.__cause__
+        raise type(error)(f"{error} Also, {_other_half(file, pair, request)}") from error.__cause__
     if pair and not any(np.iscomplexobj(state.rho) for state in states):
-        note = _other_half(path, pair, request)
+        note = _other_half(file, pair, request)
         for state in states:
             state.notes += (note,)
     return states
@@ -85,24 +86,28 @@ class Candidate:
     notes: tuple[str, ...]
 
 
-def _load(path: Path, imaginary: Path | None, request: Request) -> list[State]:
+def _load(file: OpenedFile, imaginary: OpenedFile | None, request: Request) -> list[State]:
     # Damaged numbers overflow on their way to being refused, and the refusal says it better.
-    with ExitStack() as files, np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         with _blaming(request.file), reporting_damage():
-            found = join_parts(_distinct(contents(path, files)))
+            found = join_parts(_distinct(file.arrays))
         if imaginary is not None:
-            with _blaming(imaginary.name or str(imaginary)), reporting_damage():
-                others = _distinct(contents(imaginary, files))
+            with _blaming(imaginary.name), reporting_damage():
+                others = _distinct(imaginary.arrays)
             with _blaming(request.file):
-                found = join_files(found, others, imaginary.name)
+                found = join_files(found, others, imaginary.path.name)
         return _gather(found, request)
 
 
-def _other_half(path: Path, pair: tuple[Path, Path], request: Request) -> str:
+def _other_half(file: OpenedFile, pair: tuple[Path, Path], request: Request) -> str:
     real, imaginary = pair
-    other, part = (imaginary, "imaginary") if path == real else (real, "real")
+    other, part = (imaginary, "imaginary") if file.path == real else (real, "real")
     try:
-        _load(real, imaginary, request)
+        with OpenedFile(other) as second:
+            if file.path == real:
+                _load(file, second, request)
+            else:
+                _load(second, file, request)
     except InputError:
         return f"{other.name} may hold the {part} part, but the two give no state together."
     command = f"{real.name} --imaginary {imaginary.name}"
@@ -118,7 +123,9 @@ def _distinct(found: Iterable[Found]) -> list[Found]:
     seen: Counter[str] = Counter()
     distinct = []
     for item in found:
-        seen[name := spell(item.place)] += not is_about_dims(item)
+        name = spell(item.place)
+        if not is_about_dims(item):
+            seen[name] += 1
         distinct.append(replace(item, place=(f"{name}#{seen[name]}",)) if seen[name] > 1 else item)
     return distinct
 
@@ -159,11 +166,12 @@ def _gather(found: Sequence[Found], request: Request) -> list[State]:
 def _nothing_found(found: Sequence[Found], wanted: Sequence[Found], request: Request) -> InputError:
     names = [name for item in wanted[:5] if (name := spell(item.place))]
     remedy = "Save a square matrix or a unit ket in it"
-    for name in names if len(wanted) > 1 and not request.select else ():
-        with suppress(InputError):
-            _gather(found, replace(request, select=name))
-            remedy = f"If {name} is one, give --select {name}"
-            break
+    if len(wanted) > 1 and not request.select:
+        for name in names:
+            with suppress(InputError):
+                _gather(found, replace(request, select=name))
+                remedy = f"If {name} is one, give --select {name}"
+                break
     among = f" among its arrays ({', '.join(names)})" if names else ""
     return InputError(f"{request.file}: no state was found{among}. {remedy}.")
 
@@ -225,7 +233,7 @@ def _least_size(shape: Sequence[int]) -> int:
     return axes[-2:][0] if axes else 0
 
 
-def _may_hold_states(entry: Entry) -> bool:
+def _may_hold_states(entry: StoredArray) -> bool:
     is_long_list = sum(length > 2 for length in entry.shape) == 1 and max(entry.shape) > MAX_SIZE
     named = STATE_NAME.search(spell(entry.place[-1:]))
     is_tensor = sum(length > 1 for length in entry.shape) > 2

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
 from bippt_bench.text import counted
@@ -21,7 +22,7 @@ _REGISTER = re.compile(r"(?![IXYZ]+$)[A-Za-z_][\w(),\[\] ]*")
 
 
 @dataclass(frozen=True)
-class Run:
+class SettingRun:
     """The outcomes of one setting as they were written, with their counts or frequencies."""
 
     word: Any
@@ -43,18 +44,28 @@ def check_cells(cells: int) -> None:
         )
 
 
-def run_of(word: Any, result: Any, notes: list[str]) -> Run:
+def run_of(word: Any, result: Any, context: ReadingContext) -> SettingRun:
     """One setting's result, from a package or as a plain dictionary, list or array."""
     if type(result).__name__ == "PrimitiveResult" or hasattr(result, "results"):
         if len(getattr(result, "results", result)) != 1:
             raise InputError(f"{word} has the results of several circuits. Give its own alone.")
         result = result.get_counts() if hasattr(result, "results") else result[0]
+    for recognise in (_from_qiskit, _from_cirq, _from_pytket, _from_register, _from_outcomes):
+        if run := recognise(word, result, context):
+            return run
+    return _array_run(word, result, context)
+
+
+def _from_qiskit(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
+    """A SamplerPubResult, a BitArray, Counts or a distribution."""
     sizes: list[int] = []
     if hasattr(result, "join_data"):
         if len(result.data) > 1:
-            notes.append(f"the parties are the bits of {', '.join(result.data)}, in that order.")
+            context.note(f"the parties are the bits of {', '.join(result.data)}, in that order.")
         sizes = [bits.num_bits for bits in result.data.values()]
         result = result.join_data()
+        if not hasattr(result, "get_bitstrings"):  # its registers were plain arrays
+            return _array_run(word, result, context)
     if hasattr(result, "get_bitstrings"):
         if result.size != 1:
             raise InputError(f"{word} has the results of several parameter values. Index one.")
@@ -62,33 +73,39 @@ def run_of(word: Any, result: Any, notes: list[str]) -> Run:
         return _mapped(word, counts, "right")
     if hasattr(result, "int_outcomes") or hasattr(result, "binary_probabilities"):
         return _mapped(word, result, "right")
+    return None
+
+
+def _from_cirq(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
+    """A Result, live or as `cirq.to_json` writes it."""
     if hasattr(result, "records") and hasattr(result, "histogram"):
-        return replace(_sampled(word, _cirq_samples(word, result.records, notes)), order="left")
-    if isinstance(result, Mapping) and "cirq_type" in result:
-        samples = _cirq_samples(word, _cirq_records(word, result), notes)
-        return replace(
-            _sampled(word, samples), order="left", fields={"params": result.get("params")}
-        )
-    if hasattr(result, "get_bitlist") or is_saved_pytket(result):
-        return _pytket_run(word, result, notes)
-    if registers := registers_of(result):
-        return _register_run(word, result, registers, notes)
+        records, fields = result.records, {}
+    elif isinstance(result, Mapping) and "cirq_type" in result:
+        records, fields = _cirq_records(word, result), {"params": result.get("params")}
+    else:
+        return None
+    run = _sampled(word, _cirq_samples(word, records, context))
+    return replace(run, order="left", fields=fields)
+
+
+def _from_outcomes(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
+    """A count under each outcome, or a string for each shot."""
     if hasattr(result, "items"):
         return _mapped(word, result)
     if isinstance(result, list | tuple) and result and all(isinstance(o, str) for o in result):
         return _mapped(word, Counter(result))
-    return _array_run(word, result)
+    return None
 
 
-def _array_run(word: Any, result: Any) -> Run:
+def _array_run(word: Any, result: Any, context: ReadingContext) -> SettingRun:
     """From a number for each outcome, or from a bit for each shot and party."""
     array = _numbers(result)
     widths = {len(word), len(word) - word.upper().count("I")}
     if len(word) == 1 and array.ndim:  # it stands for every party
-        widths = {_parties_in(word, result, array)}
+        widths = {_parties_in(result, array, context)}
     if array.ndim == 1 and len(array) in {2**width for width in widths}:
         width = len(array).bit_length() - 1
-        return Run(word, [f"{k:0{width}b}" for k in range(len(array))], array.tolist())
+        return SettingRun(word, [f"{k:0{width}b}" for k in range(len(array))], array.tolist())
     if array.ndim == 2:
         by_shot, by_party = array.shape[1] in widths, len(array) in widths
         if by_shot and (isinstance(result, np.ndarray) or not by_party):
@@ -101,7 +118,7 @@ def _array_run(word: Any, result: Any) -> Run:
     )
 
 
-def _parties_in(letter: str, result: Any, array: Array) -> int:
+def _parties_in(result: Any, array: Array, context: ReadingContext) -> int:
     """How many parties an array shows by itself."""
     if array.ndim == 1:
         return len(array).bit_length() - 1
@@ -110,10 +127,11 @@ def _parties_in(letter: str, result: Any, array: Array) -> int:
         return columns
     if isinstance(result[0], np.ndarray) and array.all():  # PennyLane's eigenvalues of each party
         return rows
-    raise InputError(
-        f"{letter} has {rows} lists of {columns} bits, which may be shots or parties. Write Z with "
-        "a letter for every party."
+    context.note(
+        f"each list of {columns} bits was read as one shot. If it holds one party's shots, write Z "
+        "with a letter for every party."
     )
+    return columns
 
 
 def registers_of(result: Any) -> list[str]:
@@ -123,7 +141,10 @@ def registers_of(result: Any) -> list[str]:
     return [name for name in nested if isinstance(name, str) and _REGISTER.fullmatch(name)]
 
 
-def _register_run(word: Any, result: Any, registers: Sequence[str], notes: list[str]) -> Run:
+def _from_register(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
+    """Any other form of result, under the name of one register."""
+    if not (registers := registers_of(result)):
+        return None
     name = registers[0]
     match result:
         case {"qubits": _, "bits": []}:  # as pytket saves a state
@@ -140,9 +161,9 @@ def _register_run(word: Any, result: Any, registers: Sequence[str], notes: list[
             f"the numbers in {name!r:.40} of {word} may be shots or counts. Give each shot as its "
             'bits, or counts such as {"010": 57}.'
         )
-    run = run_of(word, result[name], notes)
+    run = run_of(word, result[name], context)
     advice = "" if run.order else " Qiskit's bit strings need --bit-order right."
-    notes.append(f"the parties are the bits of the register {name!r:.40}.{advice}")
+    context.note(f"the parties are the bits of the register {name!r:.40}.{advice}")
     return run
 
 
@@ -154,11 +175,15 @@ def is_saved_pytket(result: Any) -> bool:
     return False
 
 
-def _pytket_run(word: Any, result: Any, notes: list[str]) -> Run:
+def _from_pytket(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
     """Party 0 is the lowest bit by register and index, as in pytket's own `get_counts()`."""
     if is_saved_pytket(result):
         registers, run = _saved_pytket(word, result)
-        notes += [f"passed over {key!r:.40}." for key in result if key not in PYTKET_KEYS]
+        for key in result:
+            if key not in PYTKET_KEYS:
+                context.note(f"passed over {key!r:.40}.")
+    elif not hasattr(result, "get_bitlist"):
+        return None
     elif result.contains_measured_results:
         # Unlike to_dict(), this applies any classical post-processing that the circuit has.
         run = _mapped(word, result.get_counts())
@@ -166,7 +191,7 @@ def _pytket_run(word: Any, result: Any, notes: list[str]) -> Run:
     else:
         raise _unmeasured(word)
     if len(registers) > 1:
-        notes.append(f"the parties are the bits of {', '.join(sorted(registers))}, in that order.")
+        context.note(f"the parties are the bits of {', '.join(sorted(registers))}, in that order.")
     return replace(run, order="left")
 
 
@@ -174,7 +199,7 @@ def _unmeasured(word: Any) -> InputError:
     return InputError(f"{word} has no measurements. Measure the qubits, and give n_shots.")
 
 
-def _saved_pytket(word: Any, saved: Mapping[str, Any]) -> tuple[set[str], Run]:
+def _saved_pytket(word: Any, saved: Mapping[str, Any]) -> tuple[set[str], SettingRun]:
     """Its registers and outcomes. The saved columns follow `bits`, which need not be sorted."""
     try:
         bits = [(str(register), tuple(index)) for register, index in saved["bits"]]
@@ -182,7 +207,7 @@ def _saved_pytket(word: Any, saved: Mapping[str, Any]) -> tuple[set[str], Run]:
         if entries := saved.get("counts"):
             rows = [_unpacked(entry["outcome"], columns) for entry in entries]
             outcomes = ["".join(map(str, row)) for (row,) in rows]
-            run = Run(word, outcomes, [entry["count"] for entry in entries])
+            run = SettingRun(word, outcomes, [entry["count"] for entry in entries])
         else:
             run = _sampled(word, _unpacked(saved["shots"], columns))
     except InputError:
@@ -207,10 +232,12 @@ def _unpacked(outcomes: Mapping[str, Any], columns: Sequence[int]) -> Array:
     return bits[:, columns]
 
 
-def listed(word: Any, outcomes: Sequence[Any], values: Sequence[Any], order: str | None) -> Run:
+def listed(
+    word: Any, outcomes: Sequence[Any], values: Sequence[Any], order: str | None
+) -> SettingRun:
     if any(isinstance(outcome, str) and outcome.startswith("0x") for outcome in outcomes):
         order = order or "right"  # only Qiskit writes these
-    return Run(word, outcomes, values, order=order)
+    return SettingRun(word, outcomes, values, order=order)
 
 
 def in_registers(bits: str, sizes: Sequence[int]) -> str:
@@ -223,7 +250,7 @@ def in_registers(bits: str, sizes: Sequence[int]) -> str:
     return " ".join(bits[start:end] for start, end in pairwise(ends))
 
 
-def _mapped(word: Any, counts: Any, order: str | None = None) -> Run:
+def _mapped(word: Any, counts: Any, order: str | None = None) -> SettingRun:
     pairs = list(counts.items())
     return listed(word, [pair[0] for pair in pairs], [pair[1] for pair in pairs], order)
 
@@ -237,14 +264,14 @@ def _numbers(value: Any) -> Array:
     return array if array.dtype.kind in "biuf" else np.array(0)
 
 
-def _sampled(word: Any, samples: Array) -> Run:
+def _sampled(word: Any, samples: Array) -> SettingRun:
     check_cells(samples.size)
     if not samples.size or not np.isin(samples, (-1, 0, 1)).all():
         raise InputError(f"the samples of {word} must be bits, or eigenvalues ±1. Mend them.")
     symbols = np.frombuffer(b"0+-" if samples.min() < 0 else b"01", np.uint8)
     rows = np.ascontiguousarray(symbols[samples.astype(np.int8)]).view(f"S{samples.shape[1]}")
     outcomes, counts = np.unique(rows, return_counts=True)
-    return Run(word, outcomes.astype(str).tolist(), counts.tolist())
+    return SettingRun(word, outcomes.astype(str).tolist(), counts.tolist())
 
 
 def _cirq_records(word: Any, saved: Mapping[str, Any]) -> dict[str, Array]:
@@ -264,7 +291,7 @@ def _cirq_records(word: Any, saved: Mapping[str, Any]) -> dict[str, Array]:
     return records
 
 
-def _cirq_samples(word: Any, records: Mapping[str, Array], notes: list[str]) -> Array:
+def _cirq_samples(word: Any, records: Mapping[str, Array], context: ReadingContext) -> Array:
     """Cirq lists its keys as it met them, so only their numbers can put them in order."""
     keys = sorted(records, key=lambda key: [*map(int, re.findall(r"\d+", key))])
     repeated = any(record.shape[1] != 1 for record in records.values())
@@ -274,7 +301,7 @@ def _cirq_samples(word: Any, records: Mapping[str, Array], notes: list[str]) -> 
             "one key, or give result.histogram(key=…)."
         )
     if len(keys) > 1:
-        notes.append(f"the parties are the qubits of {', '.join(keys)}, in that order.")
+        context.note(f"the parties are the qubits of {', '.join(keys)}, in that order.")
     return np.hstack([records[key][:, 0] for key in keys])
 
 
@@ -307,12 +334,12 @@ def is_experiment(data: Any) -> bool:
     return any(isinstance(t, Mapping) and {"m_idx", "composite_metadata"} & set(t) for t in tags)
 
 
-def experiment_runs(data: Any, notes: list[str]) -> list[Run]:
+def experiment_runs(data: Any, context: ReadingContext) -> list[SettingRun]:
     """The circuits of a state tomography, with party 0 on the left."""
     bases = list(_measurement_bases(getattr(data, "experiment", None)))
     check_pauli(bases)
     if not bases:
-        notes.append("the basis was taken to be the default one: m_idx 0, 1, 2 are Z, X, Y.")
+        context.note("the basis was taken to be the default one: m_idx 0, 1, 2 are Z, X, Y.")
     circuits = data if isinstance(data, list | tuple) else data.data()
     runs, origins = [], set()
     try:
@@ -325,7 +352,7 @@ def experiment_runs(data: Any, notes: list[str]) -> list[Run]:
                 origins.add(tuple(origin))
                 if len(origins) > 1 or "composite_clbits" in tags:
                     raise InputError("it holds several experiments. Give one of its child_data().")
-                runs.append(_tomography_run(circuit, tags, notes))
+                runs.append(_tomography_run(circuit, tags, context))
     except InputError:
         raise
     except (AttributeError, LookupError, TypeError, ValueError):
@@ -334,7 +361,7 @@ def experiment_runs(data: Any, notes: list[str]) -> list[Run]:
             "clbits. Give the data of a state tomography in Pauli bases."
         ) from None
     if skipped := len(circuits) - len(runs):
-        notes.append(f"passed over {counted(skipped, 'calibration circuit')}; see --readout.")
+        context.note(f"passed over {counted(skipped, 'calibration circuit')}; see --readout.")
     return runs
 
 
@@ -353,7 +380,9 @@ def _measurement_bases(experiment: Any) -> Iterator[str]:
         yield from _measurement_bases(component)
 
 
-def _tomography_run(circuit: Mapping[str, Any], tags: Mapping[str, Any], notes: list[str]) -> Run:
+def _tomography_run(
+    circuit: Mapping[str, Any], tags: Mapping[str, Any], context: ReadingContext
+) -> SettingRun:
     if tags.get("p_idx"):
         raise InputError("this is process tomography, of many states. Give the counts of one.")
     if tags.get("cond_clbits"):
@@ -372,7 +401,9 @@ def _tomography_run(circuit: Mapping[str, Any], tags: Mapping[str, Any], notes: 
         bits = f"{int(key, 16):0{max(clbits) + 1}b}" if key[:2] == "0x" else key.replace(" ", "")
         outcomes.append("".join(bits[-1 - clbit] for clbit in clbits))
         if len(bits) > len(clbits):
-            notes.append("the circuit's own classical bits were summed over.")
+            context.note("the circuit's own classical bits were summed over.")
     known = ("counts", "memory", "shots", "metadata", "m_idx", "clbits")
     fields = {key: value for key, value in {**circuit, **tags}.items() if key not in known}
-    return Run(word, outcomes, [*circuit["counts"].values()], circuit.get("shots"), fields=fields)
+    return SettingRun(
+        word, outcomes, [*circuit["counts"].values()], circuit.get("shots"), fields=fields
+    )

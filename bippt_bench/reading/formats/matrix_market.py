@@ -7,7 +7,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.arrays import Entry
+from bippt_bench.reading.arrays import StoredArray
 from bippt_bench.reading.text_decoding import split_comment
 
 _BANNER = re.compile(
@@ -17,13 +17,14 @@ _BANNER = re.compile(
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-def read_matrix_market(lines: Sequence[str]) -> Entry:
+def read_matrix_market(lines: Sequence[str]) -> StoredArray:
     if not (banner := _BANNER.fullmatch(lines[0].lower())):
         raise InputError(
             "line 1 names a kind of Matrix Market file that holds no state. Save a real or "
             "complex matrix that is general, symmetric or Hermitian."
         )
-    indices, parts = 2 * (banner[1] == "coordinate"), 1 + (banner[2] == "complex")
+    indices = 2 if banner[1] == "coordinate" else 0
+    parts = 2 if banner[2] == "complex" else 1
     split = (split_comment(line)[0].split() for line in lines[1:])
     rows = [(position, cells) for position, cells in enumerate(split, 2) if cells]
     position, sizes = rows.pop(0) if rows else (len(lines), [])
@@ -52,7 +53,7 @@ def read_matrix_market(lines: Sequence[str]) -> Entry:
         matrix[i, j] = values
         return matrix
 
-    return Entry((), (height, width), read, parts == 2)
+    return StoredArray((), (height, width), read, parts == 2)
 
 
 def _numbers(row: Row, count: int) -> list[float]:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bippt_bench.errors import InputError
 from bippt_bench.reading import stated_dims
-from bippt_bench.reading.arrays import Entry, Found
+from bippt_bench.reading.arrays import Found, StoredArray
 from bippt_bench.reading.formats.json_files import read_json
 from bippt_bench.reading.formats.matlab_displays import is_display, read_display
 from bippt_bench.reading.formats.matrix_market import read_matrix_market
@@ -14,11 +15,13 @@ from bippt_bench.reading.formats.number_tables import read_table
 from bippt_bench.reading.formats.octave import is_octave, read_octave
 from bippt_bench.reading.formats.table_titles import check_title
 from bippt_bench.reading.literals import Title, read_literals
-from bippt_bench.reading.text_decoding import clean, decode, split_comment, without_lookalikes
+from bippt_bench.reading.text_decoding import check_legible, split_comment, without_lookalikes
 
 
-def read_text(content: bytes) -> Iterator[Found]:
-    text = clean(decode(content))
+def read_text(text: str) -> Iterator[Found]:
+    check_legible(text)
+    if not text or text.isspace():
+        raise InputError("the file is empty. Save a matrix or a ket in it.")
     if is_octave(text):
         yield from read_octave(text)
         return
@@ -65,6 +68,6 @@ def _dims_in(lines: list[str], assignments: bool = True) -> Iterator[Found]:
         if parties := stated_dims.from_line(line):
             if assignments or not re.match(r"\s*dims *= *[(\[{]", line):
                 lines[index] = ""
-                yield Entry.holding(("dims",), np.array(parties, float))
+                yield StoredArray.holding(("dims",), np.array(parties, float))
         elif comment := split_comment(line)[1]:
             yield from stated_dims.mentions(comment, f"line {index + 1}")

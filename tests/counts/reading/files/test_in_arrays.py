@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from bippt_bench.counts.reading.files.find_counts import holds_counts, load_counts
+from bippt_bench.counts.reading.files.find_counts import load_counts
+from tests.counts.reading.files.recognition import holds_counts
 from tests.support.states import INPUTS
 
 SAMPLES = INPUTS / "counts/misleading"
@@ -57,6 +58,24 @@ def test_unitaries_in_a_cell_and_integer_outcomes(sample, refused, order):
     refused("a.mat", "row of shots for each")
     savemat("a.mat", {"unitaries": cell, "outcomes": outcomes + 1})
     refused("a.mat", "from 0 to 1")
+
+
+def test_bases_and_their_table_in_hdf5(sample):
+    with h5py.File("a.h5", "w") as file:
+        file["bases"], file["counts"] = sample.bases, sample.table
+    assert not sample.is_in("a.h5")
+
+
+def test_qstates_beside_a_cell_of_matlab_73(sample):
+    with h5py.File("a.mat", "w") as file:
+        hidden, cell = file.create_group("#refs#"), np.empty((27, 3), h5py.ref_dtype)
+        for index in np.ndindex(27, 3):
+            cell[index] = hidden.create_dataset(str(index), data=sample.bases[index].T).ref
+        file["unitaries"] = cell.T
+        file["qstates"] = np.reshape([int(o, 2) for _, o in sample.shots], (27, 200)).T
+        file["unitaries"].attrs["MATLAB_class"] = np.bytes_("cell")
+        file["qstates"].attrs["MATLAB_class"] = np.bytes_("double")
+    assert "bras" in sample.is_in("a.mat")
 
 
 def test_the_export_of_randommeas(sample):
