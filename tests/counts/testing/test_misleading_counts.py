@@ -126,6 +126,13 @@ def test_zeros_count_where_an_angle_is_text():
     assert tilts == pytest.approx([0.05, 5e-7])
 
 
+@pytest.mark.parametrize(("angle", "error"), [("0.5", 0.05), ("0.500000", 5e-7)])
+def test_zeros_count_in_a_table_too(tmp_path, angle, error):
+    rows = ["setting,phase,outcome,count", "Z,,00,5", f"X,{angle},00,5", f"X,{angle},11,5"]
+    (tmp_path / "scan.csv").write_text("\n".join(rows))
+    assert bb.load_counts(tmp_path / "scan.csv")[0].tally.rounding == pytest.approx(error)
+
+
 @pytest.mark.parametrize("n", [2, 3, 6, 12])
 @pytest.mark.parametrize("bit", "01")
 def test_a_dead_readout_is_undecided_at_the_fewest_shots_that_would_pass(tmp_path, n, bit):

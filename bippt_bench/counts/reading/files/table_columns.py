@@ -209,7 +209,8 @@ def _angles(columns: list[Column], words: Column) -> list[Column]:
         return []
     name, angles = found
     del columns[[column.name for column in columns].index(name)]
-    return [Column(name, "scan", [*map(str, angles)], words.lines)]
+    pairs = zip(named[name], angles, strict=True)  # the text shows how many digits an angle has
+    return [Column(name, "scan", ["" if a is None else text for text, a in pairs], words.lines)]
 
 
 def _is_index(column: Column) -> bool:
