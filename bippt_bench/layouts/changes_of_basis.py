@@ -80,7 +80,7 @@ class Rotation(Change):
     def __init__(self, matrix: Sparse, copies: Array) -> None:
         self._matrix, self.copies, self._roots = matrix.tocsr(), copies, np.sqrt(copies)
         self._matrix.sum_duplicates()
-        for array in (self._matrix.data, copies):
+        for array in (self._matrix.data, self._matrix.indices, self._matrix.indptr, copies):
             array.setflags(write=False)
 
     def into(self, stored: Array) -> Array:
