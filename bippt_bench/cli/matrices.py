@@ -33,7 +33,7 @@ from bippt_bench.physics.states import State
 from bippt_bench.solving import solve_matrix
 from bippt_bench.solving.results import Bounds, Result
 
-EXPORTED = ", ".join(name for name, measure in MEASURES.items() if not measure.needs_kets)
+EXPORTED = ", ".join(name for name, measure in MEASURES.items() if measure.is_exported)
 
 
 @dataclass(frozen=True)

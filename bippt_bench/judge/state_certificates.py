@@ -136,7 +136,9 @@ def _layout(state: State, arrays: dict[str, Array]) -> Layout:
         words = tuple(map(str, arrays["stabilisers"]))
         layout = Stabilisers(state.dims, layout.labels, classes, real, None, words)
     if "period" in arrays:
-        layout = TotalSpin(state.dims, layout.labels, classes, real, None, int(arrays["period"]))
+        period = arrays["period"]
+        require(period.dtype.kind in "iu" and not period.shape, "its period is no whole number.")
+        layout = TotalSpin(state.dims, layout.labels, classes, real, None, int(period))
     is_whole, may_omit = listed == layout.cuts, bool(arrays["format"] > 1)
     require(is_whole or may_omit, "its cuts are not one from each orbit, in order.")
     return layout if is_whole else layout.keeping(listed)

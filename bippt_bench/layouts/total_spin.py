@@ -34,9 +34,9 @@ class TotalSpin(Layout):
     def __post_init__(self) -> None:
         super().__post_init__()
         n = len(self.dims)
-        if set(self.dims) != {2} or len(self.classes) > 1 or not 0 < self.period <= n + 1:
+        if set(self.dims) != {2} or len(self.classes) > 1:
             raise BackendError("blocks of total spin need qubits that may all be swapped.")
-        if not np.array_equal(self.labels, _ones(n) % self.period):
+        if not 0 < self.period <= n + 1 or (self.labels != _ones(n) % self.period).any():
             raise BackendError("a layout's blocks must be those of its period.")
 
     @classmethod

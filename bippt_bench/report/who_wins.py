@@ -89,6 +89,8 @@ def _head_to_head(ranking: Ranking, side: Side, other: Side) -> str:
     if (ratio := other.time_over(side)) is None:
         return f"{text}."
     speed = f"{text}; it reaches the finest gap that both certify {ratio.mean} times as fast"
+    if ratio.mean.median < 1 and (inverse := side.time_over(other)):
+        speed = f"{text}; to the finest gap that both certify it takes {inverse.mean} times as long"
     if ratio.states < len(ranking.cases):
         return f"{speed}, on the {ratio.states} that have one."
     return f"{speed}."

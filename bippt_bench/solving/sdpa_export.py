@@ -57,8 +57,8 @@ class SdpaProgram:
     """
 
     def __init__(self, state: State, measure: str) -> None:
-        if measure_named(measure).needs_kets:
-            raise InputError(f"the {measure} is no semidefinite program. Export the threshold.")
+        if not measure_named(measure).is_exported:
+            raise InputError(f"the {measure} has no program to export. Export the threshold.")
         self._state, self._measure, self._cuts = state, measure, cuts(len(state.dims))
         self._shape = shape = measure_named(measure).shape
         self._real = not np.iscomplexobj(state.rho)

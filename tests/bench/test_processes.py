@@ -123,7 +123,7 @@ def test_a_reused_worker_reports_each_runs_own_memory(tmp_path):
 
 
 def test_the_suites_memory_limit_refuses_what_cannot_fit(tmp_path):
-    text = 'tol = 0.1\nmemory_limit = "80 MiB"\n[[problems]]\nname = "w"\nparties = 8\n'
+    text = 'tol = 0.1\nmemory_limit = "80 MiB"\n[[problems]]\nname = "random"\ndims = [5, 5, 5]\n'
     refused, served = run(f'{text}[[backends]]\nname = "sdp"\n{AUTO}', tmp_path / "out")
     assert (refused.status, served.status) == ("refused", "converged")
     assert "'auto' would serve" in refused.message

@@ -163,9 +163,10 @@ def test_certificates_hold_exactly(tmp_path, measure, name):
     assert bb.verify(path, exact=True).lower == bounds.lower > 0
     arrays = dict(np.load(path))
     assert "period" in arrays
-    np.savez(path, **arrays | {"lower": bounds.lower + 1e-8})
-    with pytest.raises(bb.Unproved):
-        bb.verify(path)
+    for damage in ({"lower": bounds.lower + 1e-8}, {"period": 1.5}, {"period": 2}, {"period": 0}):
+        np.savez(path, **arrays | damage)
+        with pytest.raises(bb.Unproved):
+            bb.verify(path)
 
 
 def test_the_judge_does_not_trust_the_symmetry():

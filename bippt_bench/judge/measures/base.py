@@ -84,6 +84,7 @@ class Measure(Goal):
     definition: ClassVar[str]  # a report's sentence on it
     largest: ClassVar[float]  # that it can be on any state
     takes_settings: ClassVar[bool] = False  # whether it can be asked of a few settings' statistics
+    is_exported: ClassVar[bool] = False  # whether it is minus the optimum that `export` writes
     has_error: ClassVar[bool] = False  # whether rows hold the paper's error, violation and verdict
 
     @abstractmethod

@@ -31,7 +31,7 @@ class BiseparableThreshold(Threshold):
     tol, time_limit = 1e-3, 120.0
     starts_from = Threshold.name
     needs_kets = True
-    takes_settings = False
+    takes_settings = is_exported = False
 
     def judge(self, checker: AnswerChecker, answer: Answer) -> Judgement:
         upper, found = least_noise(checker.state.rho, checker.check_products(answer.decomposition))

@@ -23,6 +23,7 @@ class Threshold(Measure):
     definition = "The threshold is the least white noise that makes a state a PPT mixture."
     shape = Shape(fixed_trace=True)
     largest = 1.0
+    is_exported: ClassVar[bool] = True
     takes_settings: ClassVar[bool] = True
 
     def judge(self, checker: AnswerChecker, answer: Answer) -> Judgement:

@@ -162,12 +162,12 @@ def test_rounding_that_could_explain_the_witness_leaves_the_state_undecided():
     assert bounds.verdict == "undecided"
 
 
-def test_a_suite_has_the_same_defaults_and_its_report_names_the_states(bippt):
+def test_a_suite_has_the_same_defaults_and_its_report_counts_the_verdicts(bippt):
     problems = 'problems = [{ name = "ghz", parties = 3, sweep.noise = [0.3, 0.4] }]'
     backends = 'backends = [{ name = "product-kets" }, { name = "scs" }]'
     Path("s.toml").write_text(f'measure = "biseparable-threshold"\n{problems}\n{backends}')
     assert "2 runs of a measure that the backend lacks" in bippt("run", "s.toml").stdout
-    assert "proves 1 biseparable: ghz noise=0.4." in Path("results/s/report.md").read_text()
+    assert "and proves 1 biseparable." in Path("results/s/report.md").read_text()
     first, *_ = run(
         f'measure = "biseparable-threshold"\n{GHZ}[[backends]]\nname = "auto"', Path("o")
     )
