@@ -71,6 +71,8 @@ def interior_memory(task: bb.Task) -> float:
     else:
         squares = np.square(unknowns(layout, bound_only=work > task.memory_limit))
     factors = task.shape.cones - 1
+    if has_spins(layout):
+        factors += 3  # the places of its sectors' entries
     return float(8 * (factors * squares.sum() + 6 * squares.max()) + work)
 
 
