@@ -7,7 +7,7 @@ bench: .venv/.installed ## Compare LPADMM with the SDP, and write a report
 	$(BIN)/bippt run quick --jobs 2
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadfile
 
 test-slow: .venv/.installed-dev ## The tests that take minutes
 	$(BIN)/pytest -n 2 -m slow

@@ -97,6 +97,7 @@ def survivors(record):
     return list(filter(alive, json.loads(record.read_text())))
 
 
+@pytest.mark.slow
 def test_a_page_that_forks_share_counts_once(tmp_path, plugin):
     entries = ("mebibytes = 4", "mebibytes = 60", "mebibytes = 200\nin_child = true")
     backends = "".join(f'[[backends]]\nname = "forks"\n{entry}\n' for entry in entries)

@@ -92,6 +92,7 @@ def test_a_row_depends_on_the_versions_of_its_packages(tmp_path):
     assert not Installation().still_has(imports)
 
 
+@pytest.mark.slow
 def test_reuse_is_counted_and_can_be_refused(bippt):
     Path("s.toml").write_text(f"trials = 2\n{GHZ}{entries('splitting')}")
     first = bb.run("s.toml")

@@ -103,6 +103,7 @@ def test_an_overrun_is_a_time_out_and_is_not_tried_again(bippt, tmp_path, monkey
     assert lines(tmp_path / "out")[0]["seconds"] == first[0].seconds
 
 
+@pytest.mark.slow
 def test_one_solve_repeated_in_one_worker_shows_the_same_memory(tmp_path):
     suite = """
         trials = 3
@@ -129,6 +130,7 @@ def test_the_suites_memory_limit_refuses_what_cannot_fit(tmp_path):
     assert "'auto' would serve" in refused.message
 
 
+@pytest.mark.slow
 def test_rows_do_not_depend_on_jobs(tmp_path, undisturbed):
     run(MANY, tmp_path / "out", MISBEHAVING, jobs=3)
     assert timeless(tmp_path / "out") == undisturbed

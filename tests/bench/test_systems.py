@@ -138,6 +138,7 @@ def test_a_cp1252_console_gets_its_output(tmp_path, arguments):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+@pytest.mark.slow
 def test_a_run_on_paths_that_are_not_utf8_reports_and_resumes(bippt):
     name = os.fsdecode(b"caf\xe9")
     Path(f"{name}.py").write_text(MISBEHAVING.read_text())

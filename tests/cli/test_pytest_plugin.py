@@ -69,6 +69,7 @@ def test_a_run_that_a_built_in_suite_has_gained_is_skipped(tmp_path):
     assert (done.returncode, "1 passed, 1 skipped" in done.stdout) == (0, True)
 
 
+@pytest.mark.slow
 def test_a_printed_id_runs_that_test_alone(theirs):
     (theirs / "test_theirs.py").write_text("def test_sum():\n    assert 1 + 1 == 2\n")
     printed = "gate.toml::example on ghz parties=3 noise=0.1, trial 1"

@@ -92,6 +92,7 @@ def test_the_words_of_an_error_do_not_decide_a_check(bippt):
     assert (done.returncode, line.split()[-1]) == (1, "ok")
 
 
+@pytest.mark.slow
 def test_each_declared_measure_is_checked(bippt):
     Path("mine.py").write_text(
         "import bippt_bench as bb\n"

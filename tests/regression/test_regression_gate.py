@@ -111,6 +111,7 @@ def test_memory_counts_when_asked_for(bippt, honest, before, after, factor, fail
     assert bool(bb.compare(old, new, memory_factor=factor)) == fails
 
 
+@pytest.mark.slow
 def test_a_baseline_of_the_unstructured_sdp_outlasts_the_structured_one(bippt):
     """The release before format 3 stored it, and took other iterations to other errors."""
     shutil.copytree(HERE / "unstructured", "old")

@@ -64,6 +64,7 @@ def test_pytest_fails_a_solver_that_stands_still(theirs):
     assert (done.returncode, "1 failed" in done.stdout) == (1, True)
 
 
+@pytest.mark.slow
 def test_an_older_baseline_is_not_compared_and_never_passes(bippt, theirs):
     (row,) = lines(theirs / "baseline")
     del row["gaps"]

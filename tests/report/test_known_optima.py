@@ -136,6 +136,7 @@ def test_a_repeat_adds_trials_a_copy_nothing_and_other_code_a_name(ours):
     assert "auto (new)" in board(ours, changed(ours, "new", key="other code"))
 
 
+@pytest.mark.slow
 def test_a_challenge_ranks_by_the_gap_left_and_names_a_new_record(bippt):
     """GHZ lies at √(2/7) = 0.53452248, and I/d at √(7/8) from it."""
     Path("theirs.py").write_text(BOASTER)

@@ -166,6 +166,7 @@ class TestQics:
         assert compiled() == before > 0
 
 
+@pytest.mark.slow
 def test_without_the_extra_a_suite_runs_and_names_it(tmp_path):
     (tmp_path / "s.toml").write_text(
         'problems = [{ name = "ghz", parties = 3 }]\n'
