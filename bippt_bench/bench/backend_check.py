@@ -1,6 +1,7 @@
 """Test a backend against the contract, in a worker process as a suite would run it."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -124,9 +125,12 @@ def _unanswered(row: Row) -> str:
 def _differences(first: Outcome, second: Outcome) -> str:
     if fault := _unanswered(first.row) or _unanswered(second.row):
         return fault
-    errors = {point.iteration: point.error or point.upper for point in first.trace}
+    errors = defaultdict(list)  # a backend may answer twice with no iteration between
+    for point in first.trace:
+        errors[point.iteration].append(point.error or point.upper)
     for point in second.trace:
-        if errors.get(point.iteration, own := point.error or point.upper) != own:
+        before = errors.get(point.iteration)
+        if before and (point.error or point.upper) not in before:
             return f"the errors differ at iteration {point.iteration}. Draw from task.seed."
     timed_out = "time-limit" in (first.row.status, second.row.status)
     if not timed_out and first.row.iterations != second.row.iterations:

@@ -66,7 +66,7 @@ def test_a_run_that_a_built_in_suite_has_gained_is_skipped(tmp_path):
     gate = ["--bippt=quick", "--bippt-baseline=baseline"]
     assert pytest_job(tmp_path, *gate, "--bippt-update", "-k", "scs and 0.9").returncode == 0
     done = pytest_job(tmp_path, *gate, "-k", "0.9 and (scs or convex)")
-    assert (done.returncode, "1 passed, 1 skipped" in done.stdout) == (0, True)
+    assert (done.returncode, "3 passed, 3 skipped" in done.stdout) == (0, True)
 
 
 @pytest.mark.slow

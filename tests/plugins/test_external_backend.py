@@ -139,7 +139,7 @@ def test_each_fault_costs_one_row(plugin, tmp_path, leftovers):
     for row, (does, cause) in zip(faulty, FAULTS.items(), strict=True):
         assert row.status == ("time-limit" if does == "hang" else "failed")
         assert cause in row.message
-        assert row.message.endswith("last words")
+        assert "last words. Its output is in logs/" in row.message
     assert (hog.status, sound.status) == ("killed", "iteration-limit")
     assert "memory limit" in hog.message
     assert not leftovers()

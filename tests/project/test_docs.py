@@ -38,7 +38,7 @@ def test_the_examples_run(bippt, monkeypatch, tmp_path, page):
                 done = bippt(*arguments)
                 assert (command, done.returncode) == ("bippt", 0), done.stderr
     if page.name == "plugins.md":
-        assert "| mine | 3 | 3 | 3 |" in Path("results/mine/report.md").read_text()
+        assert "| mine | 3 | 3 | 0 | 0 |" in Path("results/mine/report.md").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
