@@ -20,6 +20,7 @@ EPSILONS = [10 ** (-half / 2) for half in range(2, 27)]
 ALWAYS_SHOWN = 15  # of them; the smaller ones appear once some run reaches them
 FAR_ENOUGH = 0.01  # the ε that a run must reach, in more than a step, to have tested the bound
 NEVER = "not reached"
+CHECKS = ("runs", "that tested it", "least T(ε) / iterations", "late", "descent")
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]
     yield Table(
         "theory",
         "The guarantee and its proof, checked",
-        ("backend", "runs", "that tested it", "least T(ε) / iterations", "late", "descent"),
+        ("backend", *CHECKS),
         [(name, *_verdicts(runs)) for name, runs in found.items()],
         note=f"A run tests the bound if its residual took more than a step to reach some ε of "
         f"{FAR_ENOUGH:g} or less, or was late for any. "
@@ -116,25 +117,13 @@ def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]
         "of the squared step, which the backend checks at every iteration up to rounding.",
     )
     yield from _against_the_bound(data, found)
-    by_state: dict[tuple[str, str], list[Passage]] = {}
-    for name, runs in found.items():
-        for run in runs:
-            by_state.setdefault((name, run.row.case), []).append(run)
-    yield Table(
-        "theory-by-state",
-        "The same checks for each state",
-        (
-            "backend",
-            "state",
-            "runs",
-            "that tested it",
-            "least T(ε) / iterations",
-            "late",
-            "descent",
-        ),
-        [(*names, *_verdicts(runs)) for names, runs in by_state.items()],
-        folded=True,
-    )
+    lines = [
+        (name, case, *_verdicts(own))
+        for name, runs in found.items()
+        for case, own in grouped(runs, lambda run: run.row.case).items()
+    ]
+    header = ("backend", "state", *CHECKS)
+    yield Table("theory-by-state", "The same checks for each state", header, lines, folded=True)
 
 
 def _against_the_bound(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]:
