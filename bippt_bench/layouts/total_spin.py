@@ -8,7 +8,6 @@ leave alone, so they are the same for every cut. The rest are the cut's own, and
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -92,9 +91,6 @@ class TotalSpin(Layout):
 
     def average(self, stored: Array) -> Array:
         return self._padded(stored[: self._space(()).size])
-
-    def unproved(self, stored: Array, among: Sequence[Cut]) -> list[Cut]:
-        return [cut for cut in among if not self.blocks(cut).eigenvalues(stored).min() > 0]
 
     def stored(self) -> dict[str, Any]:
         return super().stored() | {"period": self.period}
