@@ -16,8 +16,7 @@ from pathlib import Path
 import psutil
 from threadpoolctl import threadpool_info
 
-from bippt_bench.errors import InputError
-
+KNOWS_PEAK = sys.platform == "linux"  # elsewhere the peak of a process cannot be reset
 NO_HUGE_PAGES = 15  # Linux's MADV_NOHUGEPAGE
 PACKAGES = ("bippt-bench", "numpy", "scipy", "numba", "cvxpy", "scs", "qics")
 # For each version of control groups: the process's line in /proc/self/cgroup, the end of the
@@ -48,12 +47,6 @@ def pinned(threads: int) -> dict[str, str]:
     """The environment that holds a new process's numerical libraries to so many threads."""
     names = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")]
     return dict.fromkeys([*names, "VECLIB_MAXIMUM_THREADS"], str(threads))
-
-
-def require_posix(what: str = "running suites and checking backends") -> None:
-    """Workers are held to their limits through process groups, which Windows lacks."""
-    if not hasattr(os, "killpg"):
-        raise InputError(f"{what} need Linux or macOS. Use WSL.")
 
 
 def versions() -> dict[str, str]:
@@ -94,8 +87,8 @@ def resident_together(family: Sequence[psutil.Process]) -> int:
     for member in family:
         with contextlib.suppress(psutil.NoSuchProcess, psutil.AccessDenied):
             whole, memory = member.memory_info().rss, None
-            if len(family) > 1:  # this walks the page tables, and macOS may forbid it
-                with contextlib.suppress(psutil.AccessDenied):
+            if len(family) > 1:  # this walks the page tables, which not every system allows
+                with contextlib.suppress(psutil.AccessDenied, OSError):
                     memory = member.memory_full_info()
             alone += whole if member is family[0] else getattr(memory, "uss", whole)
             shares += getattr(memory, "pss", 0)
@@ -111,10 +104,12 @@ class MemoryMeter:
         self._held, self._code = reset_peak(), _status("RssFile")
         self._whole = self._backend = self._kept_by_judge = 0
         self._before_judging: int | None = None
+        self._record = _lifetime_peak()
 
     def peaks(self) -> tuple[int, int]:
         """The most bytes that the run has held, with the judge's and without."""
-        now = peak() - self.baseline()
+        earlier, self._record = self._record, _lifetime_peak()
+        now = (self._record if self._record > earlier else peak()) - self.baseline()
         self._whole = max(self._whole, now)
         if self._before_judging is None:
             self._backend = max(self._backend, now - self._kept_by_judge)
@@ -153,7 +148,7 @@ def reset_peak() -> int:
             size = library.sbrk(ctypes.c_ssize_t(0)) - start
             library.madvise(ctypes.c_void_p(start), ctypes.c_size_t(size), NO_HUGE_PAGES)
         with contextlib.suppress(OSError):
-            Path("/proc/self/clear_refs").write_text("5")
+            Path("/proc/self/clear_refs").write_bytes(b"5")
     return resident()
 
 
@@ -167,6 +162,11 @@ def in_bytes(count: float) -> str:
     return f"{count / 2**30:,.1f} GiB" if count >= 2**30 else f"{count / 2**20:,.1f} MiB"
 
 
+def _lifetime_peak() -> int:
+    """The most bytes that this process ever held, on Windows. It tells of a run only by rising."""
+    return 0 if KNOWS_PEAK else getattr(psutil.Process().memory_info(), "peak_wset", 0)
+
+
 def _status(field: str) -> int:
     """One of Linux's figures for this process in bytes, or elsewhere 0."""
     return 1024 * int(_search("/proc/self/status", rf"{field}:\s*(\d+)") or 0)
@@ -176,7 +176,7 @@ def _processor() -> str:
     if platform.system() == "Darwin":  # where platform.processor() says only "arm" or "i386"
         with contextlib.suppress(OSError, subprocess.CalledProcessError):
             command = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
-            return subprocess.check_output(command, text=True).strip()
+            return subprocess.check_output(command, encoding="utf-8").strip()
     return _search("/proc/cpuinfo", r"model name\s*: (.*)") or platform.processor()
 
 
@@ -196,6 +196,9 @@ def _search(path: str | Path, pattern: str) -> str | None:
 
 
 def _read(path: str | Path) -> str:
+    """One of Linux's files on the system. Elsewhere such a path means something else."""
+    if sys.platform != "linux":
+        return ""
     try:
         return Path(path).read_text(encoding="utf-8", errors="surrogateescape")
     except OSError:

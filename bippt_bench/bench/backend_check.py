@@ -140,7 +140,7 @@ def _differences(first: Outcome, second: Outcome) -> str:
 
 def _overrun(row: Row) -> str:
     if row.status in (*CRASHED, "time-limit") and row.message:
-        return f"{row.status}: {row.message}"
+        return f"{row.status}: {row.message} It had {SHORT_LIMIT} s, its start-up included."
     if row.seconds > SHORT_LIMIT + OVERRUN:
         return f"it took {row.seconds:.1f} s of {SHORT_LIMIT} s. Yield more often."
     return ""

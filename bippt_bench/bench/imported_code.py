@@ -2,13 +2,13 @@
 
 import functools
 import hashlib
+import io
 import os
 import platform
 import site
 import sys
 import sysconfig
 import time
-import weakref
 from collections.abc import Collection
 from importlib import metadata, util
 from pathlib import Path
@@ -84,7 +84,12 @@ class Listing:
     def open(self) -> None:
         """Call this once the worker has started. The file can then be read after its removal."""
         self._file = self._path.open("rb")
-        weakref.finalize(self, self._file.close)
+
+    def close(self) -> None:
+        """Keep the rest in memory, because Windows removes no file that is open."""
+        if self._file is not None:
+            with self._file as file:
+                self._file = io.BytesIO(file.read())
 
     def read(self, known: Collection[str]) -> Imports:
         """All so far, but for the `known` files, which a run's key covers already."""
@@ -119,6 +124,7 @@ def _packages_of(path: str) -> list[str] | None:
 @functools.cache
 def _site_folders() -> list[str]:
     folders = [*site.getsitepackages(), site.getusersitepackages()]
+    folders = [folder for folder in folders if folder not in site.PREFIXES]  # Windows lists those
     return [os.path.realpath(folder) + os.sep for folder in folders]
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,20 +30,21 @@ from bippt_bench.errors import InputError
 
 SUITE, SUPERSEDED, LOGS = "suite-as-run.toml", "superseded.jsonl", "logs"
 OURS = (ROWS, TRACES, IMPORTS, SUITE, SUPERSEDED, "report.html", "report.md", "figures", "tables")
+BUSY = 2.0  # seconds to wait, since Windows replaces no file that even a virus scanner has open
 
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Hold a folder against other runs. The system lets go when this process ends."""
-    import fcntl  # which Windows lacks
+    from filelock import FileLock, Timeout
 
-    with (path / ".lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"another run is writing to {path}. Wait for it, or choose another --out."
-            ) from None
+    try:
+        held = FileLock(path / ".lock").acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"another run is writing to {path}. Wait for it, or choose another --out."
+        ) from None
+    with held:
         yield
 
 
@@ -141,11 +143,22 @@ def _replace(path: Path, lines: Iterable[str]) -> None:
         file.writelines(f"{line}\n" for line in lines)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(path)
+    deadline = time.monotonic() + BUSY
+    while True:
+        try:
+            draft.replace(path)
+            return
+        except PermissionError as error:
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"{path} cannot be replaced: {error.strerror}. Close any program that has it "
+                    "open, and run the same command again."
+                ) from None
+            time.sleep(0.01)
 
 
 def _append(path: Path, record: Record) -> None:
-    with path.open("a", encoding="utf-8") as file:
+    with path.open("a", encoding="utf-8", newline="") as file:
         file.write(f"{_as_json(record)}\n")
 
 

@@ -18,7 +18,6 @@ from bippt_bench.bench.results_folder import Folder, locked
 from bippt_bench.bench.suite_file import Suite, Trials, backend_entry
 from bippt_bench.bench.supervisor import locally
 from bippt_bench.errors import InputError, unknown, validated
-from bippt_bench.machine import require_posix
 from bippt_bench.plugins.registry import PluginFile, installed
 from bippt_bench.progress import LOG
 from bippt_bench.text import counted, file_name
@@ -94,7 +93,7 @@ def suite_path(suite: str, files: tuple[PluginFile, ...]) -> Path:
         return Path(suite)
     if suite in built_in:
         return built_in[suite]
-    if Path(suite).suffix or "/" in suite:
+    if Path(suite).suffix or Path(suite).name != suite:
         raise InputError(f"{suite}: there is no such file. Give a suite's TOML file, or its name.")
     raise unknown("suite", suite, built_in)
 
@@ -120,7 +119,6 @@ def carry_out(
     execute = partial(locally, workers=jobs, threads=threads)
     if cluster is not None:
         execute = partial(on_cluster, address=cluster, threads=threads)
-    require_posix()
     folder.mkdir(parents=True, exist_ok=True)
     with interrupts.remembered(), locked(folder):
         store = Folder(folder, planned, force)

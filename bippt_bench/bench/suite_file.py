@@ -91,7 +91,10 @@ class Suite:
         try:
             top = validated(_Top, _tables(tomllib.loads(text), where), where, "key")
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{where}: this is not valid TOML. {error}.") from None
+            message = f"{where}: this is not valid TOML. {error}."
+            if "\\" in text:
+                message += " Write a path that has backslashes in single quotes."
+            raise InputError(message) from None
         own = {"title", "description", "format", "versus", "experiments"}
         shared = {key: getattr(top, key) for key in top.model_fields_set - own}
         experiments: list[Experiment] = []

@@ -2,34 +2,33 @@
 
 import contextlib
 import math
-import os
 import secrets
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import replace
-from multiprocessing import Pipe
 from pathlib import Path
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 
 import psutil
 
+from bippt_bench.bench.channel import Channel
 from bippt_bench.bench.imported_code import Listing
 from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.bench.results import CRASHED
-from bippt_bench.bench.worker import LISTING, Report
+from bippt_bench.bench.worker import LISTING, Introduction, Report
 from bippt_bench.bench.worker_output import Output, last_words
-from bippt_bench.machine import in_bytes, pinned, require_posix, resident_together
-from bippt_bench.plugins.process_cleanup import MARK, clear_away, family
+from bippt_bench.machine import KNOWS_PEAK, in_bytes, pinned, resident_together
+from bippt_bench.plugins.process_cleanup import MARK, clear_away, family, how_it_ended, kill, start
 from bippt_bench.solving.driver import Status
 
 POLL = 0.05  # seconds between looks at the clock and the memory
 RECOUNT = 0.5  # seconds between searches for a worker's children, which are slow
+SETTLE = 0.5  # seconds for a new child to start, until when Wine reports our own size as its size
 DUTY = 0.05  # the most of its time that a supervisor spends on measuring memory
 GRACE = 2.0  # seconds past the time limit, plus a tenth of it, to hand in a last answer
 OFF_THE_CLOCK = 300.0  # seconds for imports, compilation or one judgement, under a time limit
@@ -47,7 +46,6 @@ class Supervisor:
     """
 
     def __init__(self, threads: int = 1) -> None:
-        require_posix()
         self._threads = threads
         self._worker: _Worker | None = None
         self._entry: object = None
@@ -60,8 +58,9 @@ class Supervisor:
             worker = None
         worker = self._worker = worker or _Worker(self._threads)
         self._entry = job.entry
-        if self._closed:
+        if self._closed:  # while the worker was starting
             worker.kill()
+            raise CancelledError
         outcome = worker.run(job)
         if outcome.row.status in CRASHED:  # whatever the backend left behind goes too
             worker.kill()
@@ -88,36 +87,41 @@ def locally(jobs: Sequence[Job], workers: int, threads: int) -> Generator[Outcom
             idle.put(supervisor)
 
     pool = ThreadPoolExecutor(workers)
+    finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
     try:
-        for future in as_completed([pool.submit(run, job) for job in jobs]):
-            yield future.result()
+        for job in jobs:
+            pool.submit(run, job).add_done_callback(finished.put)
+        for _ in jobs:
+            yield _next(finished).result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         for supervisor in supervisors:
             supervisor.close()
 
 
+def _next(finished: SimpleQueue[Future[Outcome]]) -> Future[Outcome]:
+    """Wait in short spells, because on Windows Ctrl-C cannot end a wait."""
+    while True:
+        with contextlib.suppress(Empty):
+            return finished.get(timeout=POLL)
+
+
 class _Worker:
     """A plain subprocess, because Dask's workers are daemons and may not fork children."""
 
     def __init__(self, threads: int) -> None:
-        self._connection, theirs = Pipe()
         self._output = Output()
         self._folder = str(Path(tempfile.gettempdir(), f"bippt-{secrets.token_hex(6)}"))
         self._listing = Listing(Path(self._folder, LISTING))
         self._digested: frozenset[str] = frozenset()
         self._members: list[psutil.Process] = []
         self._counted, self._has_died = -math.inf, False
-        with theirs:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-c", START, str(theirs.fileno())],
-                stdin=subprocess.PIPE,
-                stdout=self._output.file,
-                stderr=self._output.file,
-                pass_fds=[theirs.fileno()],
-                env=os.environ | pinned(threads) | {"TMPDIR": self._folder, MARK: self._folder},
-                start_new_session=True,  # so that its children can be killed with it
-            )
+        command = [sys.executable, "-P", "-u", "-c", START]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._output.file}
+        self.process = start(command, self._folder, MARK, pinned(threads), **pipes)
+        assert self.process.stdout is not None
+        assert self.process.stdin is not None
+        self._channel = Channel(self.process.stdout, self.process.stdin)
         self._head = psutil.Process(self.process.pid)
 
     def run(self, job: Job) -> Outcome:
@@ -132,7 +136,7 @@ class _Worker:
     def _follow(self, job: Job) -> Outcome:
         limit, most = job.row.time_limit or math.inf, job.memory_limit or math.inf
         report: Report | None = None
-        peak = held = with_children = 0
+        peak = held = by_backend = 0
         started = heard = due = time.monotonic()
 
         def ended(status: Status, message: str) -> Outcome:
@@ -144,19 +148,18 @@ class _Worker:
             return Outcome(row, last.trace)
 
         try:
-            self._connection.send(job)
+            self._channel.send(job)
             while True:
-                if self._connection.poll(POLL):
-                    message = self._connection.recv()
+                if message := self._channel.receive(POLL):
                     heard = time.monotonic()
                     if isinstance(message, Outcome):
-                        return _with_samples(message, held, with_children, most)
-                    if isinstance(message, Report):
+                        return _with_samples(message, held, by_backend, most)
+                    if isinstance(message, Introduction):
+                        self._head, self._digested = psutil.Process(message.pid), message.digested
+                        self._listing.open()
+                    else:
                         report = message
                         started = heard if message.phase == "started" else started
-                    else:
-                        self._digested = message
-                        self._listing.open()
                 elif self.process.poll() is not None:
                     raise EOFError
                 now = time.monotonic()
@@ -166,8 +169,8 @@ class _Worker:
                     baseline = report.outcome.baseline
                     sample = self._resident(baseline + most, age=now - started)
                     held = max(held, sample)
-                    if on_the_clock and len(self._members) > 1:
-                        with_children = max(with_children, sample)
+                    if on_the_clock and (len(self._members) > 1 or not KNOWS_PEAK):
+                        by_backend = max(by_backend, sample)
                     peak = held - baseline
                     due = now + max(POLL, (time.thread_time() - effort) / DUTY)
                 self._output.trim()
@@ -179,40 +182,44 @@ class _Worker:
                     self.kill()
                     cause = f"it did not stop at the time limit of {limit:g} s."
                     return ended("time-limit" if report else "killed", cause)
-        except (EOFError, OSError):
+        except (EOFError, OSError, psutil.NoSuchProcess):
             return ended("failed", self._cause_of_death())
 
     def kill(self) -> None:
         known = [*self._members, *family(self._head)]
         shutil.rmtree(self._folder, ignore_errors=True)  # first too, in case we are killed next
-        with contextlib.suppress(OSError):
-            os.killpg(self.process.pid, signal.SIGKILL)
-        self.process.wait()
+        kill(self.process)
+        self._listing.close()
         clear_away(self._folder, known)
+        self._channel.close()
+        self._output.close()
 
     def _resident(self, allowed: float, age: float) -> int:
         """A young run is searched more often, or a short-lived program would go unseen."""
         if time.monotonic() > self._counted + min(RECOUNT, age / 4):
             self._members, self._counted = family(self._head), time.monotonic()
         held = resident_together(self._members)
+        if held <= allowed:
+            return held
         # A child that is just starting or ending can be counted twice, hence the second look.
-        return held if held <= allowed else resident_together(self._members)
+        if len(self._members) > 1 and not KNOWS_PEAK:
+            time.sleep(SETTLE)
+        return resident_together(self._members)
 
     def _cause_of_death(self) -> str:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(1)
         self.kill()
-        code, self._has_died = self.process.returncode, True
-        how = f"by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"with code {code}"
-        return f"the worker process ended {how}."
+        self._has_died = True
+        return f"the worker process ended {how_it_ended(self.process.returncode)}."
 
 
-def _with_samples(outcome: Outcome, held: int, with_children: int, most: float) -> Outcome:
-    """The worker measures itself exactly, but only samples can see its children."""
+def _with_samples(outcome: Outcome, held: int, by_backend: int, most: float) -> Outcome:
+    """On Linux the worker measures itself exactly, but only samples can see its children."""
     row = outcome.row
     row.peak_memory = max(row.peak_memory, held - outcome.baseline)
     if row.backend_memory is not None:
-        row.backend_memory = max(row.backend_memory, with_children - outcome.baseline)
+        row.backend_memory = max(row.backend_memory, by_backend - outcome.baseline)
     if row.peak_memory > most and row.status != "refused":
         row.status, row.message = "killed", _too_large(row.peak_memory, most)
     return outcome

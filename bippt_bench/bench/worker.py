@@ -2,23 +2,23 @@
 
 import faulthandler
 import functools
+import io
 import logging
 import math
 import os
 import random
 import signal
 import sys
-import threading
 import time
 import traceback
 from dataclasses import dataclass, replace
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
 from bippt_bench import machine
+from bippt_bench.bench.channel import Channel
 from bippt_bench.bench.equal_iterations import gaps_of
 from bippt_bench.bench.imported_code import list_imports_in
 from bippt_bench.bench.jobs import Job, Outcome
@@ -46,10 +46,18 @@ class Report:
     outcome: Outcome
 
 
+@dataclass(frozen=True)
+class Introduction:
+    """A worker's first message."""
+
+    pid: int  # on Windows, the process that the supervisor started may be a mere launcher
+    digested: frozenset[str]  # files that need not be followed, since each run's key covers them
+
+
 class Work:
     """One job, from its start to its outcome."""
 
-    def __init__(self, job: Job, supervisor: Connection, threads: int, where: str) -> None:
+    def __init__(self, job: Job, supervisor: Channel, threads: int, where: str) -> None:
         self._job, self._supervisor, self._threads = job, supervisor, threads
         self._row = job.row.model_copy(update={"threads": threads, "machine": where})
         self._run: Run | None = None
@@ -75,7 +83,7 @@ class Work:
         backend = alone(job.plugin).backend(row.backend, job.options)
         if code_digest(type(backend)) != job.source:
             raise BackendError(f"the worker has other code for {row.backend}. Install the same.")
-        _announce(self._supervisor, type(backend))
+        _introduce(self._supervisor, type(backend))
         load(backend)
         random.seed(row.seed)  # a backend that draws from the global generators stays repeatable
         np.random.seed(row.seed % 2**32)
@@ -136,25 +144,15 @@ class Work:
 
 
 @functools.cache
-def _announce(supervisor: Connection, kind: type[Backend]) -> None:
-    """Tell the supervisor which files it need not follow, since the key of each run covers them."""
-    supervisor.send(digested(kind))
-
-
-def _die_with_supervisor() -> None:
-    """Standard input closes when the supervisor ends, however it ends."""
-    lifeline = os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-
-    def wait() -> None:
-        os.read(lifeline, 1)
-        abandon()
-
-    threading.Thread(target=wait, daemon=True).start()
+def _introduce(supervisor: Channel, kind: type[Backend]) -> None:
+    supervisor.send(Introduction(os.getpid(), digested(kind)))
 
 
 def main() -> None:
-    _die_with_supervisor()
+    supervisor = Channel.to_supervisor(at_end=abandon)  # however the supervisor ends
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C is the supervisor's to handle
     faulthandler.enable()
     list_imports_in(Path(os.environ[MARK], LISTING))
@@ -162,10 +160,6 @@ def main() -> None:
     log.setLevel(logging.DEBUG)
     log.addHandler(logging.StreamHandler())
     log.propagate = False
-    supervisor, where = Connection(int(sys.argv[1])), machine.describe()
-    threads = machine.threads()
-    try:
-        while True:
-            supervisor.send(Work(supervisor.recv(), supervisor, threads, where).outcome())
-    except (EOFError, ConnectionError):  # this thread may be the first to learn of that end
-        abandon()
+    where, threads = machine.describe(), machine.threads()
+    while True:
+        supervisor.send(Work(supervisor.receive(), supervisor, threads, where).outcome())

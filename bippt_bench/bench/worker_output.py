@@ -1,6 +1,7 @@
 """What a worker prints. Only its end is kept, so that a chatty backend cannot fill the disk."""
 
 import os
+import re
 import tempfile
 
 KEPT = 2**16  # bytes
@@ -25,7 +26,14 @@ class Output:
         self._end, self._size = b"", 0
         return LEFT_OUT + text if is_cut else text
 
+    def close(self) -> None:
+        """Give up the file, and keep its end for `take`."""
+        self._drain()
+        self.file.close()
+
     def _drain(self) -> None:
+        if self.file.closed:
+            return
         if size := os.fstat(self.file.fileno()).st_size:
             self.file.seek(max(0, size - KEPT))
             self._end = (self._end + self.file.read(KEPT))[-KEPT:]
@@ -36,4 +44,5 @@ class Output:
 
 def last_words(text: str) -> str:
     """The last line before the stack that Python prints on a crash."""
-    return text.partition("Fatal Python error: ")[0].strip().rpartition("\n")[2][-300:]
+    before = re.split("Fatal Python error: |Windows fatal exception: ", text)[0]
+    return before.strip().rpartition("\n")[2][-300:]

@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 
 from bippt_bench.errors import BackendError, InputError
 from bippt_bench.judge.answer import Answer
-from bippt_bench.machine import require_posix
 from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.external_files import VARIABLES, TaskFile, read_answer
 from bippt_bench.plugins.external_process import running
@@ -60,13 +59,12 @@ class External(Backend):
     def _resolved(cls) -> list[str]:
         def resolve(word: str) -> str:
             # A bare word such as `octave` may be a folder's name by chance.
-            exists = os.path.exists if "/" in word or word == "." else os.path.isfile
+            exists = os.path.isfile if Path(word).name == word else os.path.exists
             return str(cls._home / word) if exists(cls._home / word) else word
 
         return [resolve(word) for word in cls.command]
 
     def solve(self, task: Task) -> Iterator[Answer]:
-        require_posix("external programs")
         steps = self._steps(task)
         next(steps)  # what happens before this call returns counts as set-up
         return filter(None, steps)

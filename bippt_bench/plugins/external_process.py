@@ -3,9 +3,9 @@
 import contextlib
 import logging
 import os
-import select
-import signal
+import shutil
 import subprocess
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -13,21 +13,23 @@ from pathlib import Path
 import psutil
 
 from bippt_bench.errors import BackendError, Overrun
-from bippt_bench.plugins.process_cleanup import clear_away, family
+from bippt_bench.plugins.process_cleanup import clear_away, family, how_it_ended, kill, start
 
 MARK = "BIPPT_PROGRAM"  # as a worker's mark, but for one program
 PROGRAM_LOG = "bippt.program"  # the logger that gets all its output, at the level DEBUG
 POLL = 0.002  # seconds between looks at the program
+LAG = 0.5  # seconds for its last output to arrive, if a child keeps the pipe open
 KEPT = 300  # bytes of its last output
+UTF8 = {"PYTHONIOENCODING": "utf-8:backslashreplace"}  # as its output is read, if it is in Python
 
 
 class RunningProgram:
     """A running program, which must end by `deadline` on the clock of time.perf_counter."""
 
     def __init__(self, process: subprocess.Popen[bytes], deadline: float) -> None:
-        assert process.stdout is not None
-        self._process, self._deadline = process, deadline
-        self._pipe, self._output = process.stdout.fileno(), b""
+        self._process, self._deadline, self._output = process, deadline, b""
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
 
     def wait(self, until: Callable[[], bool] = lambda: False) -> None:
         """Return once the condition holds, or the program has ended well."""
@@ -36,27 +38,28 @@ class RunningProgram:
                 return
             if time.perf_counter() > self._deadline:
                 raise Overrun(self.blamed("did not stop at the time limit."))
-            if not self._listen():
-                time.sleep(POLL)
-        self._listen()
-        if code < 0:
-            raise BackendError(self.blamed(f"ended by signal {-code} ({signal.strsignal(-code)})."))
-        if code > 0:
-            raise BackendError(self.blamed(f"ended with code {code}."))
+            time.sleep(POLL)
+        if code != 0:
+            raise BackendError(self.blamed(f"ended {how_it_ended(code)}."))
 
     def blamed(self, fault: str) -> str:
         """A message on the fault, with the program's last output."""
+        if self._process.returncode is not None:
+            self.hear_out()
         words = " ".join(self._output.decode(errors="replace").split())
         return f"the program {fault}" + (f" It last wrote: {words}" if words else "")
 
-    def _listen(self) -> bool:
+    def hear_out(self) -> None:
+        self._listener.join(LAG)
+
+    def _listen(self) -> None:
         """Empty the pipe, so that a chatty program neither blocks nor fills the disk."""
-        ready, _, _ = select.select([self._pipe], [], [], 0)
-        heard = os.read(self._pipe, 2**20) if ready else b""
-        self._output = (self._output + heard)[-KEPT:]
-        if heard:
-            logging.getLogger(PROGRAM_LOG).debug(heard.decode(errors="replace").removesuffix("\n"))
-        return bool(heard)
+        assert self._process.stdout is not None
+        with self._process.stdout as pipe:
+            while heard := os.read(pipe.fileno(), 2**20):
+                self._output = (self._output + heard)[-KEPT:]
+                text = heard.decode(errors="replace").replace("\r\n", "\n")
+                logging.getLogger(PROGRAM_LOG).debug(text.removesuffix("\n"))
 
 
 @contextlib.contextmanager
@@ -64,26 +67,28 @@ def running(
     command: Sequence[str], folder: Path, variables: Mapping[str, str], deadline: float
 ) -> Iterator[RunningProgram]:
     """Start the program in `folder`. Afterwards, kill all that it started and remove the folder."""
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    words = [_on_path(command[0]), *command[1:]]
     try:
-        process = subprocess.Popen(
-            command,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            cwd=folder,
-            env={**os.environ, **variables, "TMPDIR": str(folder), MARK: str(folder)},
-            start_new_session=True,  # so that its children can be killed with it
-        )
+        process = start(words, str(folder), MARK, {**UTF8, **variables}, cwd=folder, **pipes)
     except OSError as error:
         raise BackendError(
             f"{command[0]} cannot be started: {error.strerror}. Install it, or correct `command`."
         ) from None
-    with process:
-        head = psutil.Process(process.pid)
-        try:
-            yield RunningProgram(process, deadline)
-        finally:
-            known = family(head) if process.returncode is None else []
-            with contextlib.suppress(OSError):
-                os.killpg(process.pid, signal.SIGKILL)
-            clear_away(str(folder), known, MARK)
+    program = RunningProgram(process, deadline)
+    try:
+        yield program
+    finally:
+        known = []
+        if process.returncode is None:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                known = family(psutil.Process(process.pid))
+        kill(process)
+        clear_away(str(folder), known, MARK)
+        program.hear_out()
+
+
+def _on_path(program: str) -> str:
+    """Windows would look beside the base Python first, and so pass over a virtual environment's."""
+    found = shutil.which(program) or ""
+    return found if found.lower().endswith(".exe") else program

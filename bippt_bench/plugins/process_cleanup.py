@@ -1,4 +1,4 @@
-"""Leave nothing of a worker behind: no process that it started, and no temporary file.
+"""Start a process apart from ours, and leave nothing of it behind: no child, and no temporary file.
 
 A worker's last act is to run this file as a script, so it imports nothing else of the package.
 """
@@ -7,15 +7,30 @@ import contextlib
 import os
 import shutil
 import signal
+import subprocess
 import sys
 import time
-from collections.abc import Iterable
-from typing import NoReturn
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NoReturn
 
 import psutil
 
 MARK = "BIPPT_WORKER"  # names the worker's temporary folder, and is inherited by all that it starts
-PATIENCE = 5.0  # seconds for killed processes to go
+PATIENCE = 5.0  # seconds for killed processes to go, and to let go of their files
+
+
+def start(
+    command: Sequence[str], folder: str, mark: str, variables: Mapping[str, str], **options: Any
+) -> subprocess.Popen[bytes]:
+    """A process that Ctrl-C does not reach, and whose temporary files go into `folder`."""
+    own = dict.fromkeys([mark, "TMPDIR", "TEMP", "TMP"], folder)
+    return subprocess.Popen(
+        command,
+        env={**os.environ, **variables, **own},
+        start_new_session=True,  # Windows ignores this, and other systems the next
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        **options,
+    )
 
 
 def family(head: psutil.Process) -> list[psutil.Process]:
@@ -26,30 +41,68 @@ def family(head: psutil.Process) -> list[psutil.Process]:
         return []
 
 
-def clear_away(folder: str, known: Iterable[psutil.Process], mark: str = MARK) -> None:
-    """Kill the known processes and all that bear the folder's mark, then remove the folder."""
+def kill(process: subprocess.Popen[bytes]) -> None:
+    """Kill what `start` gave, and wait for it."""
+    _kill_group(process.pid)
+    process.kill()
+    process.wait()
+
+
+def clear_away(
+    folder: str, known: Iterable[psutil.Process], mark: str = MARK, since: float | None = None
+) -> None:
+    """Kill the known processes and all that bear the folder's mark, then remove the folder.
+
+    Only a process that began after the time `since`, or else after this one, can bear the mark.
+    """
+    since = since or psutil.Process().create_time()
     doomed, deadline = set(known), time.monotonic() + PATIENCE
     while time.monotonic() < deadline:
-        doomed = set(filter(_alive, doomed | _marked(folder, mark))) - {psutil.Process()}
-        if not doomed:
-            break
+        doomed = set(filter(_alive, doomed | _marked(folder, mark, since)))
         for process in doomed:
             with contextlib.suppress(psutil.Error):
                 process.kill()
+        shutil.rmtree(folder, ignore_errors=True)  # Windows keeps a file while it is open
+        if not doomed and not os.path.exists(folder):  # noqa: PTH110
+            break
         time.sleep(0.005)
-    shutil.rmtree(folder, ignore_errors=True)
 
 
 def abandon() -> NoReturn:
-    """End a worker whose supervisor is gone. A new program stops the backend's threads first."""
-    # Its children lose their pipes with it, and may die and leave orphans, so list them now.
-    known = [str(process.pid) for process in family(psutil.Process())]
-    os.execv(sys.executable, [sys.executable, "-P", __file__, *known])
+    """End a worker whose supervisor is gone. Another process tidies up once its threads stop."""
+    try:
+        # Its children lose their pipes with it, and may die and leave orphans, so list them now.
+        worker = psutil.Process()
+        known = [str(process.pid) for process in family(worker)]
+        unmarked = dict(os.environ)
+        arguments = [unmarked.pop(MARK), str(worker.create_time()), *known]
+        subprocess.Popen([sys.executable, "-P", __file__, *arguments], env=unmarked)
+    finally:
+        os._exit(1)
 
 
-def _marked(folder: str, mark: str) -> set[psutil.Process]:
+def how_it_ended(code: int) -> str:
+    """
+    >>> how_it_ended(3), how_it_ended(3221225477)
+    ('with code 3', 'with code 0xC0000005')
+    """
+    if code < 0:
+        return f"by signal {-code} ({signal.strsignal(-code)})"
+    if code >= 2**31:  # Windows's codes for a crash are known in this form
+        return f"with code 0x{code:X}"
+    return f"with code {code}"
+
+
+def _kill_group(leader: int) -> None:
+    """Where the system has process groups, they also hold the orphans that dropped their mark."""
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            os.killpg(leader, signal.SIGKILL)
+
+
+def _marked(folder: str, mark: str, since: float) -> set[psutil.Process]:
     """An orphan in a session of its own has no tie to the worker but its environment."""
-    found, since = set(), psutil.Process().create_time()
+    found = set()
     for pid in psutil.pids():
         with contextlib.suppress(psutil.Error, OSError):
             process = psutil.Process(pid)
@@ -67,7 +120,8 @@ def _alive(process: psutil.Process) -> bool:
 
 if __name__ == "__main__":
     try:
-        listed = [p for p in psutil.process_iter() if str(p.pid) in sys.argv[1:]]
-        clear_away(os.environ[MARK], [*listed, *family(psutil.Process())])
+        folder, since, *pids = sys.argv[1:]
+        listed = [process for process in psutil.process_iter() if str(process.pid) in pids]
+        clear_away(folder, listed, since=float(since))
     finally:
-        os.killpg(0, signal.SIGKILL)
+        _kill_group(0)

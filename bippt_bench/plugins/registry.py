@@ -1,5 +1,6 @@
 """Find plugins. The built-in ones arrive the same way as anyone's."""
 
+import codecs
 import contextlib
 import functools
 import hashlib
@@ -65,6 +66,8 @@ class PluginFile:
         return Path(self.path).name
 
     def load(self) -> ModuleType:
+        if self.source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise InputError("Python cannot read UTF-16. Save the file as UTF-8.")
         module = ModuleType(FROM_FILE + hashlib.sha256(self.source).hexdigest()[:16])
         module.__file__ = self.path
         sys.modules[module.__name__] = module

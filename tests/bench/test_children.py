@@ -4,13 +4,12 @@ import json
 import subprocess
 import tempfile
 
-import psutil
 import pytest
 
-from tests.support.suites import COMMAND, GHZ, finished, run, wait_until
+from tests.support.suites import COMMAND, GHZ, alive, finished, posix, run, wait_until
 
 PLUGIN = """
-import json, os, subprocess, tempfile, time
+import json, os, subprocess, sys, tempfile, time
 from pathlib import Path
 import numpy as np
 import bippt_bench as bb
@@ -45,17 +44,20 @@ class Litters(bb.Backend):
 
     def solve(self, task):
         Path(tempfile.mkdtemp(), "task.mat").touch()
-        sleep = ["sleep", "60"]
-        shell = ["sh", "-c", "sleep 60 >/dev/null & echo $!"]
+        sleep = [sys.executable, "-S", "-c", "import time; time.sleep(60)"]
+        parent = f"import subprocess as s; print(s.Popen({sleep}, stdout=s.DEVNULL).pid)"
+        shell = [sys.executable, "-S", "-c", parent]
         pids = [
             os.getpid(),
             subprocess.Popen(sleep).pid,
-            subprocess.Popen(sleep, process_group=0).pid,
             subprocess.Popen(sleep, start_new_session=True).pid,
             int(subprocess.check_output(shell, start_new_session=True)),  # an orphan
         ]
+        if sys.platform != "win32":
+            pids.append(subprocess.Popen(sleep, process_group=0).pid)
         if self.then != "crash":  # only a living parent can tell that this one is ours
-            pids.append(subprocess.Popen(sleep, start_new_session=True, env={}).pid)
+            unmarked = {k: v for k, v in os.environ.items() if not k.startswith("BIPPT")}
+            pids.append(subprocess.Popen(sleep, start_new_session=True, env=unmarked).pid)
         Path(self.record).write_text(json.dumps(pids))
         if self.then == "crash":
             os._exit(1)
@@ -84,19 +86,14 @@ def temporary(tmp_path, monkeypatch):
 
 
 def litters(then, record):
-    return f'[[backends]]\nname = "litters"\nthen = "{then}"\nrecord = "{record}"\n'
+    return f'[[backends]]\nname = "litters"\nthen = "{then}"\nrecord = \'{record}\'\n'
 
 
 def survivors(record):
-    def alive(pid):
-        try:
-            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
     return list(filter(alive, json.loads(record.read_text())))
 
 
+@posix("fork")
 @pytest.mark.slow
 def test_a_page_that_forks_share_counts_once(tmp_path, plugin):
     entries = ("mebibytes = 4", "mebibytes = 60", "mebibytes = 200\nin_child = true")
@@ -132,4 +129,4 @@ def test_nothing_outlives_a_killed_supervisor(tmp_path, plugin, temporary, worke
         finally:
             process.kill()
     wait_until(lambda: not any(map(survivors, records)), seconds=20)
-    assert not list(temporary.iterdir())
+    wait_until(lambda: not list(temporary.iterdir()), seconds=20)

@@ -12,6 +12,7 @@ import pytest
 import bippt_bench as bb
 from tests.support import interrupting
 from tests.support.states import ghz
+from tests.support.suites import posix
 
 
 @pytest.fixture
@@ -21,6 +22,7 @@ def usual_handler():
     signal.signal(signal.SIGINT, before)
 
 
+@posix("signal for a group of processes")
 @pytest.mark.slow
 @pytest.mark.parametrize("way", interrupting.WAYS)
 def test_a_key_press_at_a_random_moment_ends_the_work(tmp_path, way):
@@ -45,6 +47,7 @@ def test_a_key_press_that_a_library_swallows_still_ends_the_solve(usual_handler)
     assert bb.solve(ghz()).status == "converged"
 
 
+@posix("way to wait for a signal")
 @pytest.mark.parametrize("backend", ["scs", "sdp"])
 def test_a_key_press_during_the_set_up_of_scs_ends_the_solve(backend):
     code = f"""if True:
@@ -68,6 +71,7 @@ def test_a_key_press_during_the_set_up_of_scs_ends_the_solve(backend):
     assert done.stderr.endswith("KeyboardInterrupt\n")
 
 
+@posix("half messages in its pipes")
 def test_a_process_that_ends_halfway_through_its_result_hangs_nothing(bippt, tmp_path):
     (tmp_path / "half.py").write_text(HALF)
     np.save("states.npy", [ghz(), ghz(3, 0.1)])

@@ -3,14 +3,15 @@
 import json
 import os
 import random
-import signal
 import subprocess
 import time
 from collections import Counter
 
 import pytest
 
-from tests.support.suites import COMMAND, GHZ, MISBEHAVING, run, wait_until
+import bippt_bench as bb
+from bippt_bench.bench.results_folder import locked
+from tests.support.suites import COMMAND, GHZ, MISBEHAVING, WINDOWS, run, wait_until
 
 SUITE = f'{GHZ}[[backends]]\nname = "unruly"\n'
 ROWS, ASIDE = "results.jsonl", "superseded.jsonl"
@@ -32,6 +33,15 @@ def stamp(path):
         return None
 
 
+def is_free(folder):
+    """On Windows a launcher was killed, and Python follows it a moment later."""
+    try:
+        with locked(folder):
+            return True
+    except bb.InputError:
+        return False
+
+
 def kill_while_writing(folder, trials, names, delay):
     """Kill a run `delay` seconds after it has changed the named files in turn."""
     command = [*COMMAND, "run", "suite.toml", "--out", folder, "--plugin", MISBEHAVING]
@@ -48,21 +58,22 @@ def kill_while_writing(folder, trials, names, delay):
         time.sleep(delay)
     finally:
         process.kill()
-    assert process.wait() == -signal.SIGKILL
+    assert process.wait() == (1 if WINDOWS else -9)
+    wait_until(lambda: is_free(folder))
 
 
 @pytest.mark.parametrize("kills", [4, pytest.param(200, marks=pytest.mark.slow)])
 def test_kills_lose_and_double_no_row(tmp_path, kills):
     rng, folder = random.Random(kills), tmp_path / "out"
-    (tmp_path / "suite.toml").write_text(SUITE)
-    stored, landed = {}, Counter()
+    run(SUITE, folder, MISBEHAVING)  # a row to lose, even if every kill comes before the next one
+    stored, landed = by_trial(whole_lines(folder / ROWS)), Counter()
     for kill in range(kills):
         started = time.time_ns()
         if kill % 2:  # while it rewrites the folder, setting rows aside or taking them back
             trials, delay = rng.randint(1, len(stored) + 1), rng.uniform(0, 0.008)
             kill_while_writing(folder, trials, ["manifest.json"], delay)
         else:  # while it adds rows
-            trials, delay = max(stored, default=0) + 100, rng.uniform(0, 0.02)
+            trials, delay = max(stored) + 100, rng.uniform(0, 0.02)
             kill_while_writing(folder, trials, ["manifest.json", "traces.jsonl"], delay)
 
         rows = whole_lines(folder / ROWS)

@@ -2,8 +2,6 @@
 
 import os
 import random
-import resource
-import signal
 import socket
 import subprocess
 import sys
@@ -15,13 +13,17 @@ import psutil
 import pytest
 
 import bippt_bench as bb
+from bippt_bench.plugins.process_cleanup import family
 from tests.support.states import EXAMPLE, ghz, ghz_distance
 from tests.support.suites import (
     COMMAND,
+    CRASH,
     GHZ,
     MISBEHAVING,
+    alive,
     finished,
     lines,
+    posix,
     run,
     timeless,
     wait_until,
@@ -40,20 +42,32 @@ MANY = f"""
     {AUTO}
 """
 
+# Windows sends Ctrl-C only to a whole console, so the command raises it itself, as a console would.
+WITH_CTRL_C = """
+import os, signal, threading, time
+from bippt_bench.cli import main
+
+def press():
+    while not os.path.exists("press"):
+        time.sleep(0.002)
+    signal.raise_signal(signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Thread(target=press, daemon=True).start()
+main()
+"""
+
 
 def unruly(does, file=""):
+    file = Path(file).as_posix()
     return f'[[backends]]\nname = "unruly"\nlabel = "{does}"\ndoes = "{does}"\nfile = "{file}"\n'
 
 
-def alive(pid):
-    return psutil.pid_exists(pid) and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-
-
-def start(tmp_path, *more, **options):
+def start(tmp_path, *more, command=COMMAND, **options):
     (tmp_path / "suite.toml").write_text(MANY)
     arguments = ["run", "suite.toml", "--out", "out", "--plugin", MISBEHAVING, *more]
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([*COMMAND, *arguments], cwd=tmp_path, **quiet, **options)
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+    return subprocess.Popen([*command, *arguments], cwd=tmp_path, **quiet, **options)
 
 
 @pytest.fixture(scope="module")
@@ -64,13 +78,14 @@ def undisturbed(tmp_path_factory):
 
 
 @pytest.mark.slow
+@pytest.mark.wine
 def test_each_misbehaving_backend_costs_one_row(bippt, tmp_path):
     expected = {
         "raise": ("failed", "ZeroDivisionError: on purpose"),
         "print": ("converged", ""),
         "exit": ("failed", "SystemExit: 3"),
         "hard-exit": ("failed", "code 4"),
-        "crash": ("failed", "Segmentation fault"),
+        "crash": ("failed", CRASH),
         "hang": ("time-limit", "time limit"),
         "hog": ("killed", "memory limit"),
         "nan": ("failed", "NaN"),
@@ -90,7 +105,7 @@ def test_each_misbehaving_backend_costs_one_row(bippt, tmp_path):
         assert rows[does]["verdict"] in (None, "undecided")
     assert rows["hang"]["lower"] <= ghz_distance(3, 0.1) <= rows["hang"]["upper"]
     assert not alive(int(Path("child").read_text()))
-    assert "ZeroDivisionError" in Path("results/s/report.md").read_text()
+    assert "ZeroDivisionError" in Path("results/s/report.md").read_text("utf-8")
 
 
 @pytest.mark.slow
@@ -103,6 +118,7 @@ def test_an_overrun_is_a_time_out_and_is_not_tried_again(bippt, tmp_path, monkey
     assert lines(tmp_path / "out")[0]["seconds"] == first[0].seconds
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere memory is sampled")
 @pytest.mark.slow
 def test_one_solve_repeated_in_one_worker_shows_the_same_memory(tmp_path):
     suite = """
@@ -137,15 +153,19 @@ def test_rows_do_not_depend_on_jobs(tmp_path, undisturbed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.wine
+@pytest.mark.parametrize("blow", ["kill", "Ctrl-C"])
 def test_a_run_stopped_at_a_random_moment_resumes(tmp_path, undisturbed, blow):
-    rng, folder = random.Random(int(blow)), tmp_path / "out"
+    rng, folder = random.Random(blow), tmp_path / "out"
     moment = rng.randint(1, 8)
-    process = start(tmp_path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    process = start(tmp_path, command=[sys.executable, "-c", WITH_CTRL_C])
     wait_until(lambda: finished(folder) >= moment)
-    workers = psutil.Process(process.pid).children()
+    workers = psutil.Process(process.pid).children(recursive=True)
     time.sleep(rng.random() / 20)
-    process.send_signal(blow)
+    if blow == "kill":
+        process.kill()
+    else:
+        (tmp_path / "press").touch()
     assert "Traceback" not in process.communicate()[1]
     wait_until(lambda: not any(alive(worker.pid) for worker in workers))
     kept = lines(folder)
@@ -159,8 +179,11 @@ def test_a_run_stopped_at_a_random_moment_resumes(tmp_path, undisturbed, blow):
     assert all(row in lines(folder) for row in kept)  # even the timings are the old ones
 
 
+@posix("limit on a file's size")
 @pytest.mark.slow
 def test_a_full_disk_loses_nothing(tmp_path, undisturbed):
+    import resource
+
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
 
@@ -172,15 +195,34 @@ def test_a_full_disk_loses_nothing(tmp_path, undisturbed):
 
 
 @pytest.mark.slow
+@pytest.mark.wine
 def test_two_runs_cannot_share_a_folder(tmp_path, undisturbed):
     process = start(tmp_path)
     wait_until(lambda: finished(tmp_path / "out"))
-    process.send_signal(signal.SIGSTOP)
+    held = family(psutil.Process(process.pid))[: 2 if sys.platform == "win32" else 1]  # a launcher
+    for member in held:
+        member.suspend()
     with pytest.raises(bb.InputError, match="another run"):
         run(MANY, tmp_path / "out", MISBEHAVING)
-    process.send_signal(signal.SIGCONT)
+    for member in held:
+        member.resume()
     assert process.wait() == 0
     assert timeless(tmp_path / "out") == undisturbed
+
+
+def test_results_that_another_program_holds_open_are_kept(tmp_path):
+    first = run(GHZ + AUTO, tmp_path / "out")
+    with (tmp_path / "out/results.jsonl").open("rb"):
+        if sys.platform == "win32":
+            with pytest.raises(bb.InputError, match=r"results\.jsonl cannot be replaced.*Close"):
+                run(GHZ + AUTO, tmp_path / "out")
+    assert run(GHZ + AUTO, tmp_path / "out") == first
+
+
+def test_what_python_prints_as_it_starts_is_no_message(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome', end='')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    assert run(GHZ + AUTO, tmp_path / "out")[0].status == "converged"
 
 
 def test_failed_runs_are_tried_again(tmp_path):

@@ -27,6 +27,7 @@ source = "s"
     ("text", "cause"),
     [
         ("trials = ", "not valid TOML"),
+        (r'path = "C:\data\rho.npy"', "single quotes"),
         ("", "no problems"),
         (GHZ, "no backends"),
         (f"trails = 3\n{GHZ}{AUTO}", "Did you mean 'trials'"),

@@ -1,5 +1,6 @@
 """Systems unlike the one that runs the tests, simulated."""
 
+import json
 import os
 import platform
 import shutil
@@ -12,25 +13,12 @@ import pytest
 
 from bippt_bench import machine
 from tests.support.states import EXAMPLE, ROOT, ghz
-from tests.support.suites import COMMAND, GHZ, MISBEHAVING, lines, run
+from tests.support.suites import COMMAND, GHZ, MISBEHAVING, lines, posix, run
 
 MIB = 2**20
 UNLIMITED = 2**63 - 4096
 AUTO = '[[backends]]\nname = "auto"\n'
-STORED = ROOT / "tests/formats/version-1"
-WINDOWS = """
-import os, signal, sys
-import psutil, subprocess  # which would choose their Windows halves there
-sys.modules.update(fcntl=None, resource=None, termios=None, pwd=None, grp=None)
-del os.killpg, os.setsid, os.pread, os.fork, signal.SIGKILL
-from bippt_bench.cli import main
-for command in sys.argv[1:]:
-    sys.argv[1:] = command.split()
-    try:
-        main()
-    except SystemExit as ended:
-        print("exit", ended.code)
-"""
+ASCII_LOCALE = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
 
 
 @pytest.mark.parametrize(
@@ -73,6 +61,7 @@ for command in sys.argv[1:]:
     ],
     ids=["v2", "v2-ancestor", "v1-ancestor", "v1-container"],
 )
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has control groups")
 def test_free_memory_is_what_the_tightest_control_group_leaves(monkeypatch, member, mount, files):
     system = {f"/sys/fs/cgroup/{name}": f"{text}\n" for name, text in files.items()}
     system["/proc/self/cgroup"] = f"{member}\n"
@@ -110,20 +99,30 @@ def test_a_mac_counts_the_threads_of_accelerate(monkeypatch, pools, threads):
     assert machine.threads() == threads
 
 
-@pytest.mark.slow
-def test_windows_refuses_workers_in_one_line_and_does_the_rest(tmp_path):
-    np.save(tmp_path / "ghz.npy", ghz())
-    shutil.copytree(STORED, tmp_path / "old")
-    (tmp_path / "mine.toml").write_text(GHZ + AUTO)
-    refused = ["run mine.toml", "check-backend auto"]
-    served = ["list", "solve ghz.npy --certificate proof.npz", "verify proof.npz"]
-    served += ["threshold ghz.npy", "negativity ghz.npy", "report old", "compare old old"]
-    command = [sys.executable, "-c", WINDOWS, *refused, *served]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    codes = [line for line in done.stdout.splitlines() if line.startswith("exit ")]
-    assert codes == ["exit 2"] * len(refused) + ["exit 0"] * len(served), done.stderr
-    assert all("Linux or macOS" in line for line in done.stderr.splitlines()[:2])
-    assert not (tmp_path / "results").exists()
+def test_redirected_output_and_reports_are_utf8_in_any_locale(tmp_path):
+    counts = {"XXX": dict.fromkeys(["000", "011", "101", "110"], 50), "ZZZ": {"000": 93, "111": 99}}
+    (tmp_path / "counts.json").write_text(json.dumps(counts))
+    (tmp_path / "mine.toml").write_text(f'title = "ξ ≥ 1"\n{GHZ}{AUTO}', "utf-8")
+    options = {"cwd": tmp_path, "env": os.environ | ASCII_LOCALE, "encoding": "utf-8"}
+    assert "σ" in subprocess.check_output([*COMMAND, "certify", "counts.json"], **options)
+    subprocess.check_output([*COMMAND, "run", "mine.toml"], **options)
+    assert "# ξ ≥ 1" in (tmp_path / "results/mine/report.md").read_text("utf-8")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems spell names in Unicode")
+def test_a_name_that_the_locale_cannot_spell_is_not_called_damage(tmp_path):
+    np.save(tmp_path / "ρ.npy", ghz())
+    suite = f'[[problems]]\nname = "file"\npath = "ρ.npy"\n{AUTO}'
+    (tmp_path / "mine.toml").write_text(suite, "utf-8")
+    options = {"cwd": tmp_path, "env": os.environ | ASCII_LOCALE, "encoding": "utf-8"}
+    done = subprocess.run([*COMMAND, "run", "mine.toml"], capture_output=True, **options)
+    assert done.returncode == 2
+    assert "Set PYTHONUTF8=1" in done.stderr
+
+
+def test_a_plugin_in_utf16_gets_the_remedy(bippt):
+    Path("mine.py").write_text(EXAMPLE.read_text("utf-8"), "utf-16")
+    assert "Save the file as UTF-8" in bippt("list", "--plugin", "mine.py").stderr
 
 
 @pytest.mark.parametrize("arguments", [["list"], ["--help"], ["solve", "ψ.npy"]], ids=str)
@@ -174,7 +173,7 @@ def nowhere_to_cache(tmp_path, monkeypatch):
 
 def test_lpadmm_loads_with_no_cache_folder(nowhere_to_cache):
     code = "from bippt_backends.lpadmm import compiled_steps as m; print(m.__file__)"
-    assert "/site/bippt_" in subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert "site" in Path(subprocess.check_output([sys.executable, "-c", code], text=True)).parts
 
 
 @pytest.mark.slow
@@ -186,6 +185,7 @@ def test_lpadmm_runs_and_is_reported_with_no_cache_folder(nowhere_to_cache):
 
 
 @pytest.mark.slow
+@posix("limit on a file's size")
 def test_lpadmm_runs_when_its_cache_cannot_grow(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     code = """if True:

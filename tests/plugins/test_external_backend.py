@@ -2,6 +2,8 @@
 
 import json
 import math
+import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -10,14 +12,13 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 from scipy.io import loadmat
 
 import bippt_bench as bb
 from bippt_bench.plugins.external_files import TaskFile
 from tests.support.states import ROOT, ghz, ghz_distance
-from tests.support.suites import COMMAND, GHZ, run, wait_until
+from tests.support.suites import COMMAND, CRASH, GHZ, alive, run, wait_until
 
 OCTAVE = ROOT / "backends/octave/plugin.py"
 PLUGIN = f"""
@@ -40,7 +41,7 @@ def bippt_backends():
 """
 FAULTS = {
     "hang": "did not stop at the time limit",
-    "crash": "by signal 11",
+    "crash": CRASH,
     "exit": "with code 3",
     "nothing": "wrote no answer",
     "text": "no MAT v5 file",
@@ -74,12 +75,6 @@ def leftovers(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path / "tmp"))
     monkeypatch.setattr(tempfile, "tempdir", None)
 
-    def alive(pid):
-        try:
-            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
     def find():
         pids = [pid for file in tmp_path.glob("pids*") for pid in json.loads(file.read_text())]
         assert pids
@@ -89,7 +84,7 @@ def leftovers(tmp_path, monkeypatch):
 
 
 def entry(does, folder):
-    return f'[[backends]]\nname = "theirs"\ndoes = "{does}"\nrecord = "{folder}/pids-{does}"\n'
+    return f'[[backends]]\nname = "theirs"\ndoes = "{does}"\nrecord = \'{folder}/pids-{does}\'\n'
 
 
 def test_the_task_holds_the_state_and_the_options_as_doubles(theirs, tmp_path):
@@ -117,6 +112,17 @@ def test_start_up_ends_when_the_task_is_read_and_comes_off_its_time_limit(tmp_pa
     assert given.taken()
 
 
+def test_a_program_is_the_first_on_the_path_and_may_print_any_letter(monkeypatch):
+    class Bare(bb.External):
+        name = "bare"
+        command = (Path(sys.executable).stem, "-c", "import sys; sys.exit('\\u03be ' + sys.prefix)")
+
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    with pytest.raises(bb.BackendError, match=f"ξ {re.escape(sys.prefix)}$"):
+        bb.solve(ghz(), backend=Bare())
+
+
 def test_a_claim_of_convergence_proves_nothing(theirs, leftovers):
     result = bb.solve(ghz(3, 0.1), backend=theirs, does="claim")
     assert (result.status, result.verdict, result.lower) == ("converged", "undecided", 0)
@@ -126,7 +132,7 @@ def test_a_claim_of_convergence_proves_nothing(theirs, leftovers):
 
 @pytest.mark.parametrize("does", FAULTS)
 def test_a_fault_is_named_with_the_last_output(theirs, leftovers, does):
-    with pytest.raises(bb.BackendError, match=rf"{FAULTS[does]}.*last words$"):
+    with pytest.raises(bb.BackendError, match=rf"{re.escape(FAULTS[does])}.*last words$"):
         bb.solve(ghz(), backend=theirs, does=does, time_limit=2 if does == "hang" else None)
     assert not leftovers()
 
@@ -146,6 +152,7 @@ def test_each_fault_costs_one_row(plugin, tmp_path, leftovers):
 
 
 @pytest.mark.slow
+@pytest.mark.wine
 def test_a_killed_run_leaves_no_program(plugin, tmp_path, leftovers):
     (tmp_path / "suite.toml").write_text(GHZ + entry("hang", tmp_path))
     record = tmp_path / "pids-hang"

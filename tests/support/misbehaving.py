@@ -1,6 +1,6 @@
 """A plugin file whose backends go wrong in every way that the runner must survive."""
 
-import ctypes
+import faulthandler
 import os
 import subprocess
 import sys
@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import bippt_bench as bb
+
+SLEEP = [sys.executable, "-c", "import time; time.sleep(600)"]
 
 
 class Unruly(bb.Backend):
@@ -34,9 +36,9 @@ class Unruly(bb.Backend):
             case "hard-exit":
                 os._exit(4)
             case "crash":
-                ctypes.string_at(0)
+                faulthandler._read_null()
             case "hang":
-                child = subprocess.Popen(["sleep", "600"], start_new_session=True)
+                child = subprocess.Popen(SLEEP, start_new_session=True)
                 Path(self.file).write_text(str(child.pid))
                 yield bb.Answer(sigma, 1)
                 time.sleep(600)

@@ -1,6 +1,6 @@
 """An external program that does what its task's option `does` says."""
 
-import ctypes
+import faulthandler
 import json
 import os
 import subprocess
@@ -16,12 +16,10 @@ path, does = Path(sys.argv[2]), task["does"][0]
 d, m = len(task["rho"]), len(task["cuts"])
 answer = {"components": np.dstack([np.eye(d) / d / m] * m), "iterations": 1.0}
 
-sleep = ["sleep", "60"]
-pids = [
-    os.getpid(),
-    subprocess.Popen(sleep, env={}).pid,
-    subprocess.Popen(sleep, start_new_session=True).pid,
-]
+sleep = [sys.executable, "-S", "-c", "import time; time.sleep(60)"]
+pids = [os.getpid(), subprocess.Popen(sleep, start_new_session=True).pid]
+if sys.platform != "win32":  # only a process group holds an orphan that drops its environment
+    pids.append(subprocess.Popen(sleep, env={}).pid)
 Path(task["record"][0]).write_text(json.dumps(pids))
 Path("litter").touch()
 print("chatter " * 100_000, "\x1b last words", flush=True)
@@ -34,7 +32,7 @@ match does:
     case "hog":
         time.sleep(60 * np.ones(2**26)[0])
     case "crash":
-        ctypes.string_at(0)
+        faulthandler._read_null()
     case "nan":
         answer["components"] *= np.nan
     case "shape":

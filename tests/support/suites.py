@@ -7,6 +7,9 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
+import pytest
+
 from bippt_bench.bench.jobs import plan
 from bippt_bench.bench.run_suite import carry_out
 from bippt_bench.bench.suite_file import Suite
@@ -18,10 +21,24 @@ GHZ = '[[problems]]\nname = "ghz"\nparties = 3\nnoise = 0.1\n'
 VARYING = {"seconds", "setup_seconds", "compile_seconds", "judge_seconds"}
 VARYING |= {"peak_memory", "backend_memory"}
 
+WINDOWS = sys.platform == "win32"
+CRASH = "with code 0xC0000005" if WINDOWS else "by signal 11 (Segmentation fault"
+
+
+def posix(what):
+    return pytest.mark.skipif(WINDOWS, reason=f"Windows has no {what}")
+
+
+def alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
 
 def run(text, folder, *plugins, jobs=1, name="suite", cluster=None):
     path = folder.parent / f"{name}.toml"
-    path.write_text(text)
+    path.write_text(text, "utf-8")
     planned = plan(Suite.read(path), tuple(map(PluginFile.read, plugins)))
     return carry_out(planned, folder, jobs, 1, cluster).rows
 
@@ -30,7 +47,7 @@ def lines(folder):
     def refuse(constant):
         raise AssertionError(f"{constant} is not strict JSON")
 
-    text = (folder / "results.jsonl").read_text()
+    text = (folder / "results.jsonl").read_text("utf-8")
     return [json.loads(line, parse_constant=refuse) for line in text.splitlines()]
 
 
@@ -40,7 +57,7 @@ def timeless(folder):
 
 def finished(folder):
     path = folder / "results.jsonl"
-    return path.read_text().count("\n") if path.exists() else 0
+    return path.read_bytes().count(b"\n") if path.exists() else 0
 
 
 def wait_until(condition, seconds=120):
@@ -58,5 +75,6 @@ def pytest_job(folder, *arguments):
         cwd=folder,
         env=os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
         capture_output=True,
-        text=True,
+        encoding="utf-8",
+        errors="replace",
     )
