@@ -22,6 +22,7 @@ from .solving.results import Bounds, Result
 from .solving.solve_matrix import negativity, problem, solve, threshold
 from .thread_pool import shared
 
+__version__: str
 __all__ = [
     "MAX_SIZE",
     "Answer",

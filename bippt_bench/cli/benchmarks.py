@@ -67,7 +67,7 @@ def run(
     for row in troubled[:MOST_LISTED]:
         note(f"{row.status}: {row.variant} on {row.case}, trial {row.trial}: {row.message}")
     if crashed := [row for row in results.rows if row.status in CRASHED]:
-        note(f"{counted(len(crashed), 'run')} crashed. The same command tries again.")
+        note(f"{counted(len(crashed), 'run')} failed or got killed. The same command tries again.")
         raise typer.Exit(1)
 
 
@@ -202,7 +202,8 @@ def _report(folders: list[Results], out: Path | None = None) -> None:
             for line in textwrap.wrap(text, 100, break_on_hyphens=False):
                 say(line)
             say()
-        shown.insert(0, standings.table(ranking, "", "The share of states certified to each gap"))
+        caption = "The share of states certified to each gap, of those that ask for it"
+        shown.insert(0, standings.table(ranking, "", caption))
     for one in (*shown, *challenge.scores(data), *known_optima.scores(data)):
         say(one.caption)
         table(one.header, one.rows[: 5 * MOST_LISTED])

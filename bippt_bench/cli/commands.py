@@ -3,12 +3,13 @@
 import sys
 import warnings
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
-from bippt_bench import interrupts, progress
+from bippt_bench import __version__, interrupts, progress
 from bippt_bench.cli import benchmarks, experiments, matrices, verify
-from bippt_bench.cli.console import escape_what_cannot_be_shown, note
+from bippt_bench.cli.console import choose_encoding, note
 from bippt_bench.cli.shared_options import flattened
 from bippt_bench.errors import BackendError, InputError, summary
 
@@ -29,9 +30,23 @@ for command in COMMANDS:
     app.command()(flattened(command))
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"bippt-bench {__version__}")
+        raise typer.Exit
+
+
+VERSION = typer.Option("--version", callback=_print_version, help="Print the version, and exit.")
+
+
+@app.callback()
+def _options(version: Annotated[bool, VERSION] = False) -> None:
+    """Take the options that come before a command."""
+
+
 def main() -> None:
     """Exit with 0 when done, 1 when a check or a run failed, and 2 on bad input."""
-    escape_what_cannot_be_shown()
+    choose_encoding()
     warnings.showwarning = lambda message, *details, **more: note(f"warning: {message}")
     progress.send_to(note)
     try:

@@ -1,6 +1,7 @@
 """Results go to standard output; progress and notes go to standard error."""
 
 import io
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -18,11 +19,15 @@ Plugins = Annotated[
 ]
 
 
-def escape_what_cannot_be_shown() -> None:
-    """A console's encoding may lack ξ or ≤, which is no reason to lose a result."""
+def choose_encoding() -> None:
+    """Redirected output is UTF-8, unless PYTHONIOENCODING says otherwise.
+
+    A terminal's encoding may lack ξ or ≤, which is no reason to lose a result.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            is_chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if is_chosen else "utf-8", errors="backslashreplace")
 
 
 def note(text: str) -> None:

@@ -148,6 +148,8 @@ class OpenedFile:
             return self._handles.enter_context(path.open("rb"))
         except FileNotFoundError:
             raise InputError(f"there is no such file in {path.parent}/. Check the path.") from None
+        except UnicodeEncodeError:
+            raise InputError("your locale cannot spell its name. Set PYTHONUTF8=1.") from None
         except OSError as error:
             raise InputError(
                 f"it cannot be opened ({error.strerror}). Check its path and permissions."

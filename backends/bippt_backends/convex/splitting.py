@@ -41,7 +41,7 @@ PROOF = 0.25  # what proving an idle cut costs the solver and the judge, in deco
 
 
 class Splitting(bb.Backend):
-    """ADMM with Anderson acceleration: cheap iterations, little memory, slow near pure states."""
+    """ADMM with Anderson acceleration: many cheap iterations, in little memory."""
 
     name = "splitting"
     measures = ("distance", "threshold", "negativity", "original-negativity", "divergence")

@@ -71,7 +71,7 @@ class BiseparableThreshold(Threshold):
         detected = sum(state.lower > 0 for state in states)
         yield (
             f"Of {counted(len(states), 'state')} tested for biseparability, the judge leaves "
-            f"{len(states) - detected - proved} open, certifies {detected} as genuinely "
+            f"{len(states) - detected - proved} undecided, certifies {detected} as genuinely "
             f"entangled, and proves {proved} biseparable."
         )
 

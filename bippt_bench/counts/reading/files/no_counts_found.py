@@ -27,7 +27,7 @@ def check_document(document: Any, file: str) -> None:
         word = "ZZZ" if "x" in outcome else "Z" * len(outcome.replace(" ", ""))
         raise _unlabelled(
             place,
-            f"import json; data = json.load(open({json.dumps(file)})); "
+            f"import json; data = json.load(open({json.dumps(file)}, 'rb')); "
             f'bb.certify(bb.Counts({{"{word:.60}": data{steps}, ...}}))',
         )
 
