@@ -1,7 +1,9 @@
 BIN := .venv/bin
-INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+PYTHON ?= python3
+SUITES ?= library challenge speed paper scaling
+INSTALL := $(BIN)/python .ci/served.py && $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: bench test test-slow test-lowest test-newest pins labs lint fuzz benchmarks cost-model reports baseline
+.PHONY: bench test test-slow test-lowest test-newest test-windows pins labs lint fuzz benchmarks cost-model reports baseline
 
 bench: .venv/.installed ## Compare LPADMM with the SDP, and write a report
 	$(BIN)/bippt run quick --jobs 2
@@ -17,6 +19,9 @@ test-lowest: $(BIN)/uv ## The main job, on the lowest versions that pyproject.to
 
 test-newest: $(BIN)/uv ## The tests, on the newest version of every dependency
 	PATH="$(abspath $(BIN)):$$PATH" .ci/newest
+
+test-windows: $(BIN)/uv ## The main jobs and the runner's tests, on Windows's Python under Wine
+	PATH="$(abspath $(BIN)):$$PATH" .ci/windows
 
 pins: $(BIN)/uv ## Pin every dependency at its newest version
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
@@ -40,9 +45,12 @@ benchmarks: .venv/.installed-dev ## Measure the speed ratios of docs/performance
 cost-model: .venv/.installed-dev ## Fit the times from which auto chooses its method
 	$(BIN)/python tests/benchmarks/fit_cost_model.py
 
-reports: .venv/.installed-dev ## Write the committed reports again, which takes hours
-	for suite in library speed paper scaling challenge; do \
-		rm -rf reports/$$suite && $(BIN)/bippt run $$suite --out reports/$$suite || exit 1; \
+reports: .venv/.installed-dev ## Write the committed reports again, which takes hours and resumes
+	@# The status 1 may only say that a backend passed its memory limit, which the report shows.
+	for suite in $(SUITES); do \
+		$(BIN)/bippt run $$suite --jobs 2 || [ $$? = 1 ] || exit 1; \
+		test -f results/$$suite/report.html || exit 1; \
+		rm -rf reports/$$suite && mv results/$$suite reports/; \
 		gzip -9 --no-name reports/$$suite/traces.jsonl; \
 	done
 
@@ -51,7 +59,8 @@ baseline: .venv/.installed-dev ## Renew the results that the regression test com
 		--bippt-baseline tests/regression/baseline --bippt-update
 
 $(BIN)/pip:
-	python3 -m venv .venv
+	$(PYTHON) .ci/served.py
+	$(PYTHON) -m venv .venv
 
 $(BIN)/uv: | $(BIN)/pip
 	$(BIN)/pip install --quiet uv
