@@ -17,8 +17,12 @@ Item = TypeVar("Item")
 Range = tuple[float, float, float]  # the median, the least and the most
 
 # Okabe and Ito's palette for every common colour blindness, with grey for its faint yellow.
-COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-MARKERS = "os^Dv<>P*X"
+# Three of Paul Tol's follow, so that each built-in backend can have its own.
+COLOURS = (
+    *("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"),
+    *("#882255", "#332288", "#999933"),
+)
+MARKERS = "os^Dv<>P*Xh"
 DASHES = (
     *("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1))),
     *((0, (5, 1, 1, 1, 1, 1)), (0, (9, 2)), (0, (1, 2.5))),

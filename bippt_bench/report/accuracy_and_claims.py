@@ -7,6 +7,7 @@ from bippt_bench.bench.results import RowStatus
 from bippt_bench.plotting import MOST_PANELS, label, literal, panels, with_legend
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.report_data import OPTIMAL, ReportData, grouped, pen
+from bippt_bench.report.scores import LATE, ending
 
 
 def blocks(data: ReportData) -> Iterator[Block]:
@@ -16,11 +17,12 @@ def blocks(data: ReportData) -> Iterator[Block]:
 
 def endings(data: ReportData) -> Table:
     entries = grouped(data.every, lambda row: row.label)
-    others = [s for s in get_args(RowStatus)[1:] if any(row.status == s for row in data.every)]
+    seen = set(map(ending, data.every))
+    others = [status for status in (LATE, *get_args(RowStatus)[1:]) if status in seen]
     lines = []
     for name, rows in entries.items():
-        reached = [data.reached(row) for row in rows if row.status == "converged"]
-        statuses = [row.status for row in rows]
+        reached = [data.reached(row) for row in rows if ending(row) == "converged"]
+        statuses = list(map(ending, rows))
         counts = (len(rows), *map(reached.count, (True, False, None)), *map(statuses.count, others))
         lines.append((name, *map(str, counts)))
     converged = ("converged at the optimum", "converged away from it", "converged, cannot tell")
@@ -30,8 +32,8 @@ def endings(data: ReportData) -> Table:
         ("backend", "runs", *converged, *others),
         lines,
         note="A run has converged if it met the tolerance, or its own stopping rule. That rule may "
-        "ask only for a stationary point. An unsupported run is of a measure that the backend "
-        f"lacks, which is no failure. {OPTIMAL}",
+        "ask only for a stationary point. A late run did so after its time limit. An unsupported "
+        f"run is of a measure that the backend lacks, which is no failure. {OPTIMAL}",
     )
 
 
@@ -45,11 +47,13 @@ def _chart(data: ReportData) -> Chart:
     for axes, (_, runs) in zip(grid, shown, strict=True):
         for name, rows in grouped(runs, lambda row: row.backend).items():
             style = pen(data, rows[0], linestyle="none", label=literal(name))
-            excess = [data.excess(row, least=1e-12) for row in rows]
-            axes.plot([max(row.backend_seconds, 1e-4) for row in rows], excess, alpha=0.7, **style)
-        label(axes, "seconds of the whole run", "upper bound less the optimum")
+            made = [row for row in rows if row.status != "refused"]
+            excess = [data.excess(row, least=1e-12) for row in made]
+            axes.plot([max(row.backend_seconds, 1e-4) for row in made], excess, alpha=0.7, **style)
+        label(axes, "seconds of the whole run", "upper less best lower bound")
     caption = (
         "Accuracy against time, one mark for each run: how far its certified upper bound lies "
-        "beyond the best lower bound that any run proved. A run without an answer is drawn at 1."
+        "beyond the best lower bound that any run proved. A run without an answer is drawn at 1, "
+        "and one that was refused is not drawn."
     )
     return Chart("accuracy", caption, with_legend(figure))

@@ -32,7 +32,7 @@ def chart(ranking: Ranking, sides: Sequence[Side]) -> Chart:
     width = max(CELL[0] * len(sizes), 1.5) + 0.1
     columns = len(sides) if LABELS + width * len(sides) <= WIDEST else 1
     size = width + LABELS / columns, CELL[1] * len(families) + 0.6
-    figure, grid = panels([side.name for side in sides], columns, LABELS / columns, size)
+    figure, grid = panels([side.title for side in sides], columns, LABELS / columns, size)
     winners = {case: winner(sides, case) for case in ranking.cases}
     for place, (axes, side) in enumerate(zip(grid, sides, strict=True)):
         for y, (_, cases) in enumerate(families):
@@ -54,7 +54,7 @@ def chart(ranking: Ranking, sides: Sequence[Side]) -> Chart:
     caption = [
         "A cell's colour is the finest gap that the side's best backend certified there. Its "
         "figures are the seconds to that gap, and their range over the trials. A frame marks the "
-        "side that is ahead.",
+        "side that is ahead of all the others.",
         AHEAD,
     ]
     scores = (score for entrant in ranking.backends for score in entrant.scores.values())

@@ -162,9 +162,14 @@ def _experiment(
 
 
 def _troubles(data: ReportData) -> Iterator[Block]:
-    lines = [(r.case, r.variant, str(r.trial), r.status, r.message) for r in data.rows if r.message]
+    lines = [
+        (row.experiment, row.case, row.variant, str(row.trial), row.status, row.message)
+        for row in data.rows
+        if row.message
+    ]
     if lines:
-        yield Table("troubles", "Causes", ("state", "backend", "trial", "status", "cause"), lines)
+        header = ("experiment", "state", "backend", "trial", "status", "cause")
+        yield Table("troubles", "Causes", header, lines)
 
 
 def _provenance(data: ReportData) -> Iterator[Block]:

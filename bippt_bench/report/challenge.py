@@ -10,6 +10,8 @@ from bippt_bench.report.report_data import ReportData, grouped
 from bippt_bench.report.scores import Score
 from bippt_bench.text import MISSING, counted, interval, number
 
+WIDEST = 0.1  # gap that counts as an answer, since any backend can give a wide interval
+
 
 def beats_the_record(row: Row) -> bool:
     """Whether either bound is better than the record's by more than the tolerance."""
@@ -43,8 +45,9 @@ def scores(data: ReportData) -> Iterator[Table]:
             ("measure", "rank", "backend", "answered", "closed", "mean gap", "records beaten"),
             lines,
             note="Backends are ranked by the instances that they answer, and then by the geometric "
-            "mean of the median trial's gap on those. A gap within the tolerance counts as the "
-            "tolerance. An instance is closed if that came within the time limit.",
+            f"mean of the median trial's gap on those. An answer is a gap of {WIDEST} or less, "
+            "however late. A gap within the tolerance counts as the tolerance. An instance is "
+            "closed if that came within the time limit.",
             folded=False,
         )
 
@@ -54,7 +57,7 @@ def _gap_left(score: Score) -> float:
 
 
 def _standing(scores: list[Score]) -> tuple[int, float]:
-    gaps = [gap for gap in map(_gap_left, scores) if gap < math.inf]
+    gaps = [gap for gap in map(_gap_left, scores) if gap <= max(WIDEST, scores[0].first.tol)]
     return -len(gaps), geometric_mean(gaps or [1])
 
 
@@ -98,7 +101,7 @@ def findings(data: ReportData) -> Iterator[str]:
         titles = "; ".join(dict.fromkeys(f"{row.case} ({row.measure})" for row in rows))
         yield f"NEW RECORD: {name} certifies a better bound than the record for {titles}."
     if not winners:
-        yield "No run beats a record."
+        yield "No run beats a record by more than the tolerance."
 
 
 def _scores(data: ReportData) -> list[Score]:

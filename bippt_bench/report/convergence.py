@@ -86,7 +86,7 @@ def _against_seconds(
     omission: str,
 ) -> Chart:
     figure, grid = panels([data.timed(case, rows[0]) for case, rows in shown])
-    what = "certified gap" if criterion == "gap" else "upper bound less the optimum"
+    what = "certified gap" if criterion == "gap" else "upper less best lower bound"
     for axes, (_, rows) in zip(grid, shown, strict=True):
         for row in rows:
             points, style = list(distances(data, row, criterion)), pen(data, row, rows)
@@ -97,15 +97,18 @@ def _against_seconds(
                 axes.plot([], [], **pen(data, row, rows))
                 continue
             xs = [max(point.seconds, 1e-6) for point, _ in points]
-            axes.plot(xs, [max(y, row.tol / 100) for _, y in points], markevery=[-1], **style)
+            ys = [max(y, row.tol / 100) for _, y in points]
+            axes.plot(xs, ys, drawstyle="steps-post", markevery=[-1], **style)
         axes.axhline(rows[0].tol, label="tolerance", **REFERENCE)
         label(axes, "seconds", what)
     caption = (
-        f"The {what} against seconds of set-up and solving, for the median trial at the best "
-        "setting. A mark ends each run, and an open one at the top right is a run that was "
-        "refused, crashed or gave no answer. Values below a hundredth of the tolerance are drawn "
-        "there."
+        f"The {what} against seconds of set-up and solving, at the best setting. The trial is "
+        "that of median error or gap, so its time need not be the median. A mark ends each run, "
+        "and an open one at the top right is a run that was refused, crashed or gave no answer. "
+        "Values below a hundredth of the tolerance are drawn there."
     )
+    if criterion == "upper":
+        caption += " The best lower bound is the highest that any run proved."
     return Chart(name, caption + omission, with_legend(figure))
 
 
@@ -188,7 +191,7 @@ def variants(data: ReportData, part: Experiment) -> Iterator[Block]:
             axes.plot(excess, list(entries).index(row.label), **style)
         axes.set_yticks(range(len(entries)), [literal(name, 20) for name in entries])
         axes.set(ylim=(len(entries) - 0.5, -0.5), xlim=(3e-10, 1))
-        label(axes, "upper bound less the optimum", "variant", "x")
+        label(axes, "upper less best lower bound", "variant", "x")
     reached = (
         f"{sum(data.reached(row) is True for row in rows)} of {len(rows)}"
         for rows in entries.values()

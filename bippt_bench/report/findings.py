@@ -7,6 +7,7 @@ from bippt_bench.judge.measures import MEASURES
 from bippt_bench.judge.measures.base import Certified
 from bippt_bench.report import known_optima, rate_guarantees, result_tables
 from bippt_bench.report.report_data import ReportData, grouped, median_trial
+from bippt_bench.report.scores import ending, endings
 from bippt_bench.text import counted, number
 
 MOST_BACKENDS = 8
@@ -18,10 +19,18 @@ def findings(data: ReportData, passages: dict[str, list[rate_guarantees.Passage]
     yield from _gaps(data)
     yield from _against_published(data)
     for name in _first_labels(runs[0].row for runs in passages.values()):
-        yield rate_guarantees.finding(name, passages[name])
+        yield from rate_guarantees.findings(name, passages[name])
     yield from _verdicts(data)
-    if troubled := sum(bool(row.message) for row in data.rows):
-        yield f"{counted(troubled, 'run')} crashed, or had to be refused or stopped. See the end."
+    yield from _endings(data)
+
+
+def _endings(data: ReportData) -> Iterator[str]:
+    if others := [row for row in data.rows if ending(row) != "converged"]:
+        runs = counted(len(data.rows), "run")
+        text = f"Of {runs}, {len(others):,} did not converge in time: {endings(others)}."
+        if troubled := sum(bool(row.message) for row in data.rows):
+            text += f" A table at the end gives the cause for {troubled:,}."
+        yield text
 
 
 def _gaps(data: ReportData) -> Iterator[str]:

@@ -40,6 +40,7 @@ def _profile(part: Experiment, ranking: Ranking) -> Chart:
             lines.append((factors, pen(data, row, rows)))
         draw_shares(axes, lines, start=1)
         label(axes, "time as a multiple of the fastest", "share of targets reached", "x")
+        axes.set_xlim(left=0.95)  # no multiple is below 1
     caption = (
         "Performance profile, over every pair of a state and an accuracy. The further up and left "
         "a line runs, the better the backend. A line ends below 1 by the share that it never "

@@ -9,6 +9,7 @@ from bippt_bench.bench.results import Row
 from bippt_bench.report.report_data import Experiment, ReportData, grouped
 from bippt_bench.report.scores import Case, Score, Spread
 from bippt_bench.report.time_to_accuracy import Criterion
+from bippt_bench.text import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class Ranking:
     data: ReportData
     backends: list[Entrant]
     machine: str  # empty if the report has only one
-    left_out: tuple[int, int]  # states that not all ran, and backends that ran too few
+    left_out: tuple[int, int]  # cases that not all ran, and backends that ran too few
 
     @classmethod
     def of(cls, data: ReportData, scores: Sequence[Score], machine: str) -> "Ranking | None":
@@ -87,21 +88,27 @@ class Ranking:
         return {case: score.first for case, score in self.leader.scores.items()}
 
     @property
+    def noun(self) -> str:
+        """A state that is run in two experiments makes two cases."""
+        rows = self.cases.values()
+        return "state" if len({row.instance for row in rows}) == len(rows) else "case"
+
+    @property
     def in_suite_order(self) -> list[Entrant]:
         order = {row.key: place for place, row in enumerate(self.data.rows)}
         return sorted(self.backends, key=lambda entrant: order[entrant.first.key])
 
     def omissions(self) -> Iterator[str]:
         """Sentences for a caption, on what the comparison leaves out or cannot see."""
-        states, backends = self.left_out
-        if states or backends:
-            yield (
-                f"Left out are states that not all of these backends ran ({states}), and backends "
-                f"that ran fewer than half of the states ({backends})."
-            )
+        cases, backends = self.left_out
+        if cases:
+            yield f"This leaves out {counted(cases, 'case')} that not all of these entries ran."
+        if backends:
+            yield f"Entries that ran fewer than half of the cases are not shown ({backends})."
         if any(entrant.first.sweep for entrant in self.backends):
             yield "A swept backend is shown at its best setting on these same runs."
-        for sentence, most in (("No traces are stored for", 0), ("Only one answer came from", 1)):
+        causes = {0: "No traces are stored for", 1: "Only one answer per run came from"}
+        for most, sentence in causes.items():
             if names := [one.name for one in self.backends if self._answers(one) == most]:
                 yield f"{sentence} {', '.join(names)}, so every accuracy is charged the whole run."
 

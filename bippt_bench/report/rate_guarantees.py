@@ -14,7 +14,7 @@ from bippt_bench.plotting import MOST_PANELS, label, panels, with_legend
 from bippt_bench.report.document import Block, Chart, Table, Text
 from bippt_bench.report.rate_fit import Decay
 from bippt_bench.report.report_data import ReportData, answered, grouped, pen
-from bippt_bench.text import counted, number
+from bippt_bench.text import counted, lower_bound, number
 
 EPSILONS = [10 ** (-half / 2) for half in range(2, 27)]
 ALWAYS_SHOWN = 15  # of them; the smaller ones appear once some run reaches them
@@ -65,13 +65,16 @@ class Passage:
 
     @property
     def late(self) -> bool:
-        """Whether some ε was still unreached after its T(ε) iterations."""
+        """Whether an answer shows some ε still unreached after its T(ε) iterations."""
         pairs = zip(self.bounds, self.iterations, strict=True)
-        return any(min(k, self.length + 1) > t for t, k in pairs)
+        return any(t <= k < first for t, first in pairs for k, _ in self.seen)
 
     @property
     def tests_the_bound(self) -> bool:
-        return self.late or bool(self.looseness)
+        """Not if some T(ε) fell between two answers, so that the run may have been late unseen."""
+        pairs = zip(self.bounds, self.iterations, strict=True)
+        is_in_time = all(min(first, self.length + 1) <= t for t, first in pairs)
+        return self.late or (is_in_time and bool(self.looseness))
 
 
 def passages(data: ReportData) -> dict[str, list[Passage]]:
@@ -84,18 +87,18 @@ def passages(data: ReportData) -> dict[str, list[Passage]]:
     return {name: runs for name, runs in found.items() if runs}
 
 
-def finding(name: str, runs: list[Passage]) -> str:
-    tested = [run for run in runs if run.tests_the_bound]
-    share = f"{len(tested):,} of its {counted(len(runs), 'run')}"
+def findings(name: str, runs: list[Passage]) -> Iterator[str]:
+    """None if no run tested the bound, which the table of checks shows."""
     if late := sum(run.late for run in runs):
-        return f"The bound T(ε) of {name} FAILED in {late} of {counted(len(runs), 'run')}."
-    if not tested:
-        return f"No run of {name} got far enough to test its bound T(ε)."
-    least = min(ratio for run in tested for ratio in run.looseness)
-    return (
-        f"The bound T(ε) of {name} held in the {share} that got far enough to test it. It allowed "
-        f"at least {number(least, 2)} times the iterations needed."
-    )
+        yield f"The bound T(ε) of {name} FAILED in {late} of {counted(len(runs), 'run')}."
+    elif tested := [run for run in runs if run.tests_the_bound]:
+        states = counted(len({run.row.instance for run in tested}), "state")
+        least = min(ratio for run in tested for ratio in run.looseness)
+        yield (
+            f"Of {counted(len(runs), 'run')} of {name}, {len(tested):,} on {states} got far enough "
+            f"to test its bound T(ε). It held in each. For ε ≤ {FAR_ENOUGH:g} it allowed at least "
+            f"{lower_bound(least, 2)} times the iterations needed."
+        )
 
 
 def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]:
@@ -112,9 +115,11 @@ def blocks(data: ReportData, found: dict[str, list[Passage]]) -> Iterator[Block]
         ("backend", *CHECKS),
         [(name, *_verdicts(runs)) for name, runs in found.items()],
         note=f"A run tests the bound if its residual took more than a step to reach some ε of "
-        f"{FAR_ENOUGH:g} or less, or was late for any. "
-        "The descent is the proof's inequality that the objective falls by a fixed multiple "
-        "of the squared step, which the backend checks at every iteration up to rounding.",
+        f"{FAR_ENOUGH:g} or less, or was late for any. The least ratio is over those ε. The "
+        "residual is seen only at answers, so a run does not count if some T(ε) fell just before "
+        "the first answer that reached ε. The descent is the proof's inequality that the objective "
+        "falls by a fixed multiple of the squared step, which the backend checks at every "
+        "iteration up to rounding.",
     )
     yield from _against_the_bound(data, found)
     lines = [
@@ -164,7 +169,7 @@ def _verdicts(runs: list[Passage]) -> tuple[str, ...]:
     tested = [run for run in runs if run.tests_the_bound]
     return (
         *(str(len(runs)), str(len(tested))),
-        number(min((ratio for run in tested for ratio in run.looseness), default=None), 2),
+        lower_bound(min((ratio for run in tested for ratio in run.looseness), default=None), 2),
         str(sum(run.late for run in runs)) if tested else "not tested",
         descent if checked else "not checked",
     )

@@ -168,8 +168,10 @@ class ReportData:
         return self._optima[row.instance]
 
     def excess(self, row: Row, least: float) -> float:
-        """The run's upper bound less the best lower one. No answer counts as a bound of 1."""
-        return max((1 if row.upper is None else row.upper) - self.optimum(row).lower, least)
+        """The run's upper bound less the best lower one, or 1 without an answer."""
+        if row.upper is None:
+            return 1.0
+        return max(row.upper - self.optimum(row).lower, least)
 
     def reached(self, row: Row) -> bool | None:
         """Whether a run got to the optimum: the known one, unless the bounds refute that."""

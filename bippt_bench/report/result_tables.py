@@ -15,7 +15,7 @@ from bippt_bench.report.report_data import (
     grouped,
     median_trial,
 )
-from bippt_bench.report.scores import Spread
+from bippt_bench.report.scores import Spread, endings
 from bippt_bench.text import MISSING, counted, interval, number
 
 MISMATCH = "no"
@@ -37,7 +37,7 @@ def summary(data: ReportData, part: Experiment) -> Table:
                 "verdict": row.verdict or MISSING,
                 "iterations": str(row.iterations),
                 "seconds": str(Spread.of(trial.backend_seconds for trial in score.trials)),
-                "trials": score.endings,
+                "trials": endings(score.trials),
             }
         )
     distance = part.measure.has_error

@@ -106,4 +106,4 @@ def _draw(axes: Axes, ranking: Ranking, family: Family, cost: Cost, unit: str) -
     mark_misses(axes, misses)
     apart = [d for d, last in zip(sizes, [0, *sizes], strict=False) if d > 1.15 * last]
     axes.set(xlim=(sizes[0] / 1.35, sizes[-1] * 1.35))
-    axes.set_xticks(apart, map(str, apart))
+    axes.set_xticks(apart, map(str, apart), rotation=45 if len(apart) > 8 else 0)

@@ -16,6 +16,7 @@ from bippt_bench.text import MISSING, number
 if TYPE_CHECKING:
     from bippt_bench.report.report_data import ReportData
 
+LATE = "converged late"
 Case = tuple[str, str]  # an experiment's stem, and an instance
 RANGES = "A figure is the median trial's, with the range over the trials if there were several."
 
@@ -107,10 +108,17 @@ class Score:
         measured = [peak / 2**20 for peak in peaks if peak is not None]
         return Spread.of(measured) if len(measured) == len(self.trials) else None
 
-    @property
-    def endings(self) -> str:
-        statuses = Counter(row.status for row in self.trials).most_common()
-        return ", ".join(f"{count} {status}" for status, count in statuses)
+
+def ending(row: Row) -> str:
+    """The run's status, which must not pass for a success if it came after the time limit."""
+    if row.status == "converged" and row.time_limit and row.backend_seconds > row.time_limit:
+        return LATE
+    return row.status
+
+
+def endings(rows: Iterable[Row]) -> str:
+    counts = Counter(map(ending, rows)).most_common()
+    return ", ".join(f"{count:,} {status}" for status, count in counts)
 
 
 def table(data: "ReportData") -> Table:
@@ -118,7 +126,7 @@ def table(data: "ReportData") -> Table:
     titles = {part.stem: part.heading.title for part in data.parts}
     lines = [
         (
-            *(titles[score.case[0]], score.state, score.backend, score.endings),
+            *(titles[score.case[0]], score.state, score.backend, endings(score.trials)),
             *(str(score.times.get(("gap", accuracy), MISSING)) for accuracy in every),
             *(str(score.gap), str(score.mebibytes or MISSING)),
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import geometric_mean, median
 
 from bippt_bench.report.ranking import Entrant, Ranking
-from bippt_bench.report.scores import Case, Score, Spread
+from bippt_bench.report.scores import LATE, Case, Score, Spread, ending
 from bippt_bench.text import MISSING
 
 FEWEST_TRIALS = 3  # whose range says something of the noise
@@ -18,7 +18,11 @@ AHEAD = (
 )
 FEW_TRIALS = (
     f"With fewer than {FEWEST_TRIALS} trials it must also be {FACTOR:g} times as fast, and "
-    f"{SECONDS:g} s sooner."
+    f"{SECONDS:g} s sooner. A rival that ran out of time counts as arriving at the limit."
+)
+EXTREMES = (
+    "Any brackets after a mean ratio hold its extremes, which set the best trials of one against "
+    "the worst of the other."
 )
 
 
@@ -62,6 +66,15 @@ class Side:
     def of(cls, entrant: Entrant) -> "Side":
         return cls(entrant.name, [entrant])
 
+    @property
+    def title(self) -> str:
+        """Its name, with the backend's if one of several earns all its results."""
+        best = map(self.best, self.members[0].scores)
+        names = {score.first.variant for score in best if score.accuracy < math.inf}
+        if len(self.members) > 1 and len(names) == 1:
+            return f"{self.name} (as {names.pop()})"
+        return self.name
+
     def scores(self, case: Case) -> list[Score]:
         return [member.scores[case] for member in self.members if case in member.scores]
 
@@ -77,11 +90,11 @@ class Side:
         if accuracy == math.inf:
             return False
         ours = self.best(case).seconds(accuracy)
-        theirs = [score.seconds(accuracy) for side in rivals for score in side.scores(case)]
+        theirs = [score for side in rivals for score in side.scores(case)]
         slowest = ours.most
-        if min(one.trials for one in (ours, *theirs)) < FEWEST_TRIALS:
+        if min(ours.trials, *(len(score.trials) for score in theirs)) < FEWEST_TRIALS:
             slowest = max(FACTOR * slowest, slowest + SECONDS)
-        return all(slowest < one.least for one in theirs)
+        return all(slowest < _earliest(score, accuracy) for score in theirs)
 
     def time_over(self, other: "Side") -> Ratio | None:
         """On each state, to the finest gap that both certified in every trial."""
@@ -110,6 +123,12 @@ class Side:
     def _soonest(self, case: Case, accuracy: float) -> Spread:
         sure = (score for score in self.scores(case) if score.sure_accuracy <= accuracy)
         return min((score.seconds(accuracy) for score in sure), key=lambda one: one.median)
+
+
+def _earliest(score: Score, accuracy: float) -> float:
+    """A trial that ran out of time might have got there a moment later."""
+    stopped = [row for row in score.trials if ending(row) in ("time-limit", LATE)]
+    return min([score.seconds(accuracy).least, *(row.time_limit or math.inf for row in stopped)])
 
 
 def named_sides(ranking: Ranking) -> list[Side]:

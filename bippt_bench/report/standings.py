@@ -2,7 +2,7 @@
 
 from bippt_bench.report.document import Table
 from bippt_bench.report.ranking import Entrant, Ranking
-from bippt_bench.report.sides import NOISE, Side, cells, named_sides
+from bippt_bench.report.sides import EXTREMES, NOISE, Side, cells, named_sides
 from bippt_bench.text import MISSING, number
 
 MOST_ACCURACIES = 6
@@ -31,16 +31,23 @@ def table(ranking: Ranking, name: str, caption: str, explained: bool = False) ->
         line |= {heading(accuracy): _share(entrant, accuracy) for accuracy in shown}
         line |= _costs(entrant, reference)
         lines.append(line)
-    note = (
-        "A gap's column has the share of states on which most trials certified that gap in time. "
+    cases = f"{ranking.noun}s"
+    shares = (
+        f"A gap's column has the share of {cases} on which most trials certified that gap in time."
+    )
+    if any(asked.count(accuracy) < len(ranking.cases) for accuracy in shown):
+        shares += f" If only some {cases} ask for that gap, the heading says how many."
+    costs = (
         f"The time is to the finest gap that both the backend and {reference.name} certified in "
-        "every trial, so it may be a coarse one. Memory is without the judge's, and is compared "
+        "every trial, so it may be a coarse one. A backend that answers seldom may have passed a "
+        "gap well before the answer that shows it. Memory is without the judge's, and is compared "
         f"where both ended at the same accuracy and either needed over {NOISE:g} MiB; less "
-        "counts as that much. Each ratio is a geometric mean, with any range over the trials, on "
-        "so many states. The median ratio is that of the times, with the range over the states."
+        f"counts as that much. Each ratio is a geometric mean, on so many {cases}. {EXTREMES} The "
+        f"median ratio is that of the times, with the range over the {cases}."
     )
     rows = [list(line.values()) for line in lines]
-    return Table(name, caption, list(lines[0]), rows, " ".join([note, *ranking.omissions()]))
+    note = " ".join([shares, costs, *ranking.omissions()])
+    return Table(name, caption, list(lines[0]), rows, note)
 
 
 def _by_side(ranking: Ranking, sides: list[Side]) -> list[tuple[str, Entrant]]:

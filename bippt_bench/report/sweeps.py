@@ -24,7 +24,7 @@ from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.ranking import Entrant
 from bippt_bench.report.report_data import Experiment, ReportData, grouped, median_trial, pen
 from bippt_bench.report.scores import Spread
-from bippt_bench.report.sides import Side, cells
+from bippt_bench.report.sides import EXTREMES, Side, cells
 from bippt_bench.report.time_to_accuracy import CRITERIA, Criterion, accuracies, first_answer
 from bippt_bench.text import number
 
@@ -63,7 +63,7 @@ def blocks(data: ReportData, part: Experiment) -> Iterator[Block]:
         ],
         note="A target is a state and an accuracy. The best setting reaches the most targets by "
         "the gap, then by the upper bound, and then does so soonest. The time is to the finest gap "
-        "that both settings certified, with its range if there were several trials.",
+        f"that both settings certified. {EXTREMES}",
     )
 
 

@@ -41,12 +41,12 @@ def extent(ranking: Ranking) -> str:
     """How many states, trials and seconds there were."""
     rows = ranking.cases.values()
     states = counted(len({row.instance for row in rows}), "state")
-    if _noun(ranking) == "case":
+    if ranking.noun == "case":
         states = f"{states} in {counted(len(rows), 'case')}"
     counts = [len(score.trials) for one in ranking.backends for score in one.scores.values()]
     trials = "one trial each, and so no ranges"
     if max(counts) > 1:
-        trials = f"{span(counts)} trials each, whose range stands in brackets"
+        trials = f"{span(counts)} trials each"
     limits = [row.time_limit for row in rows if row.time_limit]
     limit = f"a limit of {span(limits)} s" if limits else "no time limit"
     if 0 < len(limits) < len(rows):
@@ -71,26 +71,20 @@ def _sides(ranking: Ranking) -> list[Side]:
     return named_sides(ranking) or [Side.of(one) for one in ranking.backends[:MOST_UNNAMED_SIDES]]
 
 
-def _noun(ranking: Ranking) -> str:
-    """A state that is run in two experiments makes two cases."""
-    rows = ranking.cases.values()
-    return "state" if len({row.instance for row in rows}) == len(rows) else "case"
-
-
 def _head_to_head(ranking: Ranking, side: Side, other: Side) -> str:
     ahead = sum(side.is_ahead([other], case) for case in ranking.cases)
     behind = sum(other.is_ahead([side], case) for case in ranking.cases)
     if behind > ahead:
         side, other, ahead, behind = other, side, behind, ahead
     text = (
-        f"Of {counted(len(ranking.cases), _noun(ranking))}, {side.name} is ahead of {other.name} "
+        f"Of {counted(len(ranking.cases), ranking.noun)}, {side.title} is ahead of {other.title} "
         f"on {ahead} and behind on {behind}"
     )
     if (ratio := other.time_over(side)) is None:
         return f"{text}."
-    speed = f"{text}; it reaches the finest gap that both certify {ratio.mean} times as fast"
+    speed = f"{text}; it is {ratio.mean} times as fast to the finest gap that both certify"
     if ratio.mean.median < 1 and (inverse := side.time_over(other)):
-        speed = f"{text}; to the finest gap that both certify it takes {inverse.mean} times as long"
+        speed = f"{text}; it takes {inverse.mean} times as long to the finest gap that both certify"
     if ratio.states < len(ranking.cases):
         return f"{speed}, on the {ratio.states} that have one."
     return f"{speed}."

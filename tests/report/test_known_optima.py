@@ -154,8 +154,8 @@ def test_a_challenge_ranks_by_the_gap_left_and_names_a_new_record(bippt):
     assert news in Path("results/open/report.md").read_text().split("## ")[1]
     first, second = next(challenge.scores(ReportData(Results.read(Path("results/open"))))).rows
     assert first == ("distance", "1", "auto", "2 of 2", "2 of 2", "1e-6", "1")
-    assert second[:5] == ("distance", "2", "boaster", "2 of 2", "0 of 2")
-    assert float(second[5]) == pytest.approx(math.sqrt(7 / 8 * 0.1), abs=0.01)
+    assert second[:5] == ("distance", "2", "boaster", "1 of 2", "0 of 2")
+    assert float(second[5]) == pytest.approx(0.1 * math.sqrt(7 / 8), abs=0.001)
 
 
 def test_a_wrong_optimum_is_flagged(ours):
@@ -195,3 +195,12 @@ def test_two_parties_are_never_called_genuinely_multipartite(ours):
     text = " ".join(findings(ReportData(changed(ours, "pairs", dims=(2, 4))), {}))
     assert "Of 3 two-party states, the judge certifies 2 as entangled" in text
     assert "multipartite" not in text
+
+
+def test_a_run_without_an_answer_is_never_drawn_as_accurate(ours):
+    """The original negativity may exceed 1, so 1 is no stand-in for a missing upper bound."""
+    solved = changed(ours, "solved", measure="original-negativity", lower=1.1, upper=1.2)
+    refused = solved.rows[0].model_copy(update={"status": "refused", "lower": None, "upper": None})
+    data = ReportData(replace(solved, rows=[refused, *solved.rows[1:]]))
+    assert data.excess(refused, least=1e-12) == 1
+    assert data.excess(solved.rows[1], least=1e-12) == pytest.approx(0.1)

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
+from bippt_bench import Guarantee
 from bippt_bench.bench.results import Results
 from bippt_bench.report import build, rate_guarantees
 from bippt_bench.report.rate_fit import Decay
@@ -146,7 +148,24 @@ def test_a_broken_guarantee_is_called_broken(tmp_path_factory):
     ((name, runs),) = rate_guarantees.passages(
         ReportData(Results.read(reported(tmp_path_factory, suite)))
     ).items()
-    assert "FAILED in 1 of 1 run" in rate_guarantees.finding(name, runs)
+    assert "FAILED in 1 of 1 run" in next(rate_guarantees.findings(name, runs))
+
+
+@pytest.mark.parametrize(
+    ("seen", "late", "tests"),
+    [
+        ([(1, 0.2), (900, 1e-9)], False, True),
+        ([(1, 0.2), (2000, 1e-9)], False, False),
+        ([(1, 0.2), (1500, 0.2), (2000, 1e-9)], True, True),
+    ],
+    ids=["in time", "unseen", "late"],
+)
+def test_a_run_is_late_only_where_an_answer_shows_it(seen, late, tests):
+    """It promises 100/ε, and so a residual of 0.1 within 1,000 iterations."""
+    trace = [SimpleNamespace(iteration=k, series={"residual": r}) for k, r in seen]
+    data, row = SimpleNamespace(trace=lambda row: trace), SimpleNamespace(iterations=seen[-1][0])
+    run = rate_guarantees.Passage.of(data, row, Guarantee(100, 1))
+    assert (run.late, run.tests_the_bound) == (late, tests)
 
 
 @given(st.floats(10, 1e4), st.floats(0.3, 2), st.integers(0, 3))
@@ -202,7 +221,8 @@ def test_a_run_that_stops_at_once_does_not_test_the_bound(tmp_path):
     suite = 'problems = [{ name = "ghz", parties = 3 }]\n[[backends]]\nname = "lpadmm-plain"\n'
     run(f"{suite}max_iterations = 3", tmp_path / "out")
     ((name, runs),) = rate_guarantees.passages(ReportData(Results.read(tmp_path / "out"))).items()
-    assert rate_guarantees.finding(name, runs).startswith("No run of lpadmm-plain")
+    assert [run.tests_the_bound for run in runs] == [False]
+    assert not list(rate_guarantees.findings(name, runs))
 
 
 @pytest.mark.slow

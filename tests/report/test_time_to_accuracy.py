@@ -9,8 +9,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bippt_bench.bench.results import Heading, Manifest, Results, Row, Trace
-from bippt_bench.report import build, scaling, scores, standings, sweeps, time_to_accuracy, who_wins
+from bippt_bench.report import (
+    accuracy_and_claims,
+    build,
+    scaling,
+    scores,
+    standings,
+    sweeps,
+    time_to_accuracy,
+    who_wins,
+)
 from bippt_bench.report.document import Chart, Table
+from bippt_bench.report.findings import findings
 from bippt_bench.report.ranking import rankings
 from bippt_bench.report.report_data import ReportData
 from bippt_bench.report.sides import named_sides, winner
@@ -89,8 +99,8 @@ def test_the_opening_says_who_wins_where_and_by_how_much(crossing):
     """The ratios of `exact` to `lean` are ½, 1 and 2, and one trial needs a lead of 1.5."""
     ranking = who_wins.main_ranking(crossing)
     assert who_wins.sentences(ranking) == [
-        "Of 4 states, Ours is ahead of Theirs on 2 and behind on 1; it reaches the finest gap that "
-        "both certify 1 times as fast, on the 3 that have one."
+        "Of 4 states, Ours (as lean) is ahead of Theirs on 2 and behind on 1; it is 1 times as "
+        "fast to the finest gap that both certify, on the 3 that have one."
     ]
     assert "4 states, with one trial each" in who_wins.extent(ranking)
     winners = [winner(named_sides(ranking), case) for case in ranking.cases]
@@ -120,10 +130,47 @@ def test_of_three_sides_one_is_ahead_only_where_the_ranges_part(tmp_path, slowes
     assert "1.6 (1.3–2) times as fast" in who_wins.sentences(ranking)[2]
 
 
+@pytest.mark.parametrize(
+    ("seconds", "status", "ahead"),
+    [(60, "time-limit", "A"), (99, "time-limit", None), (99, "converged", "A")],
+)
+def test_one_trial_needs_its_lead_over_a_rival_out_of_time(tmp_path, seconds, status, ahead):
+    runs = [*trials("a", [seconds]), made("b", 3, [(50, 0.005, 0)], status=status)]
+    ranking = who_wins.main_ranking(study_of(tmp_path, runs, A=["a"], B=["b"]))
+    side = winner(named_sides(ranking), *ranking.cases)
+    assert (side and side.name) == ahead
+
+
+def test_the_findings_count_every_run_that_ran_out_of_time(tmp_path):
+    runs = [made("a", n, [(100, 0.05, 0)], status="time-limit") for n in (3, 4)]
+    runs.append(made("a", 5, [], status="time-limit", message="it did not stop."))
+    *_, last = findings(study_of(tmp_path, [*runs, *trials("b", [1])]), {})
+    assert last.startswith("Of 4 runs, 3 did not converge in time: 3 time-limit.")
+    assert last.endswith("the cause for 1.")
+
+
 def test_a_late_answer_and_the_best_of_two_trials_are_misses(tmp_path):
     data = study_of(tmp_path, [*trials("late", [101]), *trials("lucky", [1, 101])])
     late, lucky = cells(scores.table(data))
     assert (late["0.001"], late["last gap"], lucky["0.001"]) == ("missed", "0", "missed (1–missed)")
+    counts = cells(accuracy_and_claims.endings(data))
+    assert [(line["converged at the optimum"], line["converged late"]) for line in counts] == [
+        ("0", "1"),
+        ("1", "1"),
+    ]
+
+
+def test_a_side_is_named_after_a_backend_only_if_that_earns_all_its_results(tmp_path):
+    times = {"a": (1, 9), "b": (9, 1), "c": (1, 1), "d": (9, 9)}
+    runs = [made(name, 3 + k, [(times[name][k], 0, 0)]) for name in times for k in (0, 1)]
+    ranking = who_wins.main_ranking(study_of(tmp_path, runs, A=["a", "b"], B=["c", "d"]))
+    assert [side.title for side in named_sides(ranking)] == ["A", "B (as c)"]
+
+
+def test_a_refused_run_is_not_drawn_as_a_quick_one(crossing):
+    (axes,) = next(accuracy_and_claims.blocks(crossing)).figure.axes
+    (exact,) = (line for line in axes.lines if line.get_label() == "exact")
+    assert list(exact.get_xdata()) == [4, 16, 64]
 
 
 def test_memory_is_compared_only_at_the_same_accuracy(tmp_path):
