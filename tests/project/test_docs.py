@@ -49,7 +49,7 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_reference_has_every_public_name():
     named = re.findall(r"`bb\.(\w+)", (ROOT / "docs/reference.md").read_text())
-    assert set(named) == set(bb.__all__)
+    assert set(named) == {*bb.__all__, "__version__"}
 
 
 REFERENCE = (ROOT / "docs/reference.md").read_text()
@@ -62,3 +62,8 @@ def test_the_reference_has_the_true_signatures(name):
         return [(one.name, one.kind) for one in inspect.signature(function).parameters.values()]
 
     assert outline(eval(f"lambda {CALLS[name]}: None")) == outline(attrgetter(name)(bb))
+
+
+def test_the_command_the_package_and_the_citation_give_one_version(bippt):
+    assert bippt("--version").stdout == f"bippt-bench {bb.__version__}\n"
+    assert f"\nversion: {bb.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
