@@ -117,7 +117,7 @@ class _Worker:
         self._members: list[psutil.Process] = []
         self._counted, self._has_died = -math.inf, False
         command = [sys.executable, "-P", "-u", "-c", START]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._output.file}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._output.pipe}
         self.process = start(command, self._folder, MARK, pinned(threads), **pipes)
         assert self.process.stdout is not None
         assert self.process.stdin is not None
@@ -173,7 +173,6 @@ class _Worker:
                         by_backend = max(by_backend, sample)
                     peak = held - baseline
                     due = now + max(POLL, (time.thread_time() - effort) / DUTY)
-                self._output.trim()
                 if peak > most:
                     return ended("killed", _too_large(peak, most))
                 judged = report.outcome.row.judge_seconds if report else 0.0
@@ -192,7 +191,6 @@ class _Worker:
         self._listing.close()
         clear_away(self._folder, known)
         self._channel.close()
-        self._output.close()
 
     def _resident(self, allowed: float, age: float) -> int:
         """A young run is searched more often, or a short-lived program would go unseen."""

@@ -1,5 +1,6 @@
 """The process in which backends run. It takes jobs from its supervisor, one at a time."""
 
+import contextlib
 import faulthandler
 import functools
 import io
@@ -70,7 +71,8 @@ class Work:
         try:
             return self._solve()
         except BaseException as error:
-            traceback.print_exception(error, file=sys.__stderr__)
+            with contextlib.suppress(OSError):  # the supervisor is gone, and `abandon` must finish
+                traceback.print_exception(error, file=sys.__stderr__)
             failed = self._so_far()
             failed.row.status = "time-limit" if isinstance(error, Overrun) else "failed"
             failed.row.message = summary(error)

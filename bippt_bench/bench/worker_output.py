@@ -1,45 +1,43 @@
-"""What a worker prints. Only its end is kept, so that a chatty backend cannot fill the disk."""
+"""What a worker prints. Only its end is kept, so that a chatty backend cannot fill the memory."""
 
 import os
 import re
-import tempfile
+import secrets
+import threading
+import weakref
+from queue import SimpleQueue
 
 KEPT = 2**16  # bytes
-SPILL = 2**20  # bytes on the disk, beyond which the file is emptied
 LEFT_OUT = "[Earlier output is left out.]\n"
 
 
 class Output:
-    def __init__(self) -> None:
-        self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (lives as long as the worker)
-        self._end, self._size = b"", 0
+    """A pipe for the worker to write to, and a thread that empties it."""
 
-    def trim(self) -> None:
-        if os.fstat(self.file.fileno()).st_size > SPILL:
-            self._drain()
+    def __init__(self) -> None:
+        reading, self.pipe = os.pipe()
+        weakref.finalize(self, os.close, self.pipe)
+        self._separator = secrets.token_bytes(16)
+        self._parts: SimpleQueue[bytes] = SimpleQueue()
+        arguments = [reading, self._separator, self._parts]
+        threading.Thread(target=_listen, args=arguments, daemon=True).start()
 
     def take(self) -> str:
-        """The text since the last call."""
-        self._drain()
-        text = self._end.decode(errors="replace")
-        is_cut = self._size > KEPT
-        self._end, self._size = b"", 0
-        return LEFT_OUT + text if is_cut else text
+        """The text since the last call. Our separator arrives after all that was written so far."""
+        os.write(self.pipe, self._separator)
+        part = self._parts.get()
+        text = part[-KEPT:].decode(errors="replace")
+        return LEFT_OUT + text if len(part) > KEPT else text
 
-    def close(self) -> None:
-        """Give up the file, and keep its end for `take`."""
-        self._drain()
-        self.file.close()
 
-    def _drain(self) -> None:
-        if self.file.closed:
-            return
-        if size := os.fstat(self.file.fileno()).st_size:
-            self.file.seek(max(0, size - KEPT))
-            self._end = (self._end + self.file.read(KEPT))[-KEPT:]
-            self._size += size
-            self.file.truncate(0)
-            self.file.seek(0)
+def _listen(reading: int, separator: bytes, parts: SimpleQueue[bytes]) -> None:
+    end = b""
+    while heard := os.read(reading, KEPT):
+        end = end[-2 * KEPT :] + heard
+        if separator in end:
+            part, _, end = end.partition(separator)
+            parts.put(part)
+    os.close(reading)
 
 
 def last_words(text: str) -> str:

@@ -61,6 +61,8 @@ class Litters(bb.Backend):
         Path(self.record).write_text(json.dumps(pids))
         if self.then == "crash":
             os._exit(1)
+        while self.then == "chatter":
+            print("Still here.")
         time.sleep(60 * (self.then == "hang"))
         yield bb.Answer(np.array([np.eye(8) / 24] * 3), 1, converged=True)
 
@@ -116,16 +118,16 @@ def test_nothing_outlives_a_worker(tmp_path, plugin, temporary, monkeypatch, the
     assert not list(temporary.iterdir())
 
 
-@pytest.mark.parametrize("worker", ["busy", "idle"])
-def test_nothing_outlives_a_killed_supervisor(tmp_path, plugin, temporary, worker):
-    records = [tmp_path / "first", tmp_path / "second"][: 1 + (worker == "idle")]
-    backends = "".join(map(litters, ("hang", "answer"), records))
+@pytest.mark.parametrize("workers", ["hang", "chatter", "hang answer"])
+def test_nothing_outlives_a_killed_supervisor(tmp_path, plugin, temporary, workers):
+    records = [tmp_path / then for then in workers.split()]
+    backends = "".join(map(litters, workers.split(), records))
     (tmp_path / "suite.toml").write_text(GHZ + backends)
     command = [*COMMAND, "run", "suite.toml", "--out", "out", "--jobs", "2", "--plugin", plugin]
     with subprocess.Popen(command, cwd=tmp_path) as process:
         try:
             wait_until(lambda: all(path.exists() and path.read_text() for path in records))
-            wait_until(lambda: worker == "busy" or finished(tmp_path / "out"))
+            wait_until(lambda: "answer" not in workers or finished(tmp_path / "out"))
         finally:
             process.kill()
     wait_until(lambda: not any(map(survivors, records)), seconds=20)
