@@ -102,7 +102,7 @@ class MemoryMeter:
         gc.collect()  # or the last run's garbage would make room for this one
         _exempt_from_collection(len(sys.modules))
         self._held, self._code = reset_peak(), _status("RssFile")
-        self._whole = self._backend = self._kept_by_judge = 0
+        self._whole = self._backend = self.kept_by_judge = 0
         self._before_judging: int | None = None
         self._record = _lifetime_peak()
 
@@ -112,7 +112,7 @@ class MemoryMeter:
         now = (self._record if self._record > earlier else peak()) - self.baseline()
         self._whole = max(self._whole, now)
         if self._before_judging is None:
-            self._backend = max(self._backend, now - self._kept_by_judge)
+            self._backend = max(self._backend, now - self.kept_by_judge)
         return self._whole, self._backend
 
     def judge_starts(self) -> None:
@@ -123,7 +123,7 @@ class MemoryMeter:
         if self._before_judging is not None:
             self.peaks()
             kept = reset_peak() - self.baseline() - self._before_judging
-            self._kept_by_judge, self._before_judging = max(self._kept_by_judge, kept), None
+            self.kept_by_judge, self._before_judging = max(self.kept_by_judge, kept), None
 
     def baseline(self) -> int:
         """The bytes held before the run, and the libraries' code that it was the first to call."""

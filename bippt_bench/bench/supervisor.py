@@ -136,7 +136,8 @@ class _Worker:
     def _follow(self, job: Job) -> Outcome:
         limit, most = job.row.time_limit or math.inf, job.memory_limit or math.inf
         report: Report | None = None
-        peak = held = by_backend = 0
+        peak = held = 0
+        by_backend = {-math.inf: 0}  # each new high of the samples in its own time, by the moment
         started = heard = due = time.monotonic()
 
         def ended(status: Status, message: str) -> Outcome:
@@ -153,13 +154,15 @@ class _Worker:
                 if message := self._channel.receive(POLL):
                     heard = time.monotonic()
                     if isinstance(message, Outcome):
-                        return _with_samples(message, held, by_backend, most)
+                        return _with_samples(message, held, max(by_backend.values()), most)
                     if isinstance(message, Introduction):
                         self._head, self._digested = psutil.Process(message.pid), message.digested
                         self._listing.open()
                     else:
                         report = message
                         started = heard if message.phase == "started" else started
+                        # A later sample may have seen the judge while this report was on its way.
+                        by_backend = {t: size for t, size in by_backend.items() if t < report.sent}
                 elif self.process.poll() is not None:
                     raise EOFError
                 now = time.monotonic()
@@ -169,8 +172,10 @@ class _Worker:
                     baseline = report.outcome.baseline
                     sample = self._resident(baseline + most, age=now - started)
                     held = max(held, sample)
-                    if on_the_clock and (len(self._members) > 1 or not KNOWS_PEAK):
-                        by_backend = max(by_backend, sample)
+                    own = sample - report.kept_by_judge
+                    is_needed = len(self._members) > 1 or not KNOWS_PEAK
+                    if on_the_clock and is_needed and own > max(by_backend.values()):
+                        by_backend[time.perf_counter()] = own
                     peak = held - baseline
                     due = now + max(POLL, (time.thread_time() - effort) / DUTY)
                 if peak > most:

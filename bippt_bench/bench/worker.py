@@ -45,6 +45,8 @@ class Report:
 
     phase: Phase
     outcome: Outcome
+    kept_by_judge: int  # bytes, from one judgement to the next
+    sent: float  # by `perf_counter`, which all processes share
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,8 @@ class Work:
         is_first = self._run is None or len(self._run.trace) <= (phase == "judged")
         is_due = self._judgement_seconds > QUIET or now > self._reported + QUIET
         if is_first or is_due or self._is_paused:
-            self._supervisor.send(Report(phase, self._so_far()))
+            kept = self._meter.kept_by_judge if self._meter else 0
+            self._supervisor.send(Report(phase, self._so_far(), kept, time.perf_counter()))
             self._reported, self._is_paused = time.monotonic(), phase == "judging"
 
 

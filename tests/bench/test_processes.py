@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import bippt_bench as bb
+from bippt_bench.machine import resident_together
 from bippt_bench.plugins.process_cleanup import family
 from tests.support.states import EXAMPLE, ghz, ghz_distance
 from tests.support.suites import (
@@ -298,9 +299,19 @@ def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(tmp_path, undis
     assert timeless(tmp_path / "out") == undisturbed
 
 
-def test_a_backends_memory_is_without_the_judges(tmp_path):
+@pytest.mark.parametrize("is_sampled", [False, True])
+def test_a_backends_memory_is_without_the_judges(tmp_path, monkeypatch, is_sampled):
     """It holds one dense stack of 15 matrices, and the judge needs several."""
-    entry = '[[problems]]\nname = "random"\ndims = [3, 3, 3, 3, 2]\n' + unruly("nothing")
+
+    def late(members):
+        """The first sample is begun in the backend's time, and taken in the judge's."""
+        time.sleep(0.05)
+        return resident_together(members)
+
+    if is_sampled:
+        monkeypatch.setattr("bippt_bench.bench.supervisor.KNOWS_PEAK", False)
+        monkeypatch.setattr("bippt_bench.bench.supervisor.resident_together", late)
+    entry = '[[problems]]\nname = "random"\ndims = [3, 3, 3, 3, 2]\n' + unruly("linger")
     (row,) = run(entry, tmp_path / "out", MISBEHAVING)
     stack = 15 * 162**2 * 8
     assert stack < row.backend_memory < 2.5 * stack < row.peak_memory / 2

@@ -53,6 +53,10 @@ class Unruly(bb.Backend):
                 sigma = sigma[:, 1:]
             case "dawdle":
                 time.sleep(0.05)
+            case "linger":
+                yield bb.Answer(sigma, 1)
+                time.sleep(0.5)
+                return
         yield bb.Answer(sigma, 1, converged=True)
 
 
