@@ -6,7 +6,7 @@ import tempfile
 
 import pytest
 
-from tests.support.suites import COMMAND, GHZ, alive, finished, posix, run, wait_until
+from tests.support.suites import COMMAND, GHZ, SLOWNESS, alive, finished, posix, run, wait_until
 
 PLUGIN = """
 import json, os, subprocess, sys, tempfile, time
@@ -110,7 +110,8 @@ def test_a_page_that_forks_share_counts_once(tmp_path, plugin):
     ("then", "status"), [("answer", "converged"), ("crash", "failed"), ("hang", "time-limit")]
 )
 def test_nothing_outlives_a_worker(tmp_path, plugin, temporary, monkeypatch, then, status):
-    monkeypatch.setattr("bippt_bench.bench.supervisor.GRACE", 0.5 if then == "hang" else 60)
+    grace = 0.5 * SLOWNESS if then == "hang" else 60
+    monkeypatch.setattr("bippt_bench.bench.supervisor.GRACE", grace)
     record = tmp_path / "pids"
     (row,) = run(f"time_limit = 0.5\n{GHZ}{litters(then, record)}", tmp_path / "out", plugin)
     assert row.status == status

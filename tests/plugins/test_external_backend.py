@@ -18,7 +18,7 @@ from scipy.io import loadmat
 import bippt_bench as bb
 from bippt_bench.plugins.external_files import TaskFile
 from tests.support.states import ROOT, ghz, ghz_distance
-from tests.support.suites import COMMAND, CRASH, GHZ, alive, run, wait_until
+from tests.support.suites import COMMAND, CRASH, GHZ, SLOWNESS, alive, run, wait_until
 
 OCTAVE = ROOT / "backends/octave/plugin.py"
 PLUGIN = f"""
@@ -132,8 +132,9 @@ def test_a_claim_of_convergence_proves_nothing(theirs, leftovers):
 
 @pytest.mark.parametrize("does", FAULTS)
 def test_a_fault_is_named_with_the_last_output(theirs, leftovers, does):
+    limit = 2 * SLOWNESS if does == "hang" else None
     with pytest.raises(bb.BackendError, match=rf"{re.escape(FAULTS[does])}.*last words$"):
-        bb.solve(ghz(), backend=theirs, does=does, time_limit=2 if does == "hang" else None)
+        bb.solve(ghz(), backend=theirs, does=does, time_limit=limit)
     assert not leftovers()
 
 

@@ -18,6 +18,7 @@ from bippt_bench.plugins.registry import PluginFile
 COMMAND = [sys.executable, "-m", "bippt_bench"]
 MISBEHAVING = Path(__file__).with_name("misbehaving.py")
 GHZ = '[[problems]]\nname = "ghz"\nparties = 3\nnoise = 0.1\n'
+SLOWNESS = 8 if sys.platform == "win32" else 1  # for time to start a program under Wine
 VARYING = {"seconds", "setup_seconds", "compile_seconds", "judge_seconds"}
 VARYING |= {"peak_memory", "backend_memory"}
 
