@@ -93,11 +93,10 @@ def findings(name: str, runs: list[Passage]) -> Iterator[str]:
         yield f"The bound T(ε) of {name} FAILED in {late} of {counted(len(runs), 'run')}."
     elif tested := [run for run in runs if run.tests_the_bound]:
         states = counted(len({run.row.instance for run in tested}), "state")
-        least = min(ratio for run in tested for ratio in run.looseness)
         yield (
             f"Of {counted(len(runs), 'run')} of {name}, {len(tested):,} on {states} got far enough "
             f"to test its bound T(ε). It held in each. For ε ≤ {FAR_ENOUGH:g} it allowed at least "
-            f"{lower_bound(least, 2)} times the iterations needed."
+            f"{_least_ratio(tested)} times the iterations needed."
         )
 
 
@@ -161,6 +160,11 @@ def _depth(runs: list[Passage]) -> int:
     return max(ALWAYS_SHOWN, *(sum(map(math.isfinite, run.iterations)) for run in runs))
 
 
+def _least_ratio(tested: list[Passage]) -> str:
+    """Of the iterations that the bound allowed to those needed, rounded down."""
+    return lower_bound(min((ratio for run in tested for ratio in run.looseness), default=None), 2)
+
+
 def _verdicts(runs: list[Passage]) -> tuple[str, ...]:
     checked = [run for run in runs if run.guarantee.descent_failures is not None]
     failures = sum(run.guarantee.descent_failures or 0 for run in checked)
@@ -169,7 +173,7 @@ def _verdicts(runs: list[Passage]) -> tuple[str, ...]:
     tested = [run for run in runs if run.tests_the_bound]
     return (
         *(str(len(runs)), str(len(tested))),
-        lower_bound(min((ratio for run in tested for ratio in run.looseness), default=None), 2),
+        _least_ratio(tested),
         str(sum(run.late for run in runs)) if tested else "not tested",
         descent if checked else "not checked",
     )

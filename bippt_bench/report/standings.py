@@ -15,10 +15,11 @@ def table(ranking: Ranking, name: str, caption: str, explained: bool = False) ->
     asked = [accuracy for _, accuracy in ranking.leader.targets("gap")]
     every = sorted(set(asked))
     shown = every[:: -(-len(every) // MOST_ACCURACIES)][::-1]
+    asked_by_some = [accuracy for accuracy in shown if asked.count(accuracy) < len(ranking.cases)]
 
     def heading(accuracy: float) -> str:
-        if (states := asked.count(accuracy)) < len(ranking.cases):
-            return f"gap {number(accuracy)} (of {states})"
+        if accuracy in asked_by_some:
+            return f"gap {number(accuracy)} (of {asked.count(accuracy)})"
         return f"gap {number(accuracy)}"
 
     lines = []
@@ -35,7 +36,7 @@ def table(ranking: Ranking, name: str, caption: str, explained: bool = False) ->
     shares = (
         f"A gap's column has the share of {cases} on which most trials certified that gap in time."
     )
-    if any(asked.count(accuracy) < len(ranking.cases) for accuracy in shown):
+    if asked_by_some:
         shares += f" If only some {cases} ask for that gap, the heading says how many."
     costs = (
         f"The time is to the finest gap that both the backend and {reference.name} certified in "

@@ -21,6 +21,7 @@ from tests.support.suites import (
     CRASH,
     GHZ,
     MISBEHAVING,
+    WINDOWS,
     alive,
     finished,
     lines,
@@ -200,7 +201,7 @@ def test_a_full_disk_loses_nothing(tmp_path, undisturbed):
 def test_two_runs_cannot_share_a_folder(tmp_path, undisturbed):
     process = start(tmp_path)
     wait_until(lambda: finished(tmp_path / "out"))
-    held = family(psutil.Process(process.pid))[: 2 if sys.platform == "win32" else 1]  # a launcher
+    held = family(psutil.Process(process.pid))[: 2 if WINDOWS else 1]  # a launcher
     for member in held:
         member.suspend()
     with pytest.raises(bb.InputError, match="another run"):
@@ -214,7 +215,7 @@ def test_two_runs_cannot_share_a_folder(tmp_path, undisturbed):
 def test_results_that_another_program_holds_open_are_kept(tmp_path):
     first = run(GHZ + AUTO, tmp_path / "out")
     with (tmp_path / "out/results.jsonl").open("rb"):
-        if sys.platform == "win32":
+        if WINDOWS:
             with pytest.raises(bb.InputError, match=r"results\.jsonl cannot be replaced.*Close"):
                 run(GHZ + AUTO, tmp_path / "out")
     assert run(GHZ + AUTO, tmp_path / "out") == first

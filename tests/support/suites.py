@@ -18,11 +18,11 @@ from bippt_bench.plugins.registry import PluginFile
 COMMAND = [sys.executable, "-m", "bippt_bench"]
 MISBEHAVING = Path(__file__).with_name("misbehaving.py")
 GHZ = '[[problems]]\nname = "ghz"\nparties = 3\nnoise = 0.1\n'
-SLOWNESS = 8 if sys.platform == "win32" else 1  # for time to start a program under Wine
 VARYING = {"seconds", "setup_seconds", "compile_seconds", "judge_seconds"}
 VARYING |= {"peak_memory", "backend_memory"}
 
 WINDOWS = sys.platform == "win32"
+SLOWNESS = 8 if WINDOWS else 1  # for time to start a program under Wine
 CRASH = "with code 0xC0000005" if WINDOWS else "by signal 11 (Segmentation fault"
 
 
