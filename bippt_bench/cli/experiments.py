@@ -15,8 +15,10 @@ from bippt_bench.cli import counts_texts, shared_options
 from bippt_bench.cli.console import note, say, table
 from bippt_bench.cli.shared_options import Json, Proof, Select, StateFile, TimeLimit, Words
 from bippt_bench.errors import InputError, validated
+from bippt_bench.judge.certificate_file import CERTIFICATE
 from bippt_bench.judge.stakes import ALPHA
 from bippt_bench.load_and_verify import load
+from bippt_bench.own_files import FIGURE
 from bippt_bench.physics.cuts import Dims
 from bippt_bench.physics.states import State
 from bippt_bench.solving.solve_matrix import threshold
@@ -86,8 +88,8 @@ def certify(
         kept = shared_options.whole_numbers(parties, "--parties", "the parties' numbers", "0,1,2")
         runs = [counts.keep(kept) for counts in runs]
     aim = None if target is None else _target(target, runs[0].dims)
-    proofs = shared_options.outputs(proof, len(runs), file, target, figure)
-    figures = shared_options.outputs(figure, len(runs), file, target)
+    proofs = shared_options.outputs(CERTIFICATE, proof, len(runs), file, target, figure)
+    figures = shared_options.outputs(FIGURE, figure, len(runs), file, target)
     if figure and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--figure {figure}: end its name with .png, .pdf or .svg.")
 

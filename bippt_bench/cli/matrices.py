@@ -21,6 +21,8 @@ from bippt_bench.cli.shared_options import (
     pauli_words,
 )
 from bippt_bench.cli.solve_many import Solver
+from bippt_bench.cli.witness_file import WITNESS, write_witness
+from bippt_bench.judge.certificate_file import CERTIFICATE
 from bippt_bench.judge.measures import DEFAULT, MEASURES
 from bippt_bench.judge.measures.base import Measure
 from bippt_bench.judge.measures.biseparable_threshold import BiseparableThreshold
@@ -93,20 +95,18 @@ def _bound_each(
 ) -> None:
     """Store each proof, and end with a table of the states, even if the work is interrupted."""
     solve_each, states = solver.ready(bound), source.read()
-    proofs = outputs(output.proof, len(states), source.file, source.imaginary, pauli)
-    witnesses = outputs(pauli, len(states), source.file, source.imaginary)
+    proofs = outputs(CERTIFICATE, output.proof, len(states), source.file, source.imaginary, pauli)
+    witnesses = outputs(WITNESS, pauli, len(states), source.file, source.imaginary)
     for state in states if pauli else ():
         require_qubits(state.dims)
     lines, views = [], []
     try:
         for index, (state, bounds) in enumerate(solve_each(states)):
             views.append(view := matrix_texts.view_of(measure, state, bounds))
-            for caution in view.cautions():
-                note(f"warning: {state.name}: {caution}")
             if proofs:
                 bounds.save(proofs[index])
             if witnesses and isinstance(bounds, Result):
-                _write_pauli(bounds, witnesses[index])
+                write_witness(bounds, witnesses[index])
             if output.as_json:
                 say(json.dumps(_as_json(measure, state, bounds) | view.figures()))
             elif len(states) == 1 and view.verdict:
@@ -140,25 +140,16 @@ def _as_json(measure: Measure, state: State, bounds: Bounds) -> dict[str, Any]:
     return {"name": state.name, "dims": state.dims, **figures, **repair, **names}
 
 
-def _write_pauli(result: Result, path: Path) -> None:
-    if result.witness is None or result.verdict != "entangled":
-        note(f"note: {result.state.name} was not shown entangled, so {path} is not written.")
-        return
-    lines = (f"{string},{value!r}\n" for string, value in result.witness.pauli().items())
-    path.write_text("pauli,coefficient\n" + "".join(lines), encoding="utf-8")
-    note(f"Wrote {path}.")
-
-
 def export(
     source: StateFile,
     out: Annotated[Path, Argument(metavar="OUT.dat-s", help="Numbered, for several states.")],
     measure: Annotated[str, Option(metavar="NAME", help=f"One of {EXPORTED}.")] = DEFAULT,
 ) -> None:
     """Write each state's program in SDPA's sparse format. Its optimum is minus the measure."""
-    from bippt_bench.solving.sdpa_export import SdpaProgram
+    from bippt_bench.solving.sdpa_export import PROGRAM, SdpaProgram
 
     states = source.read()
-    paths = outputs(out, len(states), source.file, source.imaginary)
+    paths = outputs(PROGRAM, out, len(states), source.file, source.imaginary)
     programs = [SdpaProgram(state, measure) for state in states]
     for state, program, path in zip(states, programs, paths, strict=True):
         stream = path.open("w", encoding="ascii")

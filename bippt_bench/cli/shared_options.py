@@ -13,6 +13,7 @@ from typer import Argument, Option
 from bippt_bench.cli.console import note
 from bippt_bench.errors import InputError
 from bippt_bench.load_and_verify import load
+from bippt_bench.own_files import Output
 from bippt_bench.physics.states import State, gathered_notes
 from bippt_bench.reading.array_forms import Form
 
@@ -77,7 +78,7 @@ def pauli_words(text: str | None) -> list[str] | None:
     return None if text is None else re.split(r"[\s,]+", text.strip(" ,"))
 
 
-def outputs(path: Path | None, count: int, *others: Path | None) -> list[Path]:
+def outputs(kind: Output, path: Path | None, count: int, *others: Path | None) -> list[Path]:
     """One file for each state, numbered where there are several, and none of the `others`."""
     if path is None:
         return []
@@ -92,6 +93,8 @@ def outputs(path: Path | None, count: int, *others: Path | None) -> list[Path]:
             raise InputError(
                 f"{path} would overwrite a file that this command uses. Give each its own file."
             )
+    for one in paths:
+        kind.claim(one)
     return paths
 
 

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from bippt_bench.errors import InputError
+from bippt_bench.own_files import Output
 from bippt_bench.physics.cuts import Array
 
-FORMAT = 4
+FORMAT = 5
+IN_EVERY_FORMAT = ("format", "name", "verdict", "lower", "dims")
 MAX_BYTES = 2**31
 SLACK = 1e-10  # another machine rounds differently, and the judge adds its margins once more
 
@@ -25,8 +27,17 @@ def require(holds: bool | np.bool_, otherwise: str) -> None:
 
 
 def write(path: Path, kind: str, arrays: Mapping[str, Any]) -> None:
+    CERTIFICATE.claim(path)
     with path.open("wb") as file:  # given a name, NumPy would add a suffix of its own
         np.savez_compressed(file, format=FORMAT, kind=kind, **arrays)
+
+
+def _is_certificate(path: Path) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        return {f"{name}.npy" for name in IN_EVERY_FORMAT} <= set(archive.namelist())
+
+
+CERTIFICATE = Output("a certificate", _is_certificate)
 
 
 def read(path: Path) -> dict[str, Array]:

@@ -1,7 +1,6 @@
 """Put a report's sections in order, and write its files."""
 
 import base64
-import re
 import warnings
 from collections.abc import Iterator
 from importlib import resources
@@ -30,14 +29,13 @@ from bippt_bench.report import (
     who_wins,
 )
 from bippt_bench.report.document import Block, Bullets, Chart, Section, Table, Text
-from bippt_bench.report.export_files import export_chart, export_csv, export_table
+from bippt_bench.report.export_files import as_csv, as_latex, as_png_and_pdf
 from bippt_bench.report.findings import findings
 from bippt_bench.report.markdown import as_markdown
 from bippt_bench.report.ranking import rankings
 from bippt_bench.report.report_data import Experiment, ReportData, grouped
+from bippt_bench.report.report_folder import LAST, claim, replace_report
 from bippt_bench.text import counted, file_name, number
-
-LAST = "How this was measured"
 
 
 def write(data: ReportData, folder: Path | None = None) -> Path:
@@ -49,23 +47,24 @@ def write(data: ReportData, folder: Path | None = None) -> Path:
         warnings.warn(
             f"{own} has lost its traces, so its own report is left as it is.", stacklevel=2
         )
-    if len(data.sources) > 1 or folder.resolve() != own.resolve():
-        _claim(folder)
-    images = {}
-    for name in ("figures", "tables"):
-        (folder / name).mkdir(exist_ok=True)
-    _remove_old_exports(folder)
+    is_elsewhere = len(data.sources) > 1 or folder.resolve() != own.resolve()
+    if is_elsewhere and ((folder / ROWS).exists() or (folder / MANIFEST).exists()):
+        raise InputError(
+            f"{folder} holds results, with a report of their own. Choose another --out."
+        )
+    claim(folder)
+    files, images = {"tables/times.csv": as_csv(time_to_accuracy.table(data))}, {}
     # Users' names may hold letters that the font lacks, which is no reason for a warning.
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
         sections = [section for section in _sections(data) if section.blocks]
         for block in (block for section in sections for block in section.blocks):
             if isinstance(block, Chart):
-                images[block.name] = base64.b64encode(
-                    export_chart(block, folder / "figures")
-                ).decode()
+                png, pdf = as_png_and_pdf(block)
+                files |= {f"figures/{block.name}.png": png, f"figures/{block.name}.pdf": pdf}
+                images[block.name] = base64.b64encode(png).decode()
             elif isinstance(block, Table):
-                export_table(block, folder / "tables")
-    export_csv(time_to_accuracy.table(data), folder / "tables")
+                files[f"tables/{block.name}.csv"] = as_csv(block)
+                files[f"tables/{block.name}.tex"] = as_latex(block)
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, trim_blocks=True).render(
         title=title,
@@ -74,8 +73,8 @@ def write(data: ReportData, folder: Path | None = None) -> Path:
         marked=result_tables.MISMATCH,
         alarm=known_optima.OUTSIDE,
     )
-    (folder / "report.md").write_text(as_markdown(title, sections), encoding="utf-8")
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    pages = {"report.md": as_markdown(title, sections).encode(), "report.html": page.encode()}
+    replace_report(folder, files | pages)
     return folder / "report.html"
 
 
@@ -86,28 +85,6 @@ def _would_be_poorer(data: ReportData) -> bool:
     if len(data.sources) > 1 or results.has_traces or not (data.rows and page.exists()):
         return False
     return f"has no {TRACES}".encode() not in page.read_bytes()
-
-
-def _claim(folder: Path) -> None:
-    """Make a folder for a report alone, which may hold an earlier one but nothing else to lose."""
-    if any(path.is_file() for path in (folder, *folder.parents)):
-        raise InputError(f"{folder} is a file, or lies within one. Give --out a folder.")
-    if (folder / ROWS).exists() or (folder / MANIFEST).exists():
-        raise InputError(
-            f"{folder} holds results, with a report of their own. Choose another --out."
-        )
-    for page in (folder / "report.md", folder / "report.html"):
-        if page.exists() and LAST.encode() not in page.read_bytes():
-            raise InputError(f"{page} was not written by bippt. Choose another --out.")
-    folder.mkdir(parents=True, exist_ok=True)
-
-
-def _remove_old_exports(folder: Path) -> None:
-    """Remove the files that the last report linked to, and no others, so that none goes stale."""
-    if (folder / "report.md").exists():
-        last = (folder / "report.md").read_text(encoding="utf-8", errors="replace")
-        for link in re.findall(r"(?<!\\)\]\(((?:figures|tables)/[a-z0-9-]+\.\w{3})\)", last):
-            (folder / link).unlink(missing_ok=True)
 
 
 def _sections(data: ReportData) -> Iterator[Section]:

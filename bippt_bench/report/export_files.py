@@ -5,7 +5,6 @@ import io
 import re
 import unicodedata
 from collections.abc import Sequence
-from pathlib import Path
 
 from PIL import Image
 
@@ -68,15 +67,15 @@ ACCENTS = {  # each combining mark in text, and in mathematics
 }
 
 
-def export_csv(table: Table, folder: Path) -> None:
-    with (folder / f"{table.name}.csv").open("w", encoding="utf-8", newline="") as file:
-        cells = ([inert(cell) for cell in row] for row in (table.header, *table.rows))
-        csv.writer(file, lineterminator="\n").writerows(cells)
+def as_csv(table: Table) -> bytes:
+    text = io.StringIO()
+    cells = ([inert(cell) for cell in row] for row in (table.header, *table.rows))
+    csv.writer(text, lineterminator="\n").writerows(cells)
+    return text.getvalue().encode()
 
 
-def export_table(table: Table, folder: Path) -> None:
-    """Write both files. LaTeX gets a column of numbers as two, parted at the decimal point."""
-    export_csv(table, folder)
+def as_latex(table: Table) -> bytes:
+    """A column of numbers becomes two, parted at the decimal point."""
     numeric = [table.is_numeric(column) for column in range(len(table.header))]
 
     def line(cells: Sequence[str], is_header: bool = False) -> str:
@@ -93,7 +92,7 @@ def export_table(table: Table, folder: Path) -> None:
         *(*map(line, table.rows), r"\hline"),
         "\\end{tabular}\n",
     ]
-    (folder / f"{table.name}.tex").write_text("\n".join(lines), encoding="utf-8")
+    return "\n".join(lines).encode()
 
 
 def _aligned(cell: str, is_header: bool) -> str:
@@ -119,16 +118,14 @@ def _in_words(label: str) -> str:
     )
 
 
-def export_chart(chart: Chart, folder: Path) -> bytes:
-    """Write both files, and return the PNG."""
-    drawn = io.BytesIO()
+def as_png_and_pdf(chart: Chart) -> tuple[bytes, bytes]:
+    drawn, png, pdf = io.BytesIO(), io.BytesIO(), io.BytesIO()
     chart.figure.savefig(drawn, format="png", dpi=DPI, pil_kwargs={"compress_level": 0})
     chart.figure.set_layout_engine("none")  # laying it out is the slow part, and is done
-    chart.figure.savefig(folder / f"{chart.name}.pdf", metadata={"CreationDate": None})
-    path = folder / f"{chart.name}.png"
+    chart.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     palette = Image.open(drawn).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
-    palette.save(path, optimize=True)
-    return path.read_bytes()
+    palette.save(png, "png", optimize=True)
+    return png.getvalue(), pdf.getvalue()
 
 
 def inert(cell: str) -> str:

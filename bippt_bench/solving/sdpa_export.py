@@ -12,6 +12,7 @@ Pᵢ = W − ΓᵢQᵢ ⪰ 0. Its optimum is minus the measure, given the bound 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
@@ -20,11 +21,21 @@ from scipy import sparse
 from bippt_bench.errors import InputError
 from bippt_bench.judge.measures import measure_named
 from bippt_bench.layouts.layout import RANK_CUTOFF
+from bippt_bench.own_files import Output
 from bippt_bench.physics.cuts import Array, cuts, partial_transpose
 from bippt_bench.physics.states import State
 
 MOST_ENTRIES = 10**7  # a file of some 300 MB
 NEARLY_SINGULAR = 1e-6
+OPENING = "* The optimum is minus the "
+
+
+def _is_program(path: Path) -> bool:
+    with path.open(encoding="ascii") as file:
+        return file.read(len(OPENING)) == OPENING
+
+
+PROGRAM = Output("an exported program", _is_program)
 
 
 @dataclass(frozen=True)
@@ -75,7 +86,7 @@ class SdpaProgram:
     def write(self, file: TextIO) -> None:
         sides = self._sides()
         dims = ",".join(map(str, self._state.dims))
-        file.write(f"* The optimum is minus the {self._measure} of a state with dims {dims}.\n")
+        file.write(f"{OPENING}{self._measure} of a state with dims {dims}.\n")
         file.write(f"{self.variables}\n{len(sides)}\n{' '.join(map(str, sides))}\n")
         rho = self._state.rho if self._factor is None else np.eye(self._rank)
         file.write(" ".join(map(repr, self._trace_with(rho).tolist())) + "\n")

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from bippt_bench.counts.testing.certifying import Evidence
 from bippt_bench.counts.testing.fidelity.ghz_scans import Scan
 from bippt_bench.counts.testing.fidelity.graph_states import GraphTest
+from bippt_bench.own_files import CREATOR
 from bippt_bench.plotting import COLOURS, REFERENCE, STYLE, label, panels, with_legend
 from bippt_bench.text import lower_bound
 
@@ -28,7 +29,7 @@ def draw(evidence: Evidence, path: Path) -> None:
         elif isinstance(test, GraphTest):
             _settings(grid[0], test)
         _evidence(grid[-1], evidence)
-        with_legend(figure).savefig(path, dpi=150)
+        with_legend(figure).savefig(path, dpi=150, metadata={"Creator": CREATOR})
 
 
 def _evidence(axes: Axes, evidence: Evidence) -> None:
