@@ -1,6 +1,5 @@
 """How each kind of result about a matrix is shown: alone, in a table, or as JSON."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -13,13 +12,8 @@ from bippt_bench.solving.results import Biseparability, Bounds, Result
 from bippt_bench.text import counted, interval, lower_bound, separable, upper_bound
 
 MOST_CUTS = 15
-FINEST = 1e-7  # the smallest gap that auto reaches on every state
-FEW_DIGITS = (
-    "the verdict takes its few digits as exact. If they were rounded, that alone could explain it, "
-    "so give more digits."
-)
 ABOUT_A_FILE = (
-    "The verdict is about the matrix as given. If it was reconstructed from measurements, shot "
+    "The verdict is about the matrix alone. If it was reconstructed from measurements, shot "
     "noise alone can make it look entangled: to test the experiment, run `bippt certify` on the "
     "counts."
 )
@@ -39,9 +33,6 @@ class View:
     @property
     def verdict(self) -> str:
         return getattr(self.bounds, "verdict", "")
-
-    def cautions(self) -> Iterator[str]:
-        yield from ()
 
     def figures(self) -> dict[str, Any]:
         """What JSON has besides the fields of every `Bounds`."""
@@ -81,10 +72,6 @@ class ResultView(View):
     bounds: Result
     caveat = ABOUT_A_FILE
 
-    def cautions(self) -> Iterator[str]:
-        if self.verdict == "entangled" and self.bounds.lower <= self.state.rounding:
-            yield FEW_DIGITS
-
     def figures(self) -> dict[str, Any]:
         raw = {"error": self.bounds.error, "violation": self.bounds.violation}
         return super().figures() | raw | {"weights": self._weights}
@@ -102,13 +89,14 @@ class ResultView(View):
         if result.verdict != "undecided" or result.status == "refused":
             return ""
         if result.lower > 0:
-            allowance = self.state.allowance
-            return f"Repair and rounding could explain a distance of up to {allowance:.2g}."
-        if result.status == "time-limit":
-            return OUT_OF_TIME
-        if result.tol < FINEST:
-            return f"Rounding can keep the bounds further apart than --tol. Use {FINEST:g} or more."
-        return "This backend stopped before the bounds met. The backend auto closes them."
+            cause = f"Repair and rounding could explain up to {self.state.allowance:.2g}."
+        elif result.status == "time-limit":
+            cause = OUT_OF_TIME
+        elif result.upper > result.tol:
+            cause = "This backend stopped before the bounds met. The backend auto closes them."
+        else:
+            cause = "A smaller --tol may settle it."
+        return f"{result.message} {cause}"
 
     @property
     def _weights(self) -> dict[str, float]:
@@ -129,13 +117,6 @@ class BiseparabilityView(View):
     bounds: Biseparability
     caveat = f"{ABOUT_A_FILE} {NOT_A_SOURCE}"
 
-    def cautions(self) -> Iterator[str]:
-        state = self.state
-        if self.verdict == "entangled" and self.bounds.lower <= len(state.rho) * state.rounding:
-            yield FEW_DIGITS
-        elif self.verdict == "biseparable" and max(state.rounding, state.moved) > FINEST:
-            yield "rounding or repair may have hidden some entanglement."
-
     def line(self) -> dict[str, str]:
         return {
             "state": self.state.name,
@@ -153,6 +134,8 @@ class BiseparabilityView(View):
 
     def _advice(self) -> str:
         status = self.bounds.status
+        if self.bounds.message:
+            return ""
         if status == "time-limit":
             return OUT_OF_TIME
         if status == "iteration-limit":

@@ -16,7 +16,7 @@ from bippt_bench.physics.states import State
 from bippt_bench.plugins.backend_options import key_and_value, name_and_options
 from bippt_bench.plugins.contract import Backend
 from bippt_bench.plugins.registry import DEFAULT_BACKEND, PluginFile, installed
-from bippt_bench.solving.results import Bounds
+from bippt_bench.solving.results import Bounds, Result
 
 Outcome = TypeVar("Outcome", bound=Bounds)
 
@@ -32,11 +32,7 @@ class Solver:
     plugin: Plugins = None
     tol: Annotated[
         float | None,
-        Option(
-            metavar="T",
-            help="The wanted gap, and how near counts as a PPT mixture. "
-            "[default: 1e-6, or 1e-3 with --biseparable]",
-        ),
+        Option(metavar="T", help="The wanted gap. [default: 1e-6, or 1e-3 with --biseparable]"),
     ] = None
     time_limit: TimeLimit = None
     seed: Annotated[int, Option(help="For backends that start at random.")] = 0
@@ -71,6 +67,8 @@ def _each(
             if outcome.status == "refused":
                 refused = True
                 note(f"refused: {state.name}: {outcome.message}")
+            elif outcome.message and not isinstance(outcome, Result):  # which explains its own
+                note(f"note: {state.name}: {outcome.message}")
             update(finished)
             yield state, outcome
     if refused:

@@ -37,8 +37,6 @@ def verify(
     measure, bounds = MEASURES[claim.measure], interval(claim.lower, claim.upper)
     if claim.verdict:
         say(f"  verdict   {claim.verdict}: {measure.meaning(claim.verdict, len(claim.dims))}")
-    if measure.has_error:  # whose verdict rests on the tolerance
-        bounds += f", with a tolerance of {claim.tol:g}"
     say(f"  {claim.measure:8}  {bounds}")
     if claim.settings:
         say(f"  It is about the statistics of {', '.join(claim.settings)} alone.")

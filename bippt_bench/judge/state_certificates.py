@@ -19,7 +19,7 @@ from bippt_bench.physics.cuts import Array, Dims, from_mask
 from bippt_bench.physics.pauli import pauli_settings
 from bippt_bench.physics.states import State
 
-CLAIMS = ("name", "lower", "upper", "tol", "allowance", "verdict")
+CLAIMS = ("name", "lower", "upper", "tol", "allowance", "verdict", "measure")
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ class Proof:
 
 def check_claim(arrays: dict[str, Array], exact: bool) -> Claim:
     """The claim. Raises Unproved unless the arrays bear it out."""
+    arrays = upgrade(arrays)
     stated = {name: arrays[name].item() for name in CLAIMS}
-    stated["measure"] = str(arrays.get("measure", DEFAULT))
-    stated["settings"] = tuple(map(str, arrays.get("settings", ())))
+    stated["settings"] = tuple(map(str, arrays["settings"]))
     claim = Claim(**stated, dims=tuple(arrays["dims"].tolist()))
     require(claim.measure in MEASURES, "its measure is unknown.")
     measure = MEASURES[claim.measure]
@@ -85,7 +85,9 @@ def check_claim(arrays: dict[str, Array], exact: bool) -> Claim:
     _check_bounds(claim, proved)
 
     shown = replace(proved, lower=claim.lower, upper=claim.upper)
-    follows = measure.verdict(state, shown, claim.tol, claim.allowance)
+    follows = measure.verdict(state, shown, claim.allowance)
+    if stated["verdict"] is None:
+        claim = replace(claim, verdict=follows)
     require(
         claim.verdict == follows and claim.allowance >= 0,
         f"it states the verdict {claim.verdict!r}, but its bounds give {follows or 'none'}.",
@@ -97,10 +99,20 @@ def check_claim(arrays: dict[str, Array], exact: bool) -> Claim:
     return claim
 
 
+def upgrade(stored: dict[str, Array]) -> dict[str, Array]:
+    """A certificate of any format as one of today's."""
+    arrays = {"measure": np.array(DEFAULT), "settings": np.array([], str)} | stored
+    if arrays["format"] < 5 and arrays["measure"] == DEFAULT:
+        by_tol = "ppt-mixture" if arrays["upper"] <= arrays["tol"] else "undecided"
+        if arrays["verdict"] == by_tol and arrays["lower"] <= arrays["allowance"]:
+            arrays["verdict"] = np.array(None)  # which leaves it to the bounds
+    return arrays
+
+
 def _check_bounds(claim: Claim, proved: Judgement) -> None:
-    """Another machine's rounding is allowed for, but never to make a bound positive, or 0."""
+    """Another machine's rounding is allowed for, but never to make a bound positive, or tiny."""
     most = proved.lower + SLACK if proved.lower else 0.0
-    least = proved.upper - SLACK if claim.upper > 0 else proved.upper
+    least = proved.upper - min(SLACK, claim.upper)
     require(
         claim.lower <= most,
         f"it states a lower bound of {claim.lower:.10g}, but its witness proves "
@@ -139,6 +151,4 @@ def _layout(state: State, arrays: dict[str, Array]) -> Layout:
         period = arrays["period"]
         require(period.dtype.kind in "iu" and not period.shape, "its period is no whole number.")
         layout = TotalSpin(state.dims, layout.labels, classes, real, None, int(period))
-    is_whole, may_omit = listed == layout.cuts, bool(arrays["format"] > 1)
-    require(is_whole or may_omit, "its cuts are not one from each orbit, in order.")
-    return layout if is_whole else layout.keeping(listed)
+    return layout if listed == layout.cuts else layout.keeping(listed)

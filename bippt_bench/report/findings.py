@@ -72,11 +72,11 @@ def _against_published(data: ReportData) -> Iterator[str]:
         text += " that a stopping rule leaves."
     yield text
     if above := [entry for entry in found if entry.above_optimum]:
-        mixtures = sum(entry.optimum.verdict == "ppt-mixture" for entry in above)
+        mixtures = sum(entry.optimum.upper <= entry.trials[0].tol for entry in above)
         collapsed = sum(median_trial(entry.trials).cuts_used == 1 for entry in above)
         yield (
             f"For {len(above)} of those {len(found)} states a PPT mixture with a clearly smaller "
-            f"error exists, and {mixtures} of the {len(above)} are certified to be PPT mixtures "
+            f"error exists, and {mixtures} of the {len(above)} lie within tol of a PPT mixture "
             f"themselves. In {collapsed} of the {len(above)} the median trial ends with all its "
             "weight on one cut, where it measures the distance to the PPT states of that cut alone."
         )
@@ -85,6 +85,9 @@ def _against_published(data: ReportData) -> Iterator[str]:
 def _verdicts(data: ReportData) -> Iterator[str]:
     states = {row.instance: row for row in data.rows}.values()
     for name, rows in grouped(states, lambda row: row.measure).items():
-        optima = [(row.dims, data.optimum(row)) for row in rows]
-        certified = [Certified(dims, one.lower, one.upper, one.verdict) for dims, one in optima]
+        certified = []
+        for row in rows:
+            best = data.optimum(row)
+            is_near = best.upper <= row.tol and not data.is_detected(row)
+            certified.append(Certified(row.dims, best.lower, best.upper, best.verdict, is_near))
         yield from MEASURES[name].findings(certified)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -149,6 +149,7 @@ class ReportData:
         self.machines = list(dict.fromkeys((row.machine, row.threads) for row in self.every))
         by_instance = grouped(self.every, lambda row: row.instance)
         self._optima = {instance: Optimum.of(rows) for instance, rows in by_instance.items()}
+        self._detected = {_matrix(row) for row in self.every if row.lower}
 
     @cached_property
     def scores(self) -> list[Score]:
@@ -165,7 +166,15 @@ class ReportData:
 
     def optimum(self, row: Row) -> Optimum:
         """The tightest bounds that any run proved on the row's instance."""
-        return self._optima[row.instance]
+        best = self._optima[row.instance]
+        return replace(best, verdict=self.upheld(best.verdict, row) or "undecided")
+
+    def upheld(self, verdict: str | None, row: Row) -> str | None:
+        """The verdict on the row's state, unless a lower bound on any measure contradicts it."""
+        return "undecided" if verdict == "ppt-mixture" and self.is_detected(row) else verdict
+
+    def is_detected(self, row: Row) -> bool:
+        return _matrix(row) in self._detected
 
     def excess(self, row: Row, least: float) -> float:
         """The run's upper bound less the best lower one, or 1 without an answer."""
@@ -200,6 +209,11 @@ class ReportData:
     @cached_property
     def _traces(self) -> dict[str, list[Point]]:
         return {s.key(k): points for s in self.sources for k, points in s.results.traces().items()}
+
+
+def _matrix(row: Row) -> Hashable:
+    """The row's state, whatever the measure."""
+    return row.identity[1], row.dims
 
 
 def _part_namesakes(sources: list[Source]) -> None:

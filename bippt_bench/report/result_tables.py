@@ -34,7 +34,7 @@ def summary(data: ReportData, part: Experiment) -> Table:
                 "error": number(row.error),
                 "violation": number(row.violation, 2),
                 f"certified {part.measure.name}": interval(row.lower, row.upper),
-                "verdict": row.verdict or MISSING,
+                "verdict": data.upheld(row.verdict, row) or MISSING,
                 "iterations": str(row.iterations),
                 "seconds": str(Spread.of(trial.backend_seconds for trial in score.trials)),
                 "trials": endings(score.trials),

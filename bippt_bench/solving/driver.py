@@ -17,7 +17,9 @@ from bippt_bench import interrupts, machine
 from bippt_bench.errors import BackendError, InputError, OutOfTime, StateChanged
 from bippt_bench.judge.answer import Answer, Guarantee
 from bippt_bench.judge.judgement import Judgement
-from bippt_bench.judge.measures import goal_named
+from bippt_bench.judge.measures import DEFAULT, goal_named
+from bippt_bench.judge.measures.distance import TOUCHING
+from bippt_bench.judge.ppt_across_one_cut import whole_state_answers
 from bippt_bench.judge.verdict import Judge
 from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.registry import DEFAULT_BACKEND, installed
@@ -31,6 +33,7 @@ MOST_WEIGHTS = 15  # beyond five parties a plot of the weights shows nothing
 FIRST_TOL, FIRST_TIME = 0.05, 0.5  # the shares of a measure that another starts from
 FULL_TRACE = 300  # answers that are all traced; later ones are thinned geometrically
 ALWAYS_JUDGED = 0.25  # the share of a suite's time limit that judging may take from the start
+OVERTIME, LEAST_OVERTIME = 5.0, 2.0  # for an open verdict: times as long again, and seconds
 NUMPY_DEFAULTS: dict[str, Any] = {"all": "warn", "under": "ignore"}
 
 
@@ -58,6 +61,8 @@ class Run:
     within: float = 0.0  # a gap of this share of the lower bound is enough too
     guarded: bool = True  # False lets a write to the state succeed, so that it can be named
     charges_judging: bool = True  # False makes the time limit the backend's own time
+    seeks_verdict: bool = False  # True skips the solver where it can, and passes `tol` if it must
+    heeds_allowance: bool = False  # True drops a lower bound that rounding of the input explains
     status: Status = "iteration-limit"
     message: str = ""
     iterations: int = 0
@@ -70,23 +75,33 @@ class Run:
     guarantee: Guarantee | None = None
     trace: list[Point] = field(default_factory=list)
     _deadline: float = math.inf  # on the clock of time.perf_counter
+    _is_within_allowance: bool = False
 
     @property
     def verdict(self) -> str | None:
         if self.judgement is None:
             return None
         goal, state = goal_named(self.task.measure), self.task.state
-        return goal.verdict(state, self.judgement, self.task.tol, state.allowance)
+        return goal.verdict(state, self.judgement, state.allowance)
 
     def execute(self, watch: Callable[[Phase], None] = lambda phase: None) -> None:
         """Run to the end. If the backend raises, the fields keep what was proved before."""
         with interrupts.remembered(), np.errstate():  # which undoes a backend's np.seterr
             load(self.backend)
-            if goal_named(self.task.measure).starts_from:
+            if goal_named(self.task.measure).starts_from or self._needs_distance:
                 load(installed().backend(DEFAULT_BACKEND, {}))
             with using(self.task.threads):
                 interrupts.check()
-                self._execute(watch)
+                try:
+                    self._execute(watch)
+                finally:
+                    self._heed_allowance()
+
+    @property
+    def _needs_distance(self) -> bool:
+        """The allowance is a distance, so only that measure can be set against it."""
+        task = self.task
+        return self.heeds_allowance and task.state.allowance > 0 and task.measure != DEFAULT
 
     def _execute(self, watch: Callable[[Phase], None]) -> None:
         backend, task, goal = self.backend, self.task, goal_named(self.task.measure)
@@ -104,7 +119,8 @@ class Run:
         if (needed := backend.memory(own)) > own.memory_limit:
             self.status, self.message = "refused", _refusal(backend, own, needed)
             watch("started")
-            self._try_ket(judge, own, watch)
+            self._deadline = own.deadline = start + (self.time_limit or math.inf)
+            self._try_without_solver(judge, own, watch)
             return
         estimated = time.perf_counter()
         backend.compile(own)
@@ -112,7 +128,10 @@ class Run:
         self.setup_seconds = self.compile_seconds = time.perf_counter() - estimated
         self._deadline = start + self.compile_seconds + (self.time_limit or math.inf)
         own.deadline = self._deadline
-        self._try_ket(judge, own, watch)
+        self._try_without_solver(judge, own, watch)
+        if self.verdict == "ppt-mixture" and self.seeks_verdict:
+            self.status = "converged"
+            return
         if goal.starts_from:
             self._start_from(goal.starts_from, judge, own)
         if self.judgement and own.remaining() <= 0:  # one iteration could take far longer still
@@ -134,12 +153,7 @@ class Run:
                 else:
                     traced = count
                     self.trace.append(point)
-            tol = own.tol = max(task.tol, self.within * point.lower)
-            own.lower, own.gap = point.lower, point.upper - point.lower
-            is_settled = goal.is_settled(point.lower, point.upper, tol)
-            if answer.converged or (backend.stops_on_gap and is_settled):
-                self.status = "converged"
-            if self.status == "converged" or time.perf_counter() >= self._deadline:
+            if self._ends_with(answer, own, start + self.compile_seconds):
                 break
         if not np.array_equal(own.state.rho, task.state.rho):
             raise StateChanged(f"{backend.name} changed the state, which is read-only. Copy it.")
@@ -149,10 +163,56 @@ class Run:
         if self.answer is None and self.status != "time-limit":
             raise BackendError(f"{backend.name} ended without yielding an answer.")
 
-    def _try_ket(self, judge: Judge, task: Task, watch: Callable[[Phase], None]) -> None:
-        if task.effects is None and (ket := self.backend.leading_ket(task)) is not None:
-            with self._judging(task, watch):
+    def _ends_with(self, answer: Answer, own: Task, start: float) -> bool:
+        """Tell the backend where it stands, and say whether the run is over."""
+        assert self.judgement is not None
+        goal, proved, now = goal_named(own.measure), self.judgement, time.perf_counter()
+        own.lower, own.gap = proved.lower, proved.upper - proved.lower
+        tol = max(self.task.tol, self.within * proved.lower)
+        if answer.converged:
+            self.status = "converged"
+            return True
+        if not (self.backend.stops_on_gap and goal.is_settled(proved.lower, proved.upper, tol)):
+            own.tol = tol
+            return now >= self._deadline
+        if self.status != "converged":
+            overtime = max(OVERTIME * (now - start), LEAST_OVERTIME)
+            self._deadline = own.deadline = min(self._deadline, now + overtime)
+            self.status, own.tol = "converged", min(tol, TOUCHING / 2)
+        is_open = self.seeks_verdict and goal.is_open(own.state, proved) and own.gap > own.tol
+        return not is_open or now >= self._deadline
+
+    def _try_without_solver(self, judge: Judge, own: Task, watch: Callable[[Phase], None]) -> None:
+        if own.effects is None and (ket := self.backend.leading_ket(own)) is not None:
+            with self._judging(own, watch):
                 self.judgement = judge.try_ket(ket)
+        if self._needs_distance:
+            with self._judging(own, watch):
+                self._is_within_allowance = not self._is_entangled(FIRST_TIME * own.remaining())
+        if not self.seeks_verdict or own.measure != DEFAULT or (judge.best and judge.best.lower):
+            return
+        layout = own.smallest_layout
+        for answer in whole_state_answers(own.state, layout, lambda: own.remaining() > 0):
+            self.judgement = judge(answer)
+            if self.verdict == "ppt-mixture":
+                self.status, self.message = "converged", ""
+                return
+
+    def _is_entangled(self, seconds: float) -> bool:
+        """Whether the distance is proved beyond the allowance. A coarse one mostly tells."""
+        task = Task(self.task.state, memory_limit=self.task.memory_limit)
+        run = Run(installed().backend(DEFAULT_BACKEND, {}), task, seconds, 1.0, seeks_verdict=True)
+        run.execute()
+        return run.verdict == "entangled"
+
+    def _heed_allowance(self) -> None:
+        """A positive lower bound is a claim of entanglement, whatever the measure."""
+        if self._is_within_allowance and self.judgement and self.judgement.lower > 0:
+            self.judgement = replace(self.judgement, lower=0.0, witness=None)
+            self.message = self.message or (
+                "the matrix is not proved to lie further from the PPT mixtures than its repair and "
+                "rounding could explain, so the lower bound is 0. Give it with all its digits."
+            )
 
     @contextmanager
     def _judging(self, own: Task, watch: Callable[[Phase], None]) -> Iterator[None]:
@@ -204,7 +264,8 @@ class Run:
             except StopIteration:
                 return
             except OutOfTime:
-                self.status = "time-limit"
+                if self.status != "converged":
+                    self.status = "time-limit"
                 return
             finally:
                 self.seconds += time.perf_counter() - start

@@ -24,13 +24,11 @@ from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.registry import DEFAULT_BACKEND, Registry, installed
 from bippt_bench.solving.driver import Phase, Run
 from bippt_bench.solving.results import Biseparability, Bounds, Result
-from bippt_bench.text import interval
+from bippt_bench.text import interval, upper_bound
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Seed = Annotated[int, Field(ge=0)]
 Threads = Annotated[int, Field(ge=1, le=1024)]
-
-LOOSE = 1e-4  # a distance that a measured state's entanglement could hide in
 
 
 def problem(name: str, /, **parameters: Any) -> State:
@@ -59,9 +57,10 @@ def solve(
     """Bound the Frobenius distance from a state to the nearest PPT mixture.
 
     `state` is a `State` or anything that makes one. `tol` is the wanted gap `upper − lower`, by
-    default 1e-6. `threads` shares the cuts among cores, and further keywords are options of the
-    backend. The verdict is about the matrix: `entangled` proves it genuinely multipartite
-    entangled, and `ppt-mixture` does not prove it biseparable. For an experiment, use `certify`.
+    default 1e-6; a run goes on a while past it if the verdict is still open. `threads` shares the
+    cuts among cores, and further keywords are options of the backend. The verdict is about the
+    matrix as repaired: `entangled` proves it genuinely multipartite entangled, and `ppt-mixture`
+    holds to rounding, but does not prove it biseparable. For an experiment, use `certify`.
 
     >>> result = solve(problem("ghz", parties=3))
     >>> result.verdict, round(result.upper, 4)
@@ -71,11 +70,10 @@ def solve(
     ending, proof = bound(Distance.name, state, dims, request)
     state, proved = proof.state, proof.proved
     assert proved.mixture is not None
-    if proof.verdict == "ppt-mixture" and proved.upper > LOOSE:
-        warnings.warn(
-            f"{state.name}: with so loose a tol, ppt-mixture means only that one lies within "
-            f"{proved.upper:.2g}. A smaller tol may yet show entanglement.",
-            stacklevel=2,
+    if proof.verdict == "undecided" and not ending["message"]:
+        ending["message"] = (
+            f"A PPT mixture lies within {upper_bound(proved.upper, 2)} of this matrix, but an "
+            "entangled state can be that near to one."
         )
     return Result(
         **ending,
@@ -197,14 +195,14 @@ def bound(
         task.effects = pauli_settings(state.dims, settings)[0]
         words = tuple(map(str, settings))
 
-    run = Run(backend, task, terms.time_limit)
+    run = Run(backend, task, terms.time_limit, seeks_verdict=True, heeds_allowance=True)
     with progress.about(state.name):
         run.execute(lambda phase: _report(run, phase))
     trivial = Judge(state, name).without_answer()
     proved = run.judgement or trivial
     if trivial.upper < proved.upper and trivial.mixture is None:  # which needs no proof
         proved = replace(proved, upper=trivial.upper)
-    verdict = measure.verdict(state, proved, terms.tol, state.allowance)
+    verdict = measure.verdict(state, proved, state.allowance)
     figures = ("status", "message", "iterations", "seconds", "setup_seconds")
     ending = {"lower": proved.lower, "upper": proved.upper} | {k: getattr(run, k) for k in figures}
     return ending, Proof(state, name, terms.tol, verdict, proved, words)

@@ -89,12 +89,11 @@ def test_options_outside_the_theory_get_a_warning(bippt):
     assert "warning: lpadmm: the theory needs eta > 2·xi" in done.stderr
 
 
-def test_a_verdict_that_hangs_on_few_digits_or_a_loose_tol_gets_a_warning(bippt):
-    Path("few.csv").write_text("0.3,0,0,0.21\n0,0.2,0,0\n0,0,0.2,0\n0.21,0,0,0.3\n")
-    assert "takes its few digits as exact" in bippt("solve", "few.csv").stderr
+def test_an_undecided_verdict_says_how_near_a_mixture_lies(bippt):
     np.save("ghz.npy", ghz())
-    assert "warning" not in bippt("solve", "ghz.npy").stderr
-    assert "so loose a tol" in bippt("solve", "ghz.npy", "--backend", "lpadmm", "--tol", 1).stderr
+    done = bippt("solve", "ghz.npy", "--backend", "lpadmm-plain", "--option", "max_iterations=9")
+    assert "verdict   undecided" in done.stdout
+    assert "A PPT mixture lies within 0." in done.stdout
 
 
 def test_the_measured_ions_are_all_entangled(bippt):
@@ -171,7 +170,7 @@ def test_jobs_report_their_progress(bippt, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize(("does", "cause"), [("hard-exit", "fewer --jobs"), ("nan", "NaN")])
 def test_a_job_that_goes_wrong_gets_one_line(bippt, does, cause):
-    np.save("many.npy", [np.eye(8) / 8] * 3)
+    np.save("many.npy", [ghz()] * 3)
     backend = ["--backend", "unruly", "--plugin", MISBEHAVING, "--option", f"does='{does}'"]
     done = bippt("solve", "many.npy", "--dims", "2,2,2", "--jobs", 2, *backend)
     assert (done.returncode, cause in done.stderr, "Traceback" in done.stderr) == (1, True, False)

@@ -149,3 +149,15 @@ def assert_decomposed(rho, dims, bounds):
     trace = np.trace(remainder).real
     assert trace > 0
     assert np.trace(remainder @ remainder).real / trace**2 <= 1 / (d - 1)
+
+
+def ising(sites, field, length=10):
+    """Neighbours in the ground state, of even parity, of a ring with H = −ΣXX − field·ΣZ."""
+    basis = np.arange(2**length)
+    ones = np.bitwise_count(basis).astype(int)
+    hamiltonian = np.diag(-field * (length - 2.0 * ones))
+    for k in range(length):
+        hamiltonian[basis, basis ^ (1 << k) ^ (1 << (k + 1) % length)] -= 1
+    even, ket = ones % 2 == 0, np.zeros(2**length)
+    ket[even] = np.linalg.eigh(hamiltonian[np.ix_(even, even)])[1][:, 0]
+    return ket.reshape(2**sites, -1) @ ket.reshape(2**sites, -1).T

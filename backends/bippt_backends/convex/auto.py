@@ -1,6 +1,7 @@
 """The choice between splitting and the interior-point method."""
 
 import math
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -40,7 +41,7 @@ class Auto(bb.Backend):
         return self._iterate(Splitter(task, Splitting().history), task)
 
     def _iterate(self, splitter: Splitter, task: bb.Task) -> Iterator[bb.Answer]:
-        program, done, allowed = splitter.program, 0, task.remaining()
+        program, done, began = splitter.program, 0, time.perf_counter()
         warm = not any(program.capped)  # whether splitting's iterate can be handed over
         newton = math.inf  # the cost of a Newton step, in iterations of splitting
         if InteriorPoint().memory(task) <= task.memory_limit:
@@ -68,7 +69,7 @@ class Auto(bb.Backend):
                 price /= 1 if program.quadratic else 2  # a linear objective's rate does not last
                 slow = decades > price * _decades_per_iteration(gaps)
                 # Under a time limit, a method that cannot finish is no better choice.
-                too_late = price * (allowed - task.remaining()) / done > task.remaining()
+                too_late = price * (time.perf_counter() - began) / done > task.remaining()
                 is_due = done > TRIAL + TRIAL_SHARE * newton or (is_small and task.gap > FAR)
                 if is_due and slow and not too_late:
                     break

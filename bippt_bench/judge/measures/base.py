@@ -44,6 +44,7 @@ class Certified(NamedTuple):
     lower: float
     upper: float
     verdict: str
+    is_near: bool  # whether `upper` is within `tol`, and no measure has a positive lower bound
 
 
 class Goal(ABC):
@@ -72,9 +73,13 @@ class Goal(ABC):
         """Whether a run may end with these bounds."""
         return upper - lower <= tol
 
-    def verdict(self, state: State, proved: Judgement, tol: float, allowance: float) -> str:
+    def verdict(self, state: State, proved: Judgement, allowance: float) -> str:
         """What the bounds show of a state that is known to within `allowance`, if anything."""
         return ""
+
+    def is_open(self, state: State, proved: Judgement) -> bool:
+        """Whether bounds that are closer than a run's tolerance could still give a verdict."""
+        return False
 
 
 class Measure(Goal):

@@ -44,7 +44,7 @@ class BiseparableThreshold(Threshold):
         """However small, a gap above 0 leaves open whether the state itself is biseparable."""
         return upper - lower <= tol and not lower == 0 < upper
 
-    def verdict(self, state: State, proved: Judgement, tol: float, allowance: float) -> str:
+    def verdict(self, state: State, proved: Judgement, allowance: float) -> str:
         if proved.witness is not None:
             layout, w = proved.witness.layout, proved.witness.w
             if -w @ layout.pack(state.rho) > allowance * np.linalg.norm(layout.traceless(w)):
@@ -60,9 +60,9 @@ class BiseparableThreshold(Threshold):
                 f"{separable(parties)}."
             )
         if parties == 2:
-            return "this matrix is separable: it is a proved mixture of product states."
+            return "this matrix, after any repair, is a proved mixture of product states."
         return (
-            "this matrix is biseparable: it is a proved mixture of states that each factorise "
+            "this matrix, after any repair, is a proved mixture of states that each factorise "
             "across some cut. It may still be entangled across every cut."
         )
 

@@ -14,7 +14,7 @@ from bippt_bench.judge.certificate_file import SLACK, require
 from bippt_bench.judge.fidelity_witness import FidelityWitness, fidelity_bound
 from bippt_bench.judge.judgement import Judgement, detecting_witness, detection
 from bippt_bench.judge.measures.base import Certified, Measure, Shape, held_by
-from bippt_bench.judge.mixture_and_witness import Mixture, Witness
+from bippt_bench.judge.mixture_and_witness import Mixture, Witness, margin
 from bippt_bench.layouts.layout import Layout
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.states import ROUNDING, State
@@ -22,6 +22,8 @@ from bippt_bench.text import counted, entangled, separable
 
 if TYPE_CHECKING:
     from bippt_bench.judge.exact_proofs import ExactState
+
+TOUCHING = 1e-11  # a mixture this near, beyond the judge's margin, equals the state to rounding
 
 
 class Distance(Measure):
@@ -72,38 +74,51 @@ class Distance(Measure):
     def of_ghz(self, fidelity: float) -> float:
         return (fidelity - 0.5) / math.sqrt(7 / 8)
 
-    def verdict(self, state: State, proved: Judgement, tol: float, allowance: float) -> str:
+    def verdict(self, state: State, proved: Judgement, allowance: float) -> str:
         if proved.lower > allowance:
             return "entangled"
-        return "ppt-mixture" if proved.upper <= tol else "undecided"
+        if proved.lower == 0 and proved.upper <= TOUCHING + _own_margin(proved.mixture):
+            return "ppt-mixture"
+        return "undecided"
+
+    def is_open(self, state: State, proved: Judgement) -> bool:
+        if self.verdict(state, proved, state.allowance) != "undecided":
+            return False
+        return proved.lower == 0 or proved.upper > state.allowance
 
     def meaning(self, verdict: str, parties: int) -> str:
         if verdict == "entangled":
             apart = "a witness sets it apart from all PPT mixtures"
             return f"this matrix is {entangled(parties)}: {apart}."
         if verdict == "undecided":
-            return "neither entanglement nor a PPT mixture was shown for this matrix."
+            return (
+                "neither entanglement nor a PPT mixture was proved. A PPT mixture lies within the "
+                "upper bound on the distance, and an entangled state can be that near to one."
+            )
         kind = "genuine multipartite entanglement" if parties > 2 else "entanglement"
         return (
-            f"this matrix is a PPT mixture, to within the tolerance. The test finds no {kind}, "
-            f"which does not prove that the state is {separable(parties)}. For that, run "
-            "`bippt threshold FILE --biseparable`."
+            "this matrix, as repaired if it was not exactly a state, is a PPT mixture to rounding. "
+            f"The test finds no {kind}, which does not prove that the state is "
+            f"{separable(parties)}. For that, run `bippt threshold FILE --biseparable`."
         )
 
     def findings(self, states: Sequence[Certified]) -> Iterator[str]:
-        if verdicts := Counter(state.verdict for state in states if len(state.dims) > 2):
+        for noun, parties in (("state", 3), ("two-party state", 2)):
+            own = [state for state in states if min(len(state.dims), 3) == parties]
+            if not own:
+                continue
+            verdicts = Counter(state.verdict for state in own)
+            near = sum(state.verdict == "undecided" and state.is_near for state in own)
             yield (
-                f"Of {counted(verdicts.total(), 'state')}, the judge certifies "
-                f"{verdicts['entangled']} as genuinely multipartite entangled and "
-                f"{verdicts['ppt-mixture']} as PPT mixtures, and leaves {verdicts['undecided']} "
-                "undecided. A PPT mixture need not be biseparable."
+                f"Of {counted(len(own), noun)}, the judge certifies {verdicts['entangled']} as "
+                f"{entangled(parties)} and {verdicts['ppt-mixture']} as PPT mixtures, and leaves "
+                f"{verdicts['undecided']} undecided."
             )
-        if verdicts := Counter(state.verdict for state in states if len(state.dims) == 2):
-            yield (
-                f"Of {counted(verdicts.total(), 'two-party state')}, the judge certifies "
-                f"{verdicts['entangled']} as entangled and {verdicts['ppt-mixture']} as PPT, and "
-                f"leaves {verdicts['undecided']} undecided. A PPT state need not be separable."
-            )
+            if near:
+                yield (
+                    f"Among the undecided, it places {counted(near, 'state')} within tol of a PPT "
+                    "mixture. A state that near can still be entangled."
+                )
 
     def stored_witness(self, witness: Witness) -> Witness:
         return witness
@@ -148,3 +163,10 @@ class Distance(Measure):
 def _miss(state: StoredState, sigma: Array) -> float:
     """The distance from the whole state to the sum of `sigma`."""
     return math.hypot(np.linalg.norm(state.layout.total(sigma) - state.rho), state.outside)
+
+
+def _own_margin(mixture: Mixture | None) -> float:
+    """The most that the judge's own room for rounding can have added to an upper bound."""
+    if mixture is None:
+        return ROUNDING
+    return ROUNDING + mixture.layout.d * float(margin(mixture.layout, mixture.sigma).sum())
