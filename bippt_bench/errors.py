@@ -14,6 +14,8 @@ from bippt_bench.text import printable
 
 Model = TypeVar("Model", bound=BaseModel)
 
+LAST_WORDS = " It last wrote: "  # parts a message from a program's raw output
+
 
 class InputError(ValueError):
     """Bad input or usage. The message names the cause and the remedy."""

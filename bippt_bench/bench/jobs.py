@@ -14,6 +14,7 @@ from pydantic import PydanticUserError, TypeAdapter, ValidationError
 from bippt_bench import machine
 from bippt_bench.bench import provenance
 from bippt_bench.bench.imported_code import Imports
+from bippt_bench.bench.private import ShortNames
 from bippt_bench.bench.results import Heading, Known, Manifest, Row, describe
 from bippt_bench.bench.suite_file import Entry, Experiment, Suite
 from bippt_bench.errors import InputError, summary, unknown
@@ -106,10 +107,13 @@ def plan(
     source_digest.cache_clear()  # a notebook outlives edits to a package
     registry = installed(plugins)
     jobs: list[Job] = []
+    names = suite.names
     try:
         for experiment in suite.experiments:
             cases = _cases(experiment, registry, suite.path.parent)
-            own = [job for case in cases for job in jobs_for(experiment, case, plugins, trials)]
+            own = [
+                job for case in cases for job in jobs_for(experiment, case, plugins, trials, names)
+            ]
             _check(experiment, [job.row for job in own])
             jobs += own
     except InputError as error:
@@ -185,9 +189,14 @@ def essence(problem: Plugin, dims: Dims) -> str:
 
 
 def jobs_for(
-    experiment: Experiment, case: Case, plugins: tuple[PluginFile, ...], trials: int | None = None
+    experiment: Experiment,
+    case: Case,
+    plugins: tuple[PluginFile, ...],
+    trials: int | None = None,
+    names: ShortNames | None = None,
 ) -> Iterator[Job]:
     """Every run of the experiment's backends on one state."""
+    names = names or ShortNames()
     solved = instance(
         case.problem, case.essence, case.state.name, case.state.dims, experiment.measure
     )
@@ -195,15 +204,16 @@ def jobs_for(
         for point in entry.points():
             with _explained(entry, installed(plugins).backends.get(entry.name)):
                 backend = installed(plugins).backend(entry.name, entry.fixed | point)
-            options, source = backend.model_dump(mode="json"), code_digest(type(backend))
+            options, source = names.of(backend.model_dump(mode="json")), code_digest(type(backend))
             origin = installed(plugins).sources[type(backend)]
             plugin = origin if isinstance(origin, PluginFile) else origin.value
+            fixed = describe(names.of(dict(sorted(entry.fixed.items()))))
             for trial in range(trials or entry.trials or experiment.trials):
                 row = Row(
                     key="",
                     experiment=experiment.title,
                     problem=case.problem,
-                    parameters=case.parameters,
+                    parameters=names.of(case.parameters),
                     state=case.state.name,
                     dims=case.state.dims,
                     measure=experiment.measure,
@@ -211,8 +221,7 @@ def jobs_for(
                     known=case.known,
                     backend=entry.name,
                     options=options,
-                    label=entry.label
-                    or f"{entry.name} {describe(dict(sorted(entry.fixed.items())))}".strip(),
+                    label=entry.label or f"{entry.name} {fixed}".strip(),
                     sweep={name: options[name] for name in point},
                     trial=trial,
                     seed=experiment.seed + trial,

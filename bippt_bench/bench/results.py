@@ -11,15 +11,17 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from bippt_bench.bench.imported_code import Imports
+from bippt_bench.bench.old_formats import upgrade_manifest, upgrade_row
 from bippt_bench.errors import InputError
 from bippt_bench.judge.answer import Guarantee
 from bippt_bench.judge.measures import DEFAULT, MeasureName
 from bippt_bench.judge.verdict import Verdict
 from bippt_bench.solving.driver import Point, Status
 
-FORMAT = 4
+FORMAT = 5
 ROWS, TRACES, MANIFEST = "results.jsonl", "traces.jsonl", "manifest.json"
-IMPORTS, PACKED_TRACES = "imports.jsonl", f"{TRACES}.gz"
+LOGS = "logs"  # for all that is private to a machine
+IMPORTS, PACKED_TRACES = f"{LOGS}/imports.jsonl", f"{TRACES}.gz"
 CRASHED = ("failed", "killed")
 UNANSWERED = (*CRASHED, "refused")
 
@@ -29,6 +31,11 @@ Printed = Annotated[str, Field(pattern=r"^\d+\.?\d*([eE][-+]?\d{1,2})?$")]
 
 class Record(BaseModel):
     format: int = FORMAT
+
+    @staticmethod
+    def upgrade(fields: dict[str, Any]) -> dict[str, Any]:
+        """Today's fields, from those of any format."""
+        return fields
 
 
 class Known(BaseModel):
@@ -52,6 +59,7 @@ class Row(Record):
     """One run. A figure that the run never produced is null."""
 
     ndim: ClassVar[int] = 0  # or pandas would take a row, which can be iterated, for a list
+    upgrade = staticmethod(upgrade_row)
 
     key: str  # a hash of everything that determines the result
     experiment: str
@@ -186,6 +194,8 @@ class Heading(BaseModel):
 class Manifest(Record):
     """How a folder's results came about."""
 
+    upgrade = staticmethod(upgrade_manifest)
+
     suite: str
     title: str
     description: str
@@ -282,7 +292,7 @@ def _parse(text: bytes, kind: type[Stored], where: str) -> Stored:
     try:
         fields = json.loads(text.decode("utf-8-sig"))
         if fields["format"] <= FORMAT:
-            return kind.model_validate(fields)
+            return kind.model_validate(kind.upgrade(fields) | {"format": FORMAT})
     except (ValueError, KeyError, TypeError):
         raise InputError(
             f"{where} is damaged, or was not written by bippt. Restore or remove it."

@@ -10,8 +10,10 @@ from pathlib import Path
 
 from bippt_bench.bench.imported_code import Installation
 from bippt_bench.bench.jobs import Outcome, Plan
+from bippt_bench.bench.private import public_message
 from bippt_bench.bench.results import (
     IMPORTS,
+    LOGS,
     MANIFEST,
     ROWS,
     TRACES,
@@ -28,7 +30,7 @@ from bippt_bench.bench.results import (
 from bippt_bench.bench.run_matching import match
 from bippt_bench.errors import InputError
 
-SUITE, SUPERSEDED, LOGS = "suite-as-run.toml", "superseded.jsonl", "logs"
+SUITE, SUPERSEDED = "suite-as-run.toml", "superseded.jsonl"
 OURS = (ROWS, TRACES, IMPORTS, SUITE, SUPERSEDED, "report.html", "report.md", "figures", "tables")
 BUSY = 2.0  # seconds to wait, since Windows replaces no file that even a virus scanner has open
 
@@ -65,7 +67,11 @@ class Folder:
             if row.key in wanted and row.status not in UNANSWERED and _digest(row) in fresh
         }
         _replace(path / MANIFEST, [self.manifest.model_dump_json(indent=1)])
-        _replace(path / SUITE, [plan.suite.text.rstrip("\n")])
+        if plan.suite.path.resolve() != (path / SUITE).resolve():
+            _replace(path / SUITE, [plan.suite.names.in_suite(plan.suite.text).rstrip("\n")])
+        if not (path / LOGS).exists():
+            (path / LOGS).mkdir()
+            _replace(path / LOGS / ".gitignore", ["*"])
         # Rows that the plan no longer asks for are set aside first, and return if it does again.
         if stale := [row for row in current if row.key not in self.rows]:
             _replace(path / SUPERSEDED, dict.fromkeys(r.model_dump_json() for r in aside + stale))
@@ -75,11 +81,11 @@ class Folder:
 
     def add(self, outcome: Outcome) -> None:
         """Store a run. The row goes last, because it marks the run as finished."""
-        row = storable(outcome.row)
+        row = public_row(outcome.row)
         log = self._path / LOGS / f"{row.key}.txt"
         if outcome.output:
-            log.parent.mkdir(exist_ok=True)
-            log.write_text(f"{row.title}\n\n{outcome.output}", "utf-8", "backslashreplace")
+            text = f"{row.title}\n{outcome.row.message}\n\n{outcome.output}"
+            log.write_text(text, "utf-8", "backslashreplace")
             row.message = row.message.rstrip(".") + "."
             row.message += f" Its output is in {LOGS}/{log.name}, beside the results."
         else:
@@ -115,6 +121,10 @@ def store(path: Path, plan: Plan, rows: Iterable[Row]) -> None:
     _replace(path / ROWS, (row.model_dump_json() for row in rows))
 
 
+def public_row(row: Row) -> Row:
+    return storable(row.model_copy(update={"message": public_message(row.message)}))
+
+
 def storable(record: Stored) -> Stored:
     """A file's name may hold bytes that are not UTF-8, and JSON may not. They become escapes."""
     texts = {name: text for name, text in record if isinstance(text, str)}
@@ -124,8 +134,8 @@ def storable(record: Stored) -> Stored:
 
 def own_rows(path: Path, plan: Plan) -> list[Row]:
     """The rows in the folder, provided that it is this suite's."""
-    if not (path / MANIFEST).exists():
-        if found := [file for file in OURS if (path / file).exists()]:
+    if not _holds_something(path / MANIFEST):
+        if found := [file for file in OURS if _holds_something(path / file)]:
             raise InputError(f"{path} holds {found[0]} of other results. Choose another --out.")
         return []
     suite, rows = read_manifest(path).suite, list(read_lines(path / ROWS, Row))
@@ -134,6 +144,10 @@ def own_rows(path: Path, plan: Plan) -> list[Row]:
     if suite != storable(plan.manifest).suite or not related:
         raise InputError(f"{path} holds results of another suite, {suite!r}. Choose another --out.")
     return rows
+
+
+def _holds_something(path: Path) -> bool:
+    return any(path.iterdir()) if path.is_dir() else path.exists() and path.stat().st_size > 0
 
 
 def _replace(path: Path, lines: Iterable[str]) -> None:

@@ -5,11 +5,13 @@ import itertools
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ByteSize, Field
 
+from bippt_bench.bench.private import ShortNames
 from bippt_bench.bench.results import Known, Published, in_words
 from bippt_bench.errors import InputError, unknown, validated
 from bippt_bench.judge.measures import DEFAULT, MEASURES, MeasureName
@@ -83,6 +85,11 @@ class Suite:
     description: str
     experiments: list[Experiment]
     versus: Sides  # names, each for some backend entries, which the report opens by comparing
+
+    @cached_property
+    def names(self) -> ShortNames:
+        """What stands for its absolute paths in the results."""
+        return ShortNames([experiment.model_dump() for experiment in self.experiments])
 
     @classmethod
     def read(cls, path: Path, backends: Sequence[str] = ()) -> "Suite":

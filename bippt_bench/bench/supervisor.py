@@ -22,6 +22,7 @@ from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.bench.results import CRASHED
 from bippt_bench.bench.worker import LISTING, Introduction, Report
 from bippt_bench.bench.worker_output import Output, last_words
+from bippt_bench.errors import LAST_WORDS
 from bippt_bench.machine import KNOWS_PEAK, in_bytes, pinned, resident_together
 from bippt_bench.plugins.process_cleanup import MARK, clear_away, family, how_it_ended, kill, start
 from bippt_bench.solving.driver import Status
@@ -128,7 +129,7 @@ class _Worker:
         outcome = self._follow(job)
         row, output = outcome.row, self._output.take()
         if self._has_died and (words := last_words(output)):
-            row.message += f" It last wrote: {words}"
+            row.message += LAST_WORDS + words
         is_troubled = row.message and row.status != "refused"
         imports = self._listing.read(self._digested)
         return replace(outcome, output=output if is_troubled else "", imports=imports)

@@ -95,11 +95,12 @@ class Work:
         task.threads = self._threads if self._threads > 1 else None  # one is pinned already
         task.structure = row.structure is not False
         run = Run(backend, task, row.time_limit, guarded=job.guarded, charges_judging=False)
+        run.heeds_allowance = True
         self._run = run
         run.execute(self._watch)
         ended = self._so_far()
         is_diagnosed = job.diagnosed and MEASURES[row.measure].has_error
-        if is_diagnosed and run.answer is not None and run.verdict != "ppt-mixture":
+        if is_diagnosed and run.answer is not None and (ended.row.upper or 0) > row.tol:
             self._watch("judging")
             return replace(ended, hint=missing_lower_bound(job.state, run.answer))
         return ended

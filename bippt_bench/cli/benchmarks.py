@@ -1,6 +1,5 @@
 """Commands that run, report and compare benchmarks."""
 
-import shlex
 import sys
 import textwrap
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from bippt_bench.bench.private import public_command
 from bippt_bench.bench.regression_gate import ITERATION_SLACK, SLACK, Allowance, Comparison
 from bippt_bench.bench.results import CRASHED, Results, in_words
 from bippt_bench.cli.console import Plugins, load_plugins, note, progress, say, table
@@ -46,8 +46,9 @@ def run(
 ) -> None:
     """Run a suite, or resume it, and write its report."""
     from bippt_bench.bench.run_suite import carry_out, destination, prepare
+    from bippt_bench.report.report_folder import claim
 
-    command = shlex.join(["bippt", *sys.argv[1:]])
+    command = public_command(sys.argv[1:])
     planned = prepare(suite, load_plugins(plugin), backend or (), trials, command)
     for text in planned.notes[:MOST_LISTED]:
         note(f"note: {text}")
@@ -55,6 +56,7 @@ def run(
         note(f"warning: {text}")
 
     folder = destination(planned, backend or (), out)
+    claim(folder)
     try:
         with progress("runs", len(planned.jobs)) as update:
             results = carry_out(planned, folder, jobs, threads, cluster, force, update)

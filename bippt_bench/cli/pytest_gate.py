@@ -25,7 +25,7 @@ from bippt_bench.bench.regression_gate import (
     why_not_compared,
 )
 from bippt_bench.bench.results import CRASHED, Row
-from bippt_bench.bench.results_folder import Baseline, storable
+from bippt_bench.bench.results_folder import Baseline, public_row
 from bippt_bench.bench.run_suite import plugin_files, prepare
 from bippt_bench.bench.supervisor import Supervisor
 from bippt_bench.errors import InputError
@@ -105,10 +105,10 @@ class Gate:
 
     def _test(self, index: int, item: RunTest) -> None:
         outcome = self._supervisor.run(self._plan.jobs[index])
-        row = storable(outcome.row)
+        row = public_row(outcome.row)
         item.add_report_section("call", "output of the run", outcome.output)
         if row.status in CRASHED:
-            pytest.fail(f"{row.status}: {row.message}", pytrace=False)
+            pytest.fail(f"{row.status}: {outcome.row.message}", pytrace=False)
         item.stored = index, row.model_dump_json()
         if not self._renewing:
             old = self._baseline.rows.get(index)

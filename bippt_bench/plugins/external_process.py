@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from bippt_bench.errors import BackendError, Overrun
+from bippt_bench.errors import LAST_WORDS, BackendError, Overrun
 from bippt_bench.plugins.process_cleanup import clear_away, family, how_it_ended, kill, start
 
 MARK = "BIPPT_PROGRAM"  # as a worker's mark, but for one program
@@ -47,7 +47,7 @@ class RunningProgram:
         if self._process.returncode is not None:
             self.hear_out()
         words = " ".join(self._output.decode(errors="replace").split())
-        return f"the program {fault}" + (f" It last wrote: {words}" if words else "")
+        return f"the program {fault}" + (LAST_WORDS + words if words else "")
 
     def hear_out(self) -> None:
         self._listener.join(LAG)
