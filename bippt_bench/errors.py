@@ -3,7 +3,8 @@
 import reprlib
 import sys
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
@@ -70,6 +71,16 @@ def _describe(error: ValidationError, key: str) -> str:
     if first["type"] == "value_error":
         return first["msg"].removeprefix("Value error, ")
     return f"{name} = {reprlib.repr(first['input'])}: {first['msg'].replace('Input', 'it')}."
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """A write that finds the disk full names no file, so name the place that was being written."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = error.filename or str(path)
+        raise
 
 
 def summary(error: BaseException) -> str:

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info
 
 KNOWS_PEAK = sys.platform == "linux"  # elsewhere the peak of a process cannot be reset
 NO_HUGE_PAGES = 15  # Linux's MADV_NOHUGEPAGE
+ALLOCATORS = ("MALLOC_", "GLIBC_TUNABLES", "PYTHONMALLOC")  # how their variables begin
 PACKAGES = ("bippt-bench", "numpy", "scipy", "numba", "cvxpy", "scs", "qics")
 # For each version of control groups: the process's line in /proc/self/cgroup, the end of the
 # mount's line in /proc/self/mountinfo, the limit's file, and the statistic that cannot be evicted.
@@ -49,6 +50,12 @@ def pinned(threads: int) -> dict[str, str]:
     return dict.fromkeys([*names, "VECLIB_MAXIMUM_THREADS"], str(threads))
 
 
+def worker_environment(threads: int) -> dict[str, str]:
+    """The caller's, less what a notebook or Dask sets there for its own ends."""
+    ours = pinned(threads) | {"MPLBACKEND": "agg"}
+    return {name: v for name, v in os.environ.items() if not name.startswith(ALLOCATORS)} | ours
+
+
 def versions() -> dict[str, str]:
     """The versions of everything that a result depends on."""
     found = {"python": platform.python_version()}
@@ -59,7 +66,14 @@ def versions() -> dict[str, str]:
 
 
 def free_memory() -> float:
-    """The bytes that this process can still get, under a container's limit or a ulimit too."""
+    """The bytes that this process can still get, under a ulimit too."""
+    if allowed := _search("/proc/self/limits", r"Max address space\s+(\d+)"):
+        return max(0, min(shared_memory(), int(allowed) - psutil.Process().memory_info().vms))
+    return shared_memory()
+
+
+def shared_memory() -> float:
+    """The bytes that our processes can still get between them, under a container's limit too."""
     memory = psutil.virtual_memory()
     limits = [memory.available]
     for member, mount, limit, statistic in CGROUPS:
@@ -67,8 +81,6 @@ def free_memory() -> float:
             if (allowed := _search(group / limit, r"(\d+)")) and int(allowed) < memory.total:
                 held = _search(group / "memory.stat", rf"(?m)^{statistic} (\d+)")
                 limits.append(int(allowed) - (int(held) if held else resident()))
-    if allowed := _search("/proc/self/limits", r"Max address space\s+(\d+)"):
-        limits.append(int(allowed) - psutil.Process().memory_info().vms)
     return max(0, min(limits))
 
 
@@ -102,7 +114,7 @@ class MemoryMeter:
         gc.collect()  # or the last run's garbage would make room for this one
         _exempt_from_collection(len(sys.modules))
         self._held, self._code = reset_peak(), _status("RssFile")
-        self._whole = self._backend = self.kept_by_judge = 0
+        self._whole = self._backend = self._at_pause = self.kept_by_judge = 0
         self._before_judging: int | None = None
         self._record = _lifetime_peak()
 
@@ -124,6 +136,15 @@ class MemoryMeter:
             self.peaks()
             kept = reset_peak() - self.baseline() - self._before_judging
             self.kept_by_judge, self._before_judging = max(self.kept_by_judge, kept), None
+
+    def pause(self) -> None:
+        """Until `resume`, what the process takes is not the run's own."""
+        self.peaks()
+        self._at_pause = resident() - self.baseline()
+
+    def resume(self) -> None:
+        self._held += max(0, reset_peak() - self.baseline() - self._at_pause)
+        self._record = _lifetime_peak()
 
     def baseline(self) -> int:
         """The bytes held before the run, and the libraries' code that it was the first to call."""

@@ -1,6 +1,7 @@
 """The one channel for news of long work: a line to the logger `bippt`, every few seconds."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -37,6 +38,18 @@ def step(news: str) -> None:
     if work is not None and now > work.reported + PATIENCE:
         work.reported = now
         LOG.info("%s: %s after %.0f s", work.subject, news, now - work.started)
+
+
+@contextmanager
+def waiting(what: str) -> Iterator[None]:
+    """Say what a block without steps is for, if it takes long."""
+    timer = threading.Timer(PATIENCE, LOG.info, ["Still %s.", what])
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def send_to(show: Callable[[str], None]) -> None:

@@ -2,8 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from decimal import MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any, TypeVar
+
+Key = TypeVar("Key", bound=Hashable)
+Item = TypeVar("Item")
 
 MISSING = "–"
 
@@ -76,6 +81,36 @@ def span(values: Sequence[float]) -> str:
     """
     ends = (min(values), max(values)) if values else (None,)
     return " to ".join(dict.fromkeys(number(end, 3) for end in ends))
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    """Parameters or options in one short line.
+
+    >>> describe({"dims": [2, 3], "noise": 0.5, "xi": 1000.0})
+    'dims=2,3 noise=0.5 xi=1000'
+    >>> describe({"edges": [[0, 1], [1, 2]], "amplitudes": {"00": 1.0, "11": "1j"}})
+    'edges=(0,1),(1,2) amplitudes=00:1,11:1j'
+    """
+    return " ".join(f"{name}={in_words(value)}" for name, value in values.items())
+
+
+def in_words(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        nested = (list, tuple, dict)
+        return ",".join(f"({in_words(v)})" if isinstance(v, nested) else in_words(v) for v in value)
+    if isinstance(value, dict):
+        return ",".join(f"{key}:{in_words(item)}" for key, item in value.items())
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """Items by key, in order of first appearance."""
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
 
 
 def kind_of_parties(dims: Sequence[int]) -> str:

@@ -9,7 +9,6 @@ import pickle
 import sys
 import threading
 import traceback
-from collections.abc import Callable
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
@@ -17,23 +16,25 @@ GREETING = b"bippt: the messages start here\n"  # Python's start-up may print be
 
 
 class Channel:
-    """A thread receives, so that a wait can have a limit. It calls `at_end` if the pipe closes."""
+    """A thread receives, so that a wait can have a limit."""
 
-    def __init__(
-        self, incoming: IO[bytes], outgoing: IO[bytes], at_end: Callable[[], object] = lambda: None
-    ) -> None:
+    def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
         self._incoming, self._outgoing = incoming, outgoing
         self._received: SimpleQueue[Any] = SimpleQueue()
         self._write(GREETING)
-        threading.Thread(target=self._listen, args=[at_end], daemon=True).start()
+        threading.Thread(target=self._listen, daemon=True).start()
 
     @classmethod
-    def to_supervisor(cls, at_end: Callable[[], object]) -> "Channel":
+    def to_supervisor(cls) -> "Channel":
         """Take both pipes away from the backends, which then read nothing and print to stderr."""
         incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(sys.stderr.fileno(), 1)
-        return cls(incoming, outgoing, at_end)
+        return cls(incoming, outgoing)
+
+    @property
+    def is_empty(self) -> bool:
+        return self._received.empty()
 
     def send(self, message: object) -> None:
         self._write(pickle.dumps(message))
@@ -59,7 +60,7 @@ class Channel:
             self._outgoing.write(data)
             self._outgoing.flush()
 
-    def _listen(self, at_end: Callable[[], object]) -> None:
+    def _listen(self) -> None:
         try:
             with self._incoming, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
                 for line in self._incoming:
@@ -68,7 +69,6 @@ class Channel:
                 while True:
                     self._received.put(pickle.load(self._incoming))
         except Exception:
-            traceback.print_exc()  # now, because `at_end` may end the process
+            traceback.print_exc()
         finally:
-            at_end()
             self._received.put(EOFError())

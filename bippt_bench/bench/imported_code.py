@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import io
+import itertools
 import os
 import platform
 import site
@@ -40,12 +41,18 @@ class Installation:
         self.digest = functools.cache(_digest)
         self.origin = functools.cache(_origin)
 
-    def still_has(self, imports: Imports) -> bool:
-        return (
-            all(self.version(name) == version for name, version in imports.packages.items())
-            and all(self.digest(path) == digest for path, digest in imports.files.items())
-            and all(self.origin(name) in (None, path) for name, path in imports.modules.items())
+    def changed(self, imports: Imports) -> str | None:
+        """The name of a package or a file that is no longer as it was imported."""
+        names = itertools.chain(
+            (name for name, then in imports.packages.items() if self.version(name) != then),
+            (Path(path).name for path, then in imports.files.items() if self.digest(path) != then),
+            (
+                name
+                for name, then in imports.modules.items()
+                if self.origin(name) not in (None, then)
+            ),
         )
+        return next(names, None)
 
 
 def list_imports_in(path: Path) -> None:

@@ -7,7 +7,8 @@ import subprocess
 from importlib import metadata
 from pathlib import Path
 
-from bippt_bench.plugins.registry import PluginFile, Source
+from bippt_bench.plugins.plugin_file import PluginFile
+from bippt_bench.plugins.registry import Source
 from bippt_bench.text import printable
 
 PROJECT = Path(__file__).resolve().parents[2]

@@ -13,8 +13,8 @@ from typing import Annotated, NamedTuple
 from pydantic import BaseModel, Field
 
 from bippt_bench.bench.equal_iterations import LEAST_SHARE, lag
-from bippt_bench.bench.results import UNANSWERED, Results, Row
-from bippt_bench.bench.run_matching import match
+from bippt_bench.bench.results import Results, Row
+from bippt_bench.bench.runs import UNANSWERED, match
 from bippt_bench.errors import InputError, validated
 from bippt_bench.machine import in_bytes
 from bippt_bench.text import counted, interval, number

@@ -3,29 +3,24 @@
 import gzip
 import json
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from bippt_bench.bench.imported_code import Imports
-from bippt_bench.bench.old_formats import upgrade_manifest, upgrade_row
+from bippt_bench.bench.old_formats import OLD_IMPORTS, upgrade_manifest, upgrade_row
+from bippt_bench.bench.runs import Measurement, RunSpec
 from bippt_bench.errors import InputError
-from bippt_bench.judge.answer import Guarantee
-from bippt_bench.judge.measures import DEFAULT, MeasureName
-from bippt_bench.judge.verdict import Verdict
-from bippt_bench.solving.driver import Point, Status
+from bippt_bench.solving.driver import Point
 
 FORMAT = 5
 ROWS, TRACES, MANIFEST = "results.jsonl", "traces.jsonl", "manifest.json"
 LOGS = "logs"  # for all that is private to a machine
 IMPORTS, PACKED_TRACES = f"{LOGS}/imports.jsonl", f"{TRACES}.gz"
-CRASHED = ("failed", "killed")
-UNANSWERED = (*CRASHED, "refused")
 
-RowStatus = Literal[Status, "unsupported"]  # the backend lacks the measure, which is no failure
 Printed = Annotated[str, Field(pattern=r"^\d+\.?\d*([eE][-+]?\d{1,2})?$")]
 
 
@@ -38,122 +33,16 @@ class Record(BaseModel):
         return fields
 
 
-class Known(BaseModel):
-    """An instance's optimum, from a source other than the runs."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-    title: Annotated[str, Field(min_length=1)]
-    optimum: Annotated[float, Field(ge=0)]
-    within: Annotated[float, Field(ge=0)]  # the accuracy of that figure
-    source: Annotated[str, Field(min_length=1)]
-    record: tuple[float, float] | None = None  # the best certified interval, for an open problem
-
-    def lies_in(self, lower: float, upper: float) -> bool:
-        return lower - self.within <= self.optimum <= upper + self.within
-
-
-# pandas takes its columns from the fields of a dataclass. All else is left to pydantic.
 @dataclass(init=False, repr=False, eq=False, kw_only=True)
-class Row(Record):
-    """One run. A figure that the run never produced is null."""
+class Row(Measurement, RunSpec, Record):
+    """One run as it is stored: what was asked, and then what was measured."""
 
     ndim: ClassVar[int] = 0  # or pandas would take a row, which can be iterated, for a list
     upgrade = staticmethod(upgrade_row)
 
-    key: str  # a hash of everything that determines the result
-    experiment: str
-    problem: str
-    parameters: dict[str, Any]  # as the suite gave them
-    state: str
-    dims: tuple[int, ...]
-    measure: MeasureName = DEFAULT  # what `lower` and `upper` bound
-    instance: str = ""  # a hash of what was solved, the same on every machine; empty in format 1
-    known: Known | None = None
-    backend: str
-    options: dict[str, Any]  # all of them, defaults too
-    label: str  # the backend's entry in the suite
-    sweep: dict[str, Any]  # the options that this entry sweeps
-    trial: int
-    seed: int
-    tol: float
-    time_limit: float | None
-    structure: bool | None = None  # whether blocks and symmetry were on offer; None before format 3
-    revision: int = 0  # of the backend
-    status: RowStatus = "failed"
-    message: str = ""
-    error: float | None = None
-    violation: float | None = None
-    lower: float | None = None
-    upper: float | None = None
-    verdict: Verdict | None = None
-    cuts_used: int | None = None  # how many cuts carry weight in the backend's answer
-    iterations: int = 0
-    seconds: float = 0.0
-    setup_seconds: float = 0.0
-    compile_seconds: float = 0.0  # part of set-up; not told apart before format 3
-    judge_seconds: float = 0.0
-    peak_memory: int = 0
-    backend_memory: int | None = None  # the peak without the judge's; None before format 4
-    gaps: list[tuple[int, float]] | None = None  # by iterations, for a run with a time limit
-    guarantee: Guarantee | None = None
-    threads: int | None = None
-    machine: str = ""
-
-    @property
-    def case(self) -> str:
-        """The state, in words."""
-        if self.known:
-            return self.known.title
-        return f"{self.family} {describe(self.parameters)}".strip()
-
-    @property
-    def family(self) -> str:
-        """The problem, and which of its states this is where it has several."""
-        return self.problem if self.state == self.problem else f"{self.problem} {self.state}"
-
-    @property
-    def variant(self) -> str:
-        """The backend as configured, in words."""
-        return f"{self.label} {describe(self.sweep)}".strip()
-
-    @property
-    def group(self) -> str:
-        """What all its trials have in common, in words."""
-        return f"{self.experiment}{': ' if self.experiment else ''}{self.variant} on {self.case}"
-
-    @property
-    def title(self) -> str:
-        """The run, in words."""
-        return f"{self.group}, trial {self.trial}"
-
-    @property
-    def answered(self) -> bool:
-        return self.status not in UNANSWERED and self.upper is not None
-
-    @property
-    def identity(self) -> tuple[str, str, str, int]:
-        """What makes this the same run in another folder, whatever has changed in the code."""
-        state = json.dumps([self.family, self.parameters], sort_keys=True)
-        return self.experiment, state, self.variant, self.trial
-
-    @property
-    def terms(self) -> tuple[float, float | None, bool]:
-        """What runs must share to be compared. Before format 3, structure was always on offer."""
-        return self.tol, self.time_limit, self.structure is not False
-
-    @property
-    def gap(self) -> float | None:
-        return None if self.lower is None or self.upper is None else self.upper - self.lower
-
-    @property
-    def backend_seconds(self) -> float:
-        """Set-up and solving, without compilation."""
-        return self.setup_seconds - self.compile_seconds + self.seconds
-
-    @property
-    def total_seconds(self) -> float:
-        return self.backend_seconds + self.judge_seconds
+    @classmethod
+    def of(cls, spec: RunSpec, measured: Measurement) -> "Row":
+        return cls.model_validate(vars(spec) | vars(measured))
 
 
 class Trace(Record):
@@ -167,6 +56,7 @@ class Imported(Record):
     key: str
     row: str
     imports: Imports
+    origins: tuple[str | int, ...] = ()
 
 
 class Published(BaseModel):
@@ -178,7 +68,7 @@ class Published(BaseModel):
     violation: Printed | None = None
     tolerance: Annotated[float, Field(ge=0)] = 0.02
 
-    def covers(self, row: Row) -> bool:
+    def covers(self, row: RunSpec) -> bool:
         """Whether these figures are for the row's state."""
         return all(row.parameters.get(name) == value for name, value in self.parameters.items())
 
@@ -204,10 +94,11 @@ class Manifest(Record):
     command: str
     machine: str
     versions: dict[str, str]
-    versus: dict[str, list[str]] = {}
-    plugins: dict[str, str] = {}  # the package and version of each backend and problem
-    purposes: dict[str, str] = {}  # what each backend is, in a line
-    commit: str | None = None  # of bippt-bench
+    versus: dict[str, list[str]]
+    plugins: dict[str, str]  # the package and version of each backend and problem
+    purposes: dict[str, str]  # what each backend is, in a line
+    one_thread: list[str]  # the backends that use no more, however many they are given
+    commit: str | None  # of bippt-bench
 
 
 Stored = TypeVar("Stored", bound=Record)
@@ -228,6 +119,10 @@ class Results:
         return cls(folder, read_manifest(folder), list(read_lines(folder / ROWS, Row)))
 
     @property
+    def is_finished(self) -> bool:
+        return len(self.rows) >= self.manifest.runs
+
+    @property
     def has_traces(self) -> bool:
         return any((self.folder / name).exists() for name in (PACKED_TRACES, TRACES))
 
@@ -238,7 +133,8 @@ class Results:
 
     def imports(self) -> dict[str, Imports]:
         """The code that each run imported, by its key, where the folder has kept that."""
-        return {one.key: one.imports for one in read_lines(self.folder / IMPORTS, Imported)}
+        files = (read_lines(self.folder / name, Imported) for name in (OLD_IMPORTS, IMPORTS))
+        return {one.key: one.imports for records in files for one in records}
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -264,28 +160,6 @@ def _lines(path: Path) -> Iterator[bytes]:
             yield from file
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path} is damaged. Restore or remove it.") from None
-
-
-def describe(values: Mapping[str, Any]) -> str:
-    """Parameters or options in one short line.
-
-    >>> describe({"dims": [2, 3], "noise": 0.5, "xi": 1000.0})
-    'dims=2,3 noise=0.5 xi=1000'
-    >>> describe({"edges": [[0, 1], [1, 2]], "amplitudes": {"00": 1.0, "11": "1j"}})
-    'edges=(0,1),(1,2) amplitudes=00:1,11:1j'
-    """
-    return " ".join(f"{name}={in_words(value)}" for name, value in values.items())
-
-
-def in_words(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        nested = (list, tuple, dict)
-        return ",".join(f"({in_words(v)})" if isinstance(v, nested) else in_words(v) for v in value)
-    if isinstance(value, dict):
-        return ",".join(f"{key}:{in_words(item)}" for key, item in value.items())
-    if isinstance(value, bool):
-        return str(value).lower()
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _parse(text: bytes, kind: type[Stored], where: str) -> Stored:

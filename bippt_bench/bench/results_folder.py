@@ -1,15 +1,20 @@
-"""Write a results folder or a baseline so that no interruption loses or doubles a finished row."""
+"""Write a results folder so that no interruption loses or doubles a finished row."""
 
 import hashlib
 import json
 import os
+import shutil
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 
 from bippt_bench.bench.imported_code import Installation
-from bippt_bench.bench.jobs import Outcome, Plan
+from bippt_bench.bench.jobs import Job, Outcome
+from bippt_bench.bench.old_formats import OLD_IMPORTS
+from bippt_bench.bench.planning import Plan
 from bippt_bench.bench.private import public_message
 from bippt_bench.bench.results import (
     IMPORTS,
@@ -17,34 +22,41 @@ from bippt_bench.bench.results import (
     MANIFEST,
     ROWS,
     TRACES,
-    UNANSWERED,
     Imported,
     Record,
-    Results,
     Row,
     Stored,
     Trace,
     read_lines,
     read_manifest,
 )
-from bippt_bench.bench.run_matching import match
+from bippt_bench.bench.runs import UNANSWERED, match
 from bippt_bench.errors import InputError
 
 SUITE, SUPERSEDED = "suite-as-run.toml", "superseded.jsonl"
-OURS = (ROWS, TRACES, IMPORTS, SUITE, SUPERSEDED, "report.html", "report.md", "figures", "tables")
+SUPERSEDED_TRACES = f"{LOGS}/superseded-traces.jsonl"
+OURS = (ROWS, TRACES, SUITE, SUPERSEDED, "report.html", "report.md", "figures", "tables", LOGS)
 BUSY = 2.0  # seconds to wait, since Windows replaces no file that even a virus scanner has open
+CHANGES = (  # for each of a job's origins
+    "the backend's code changed",
+    "the state or its generator changed, if only in the last digits",
+    "the number of threads changed",
+)
+
+Reuse = Literal["never", "if interrupted", "always"]
 
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Hold a folder against other runs. The system lets go when this process ends."""
+    """Hold a folder against other runs. Most systems let go when this process ends."""
     from filelock import FileLock, Timeout
 
     try:
         held = FileLock(path / ".lock").acquire(blocking=False)
     except Timeout:
         raise InputError(
-            f"another run is writing to {path}. Wait for it, or choose another --out."
+            f"another run is writing to {path}. Wait for it, or choose another --out. If that run "
+            f"was killed, remove {path / '.lock'}."
         ) from None
     with held:
         yield
@@ -53,62 +65,88 @@ def locked(path: Path) -> Iterator[None]:
 class Folder:
     """A folder that the caller has locked. `rows` holds the finished runs of the plan, by key."""
 
-    def __init__(self, path: Path, plan: Plan, force: bool = False) -> None:
-        self._path, self._keys = path, [job.row.key for job in plan.jobs]
+    def __init__(self, path: Path, plan: Plan, reuse: Reuse) -> None:
+        self.path, self._jobs = path, {job.spec.key: job for job in plan.jobs}
         self.manifest = storable(plan.manifest)
-        current = own_rows(path, plan)
-        aside = list(read_lines(path / SUPERSEDED, Row))
-        if force:
+        current, aside = own_rows(path, plan), list(read_lines(path / SUPERSEDED, Row))
+        was_finished = bool(current) and len(current) >= read_manifest(path).runs
+        is_afresh = reuse == "never" or (reuse == "if interrupted" and was_finished)
+        if is_afresh:
             (path / IMPORTS).unlink(missing_ok=True)
-        wanted, fresh = set(self._keys), _up_to_date(path)
+        self._imported = {one.key: one for one in read_lines(path / IMPORTS, Imported)}
+        self._installation = Installation()
         self.rows = {
             row.key: row
             for row in (*aside, *current)
-            if row.key in wanted and row.status not in UNANSWERED and _digest(row) in fresh
+            if row.key in self._jobs and not self._why_stale(row, self._jobs[row.key])
         }
-        _replace(path / MANIFEST, [self.manifest.model_dump_json(indent=1)])
+        stale = [row for row in current if self.rows.get(row.key) != row]
+        pending = [job for key, job in self._jobs.items() if key not in self.rows]
+        pairs = {} if is_afresh else match(stale, [job.spec for job in pending])
+        self.not_reused = Counter(self._why_stale(stale[i], pending[j]) for i, j in pairs.items())
+
+        # Rows are set aside before they go, and go before the manifest says what is to come.
+        if stale:
+            _replace(path / SUPERSEDED, dict.fromkeys(r.model_dump_json() for r in aside + stale))
+        if current:
+            self.write_in_order()
+        store(path, plan, self.rows.values())
         if plan.suite.path.resolve() != (path / SUITE).resolve():
             _replace(path / SUITE, [plan.suite.names.in_suite(plan.suite.text).rstrip("\n")])
-        if not (path / LOGS).exists():
-            (path / LOGS).mkdir()
-            _replace(path / LOGS / ".gitignore", ["*"])
-        # Rows that the plan no longer asks for are set aside first, and return if it does again.
-        if stale := [row for row in current if row.key not in self.rows]:
-            _replace(path / SUPERSEDED, dict.fromkeys(r.model_dump_json() for r in aside + stale))
-        self.write_in_order()
-        _drop_partial_line(path / TRACES)
-        _drop_partial_line(path / IMPORTS)
+        self._tidy(is_afresh)
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, job: Job, outcome: Outcome) -> None:
         """Store a run. The row goes last, because it marks the run as finished."""
-        row = public_row(outcome.row)
-        log = self._path / LOGS / f"{row.key}.txt"
+        key, message = job.spec.key, outcome.measured.message
+        log = self.path / LOGS / f"{key}.txt"
         if outcome.output:
-            text = f"{row.title}\n{outcome.row.message}\n\n{outcome.output}"
+            text = f"{job.spec.title}\n{message}\n\n{outcome.output}"
             log.write_text(text, "utf-8", "backslashreplace")
-            row.message = row.message.rstrip(".") + "."
-            row.message += f" Its output is in {LOGS}/{log.name}, beside the results."
+            where = f"Its output is in {LOGS}/{log.name}, beside the results."
+            outcome = outcome.amended(message=f"{public_message(message).rstrip('.')}. {where}")
         else:
             log.unlink(missing_ok=True)  # of an earlier try
-        if outcome.imports:
-            imported = Imported(key=row.key, row=_digest(row), imports=outcome.imports)
-            _append(self._path / IMPORTS, imported)
-        _append(self._path / TRACES, Trace(key=row.key, points=outcome.trace))
-        _append(self._path / ROWS, row)
-        self.rows[row.key] = row
+        row = public_row(job, outcome)
+        if outcome.imports is not None:
+            record = {"row": _digest(row), "imports": outcome.imports, "origins": job.origins}
+            _append(self.path / IMPORTS, Imported.model_validate({"key": key, **record}))
+        _append(self.path / TRACES, Trace(key=key, points=outcome.trace))
+        _append(self.path / ROWS, row)
+        self.rows[key] = row
 
     def write_in_order(self) -> list[Row]:
         """Rewrite the rows in the suite's order, whatever order they ended in."""
-        rows = [self.rows[key] for key in self._keys if key in self.rows]
-        _replace(self._path / ROWS, (row.model_dump_json() for row in rows))
+        rows = [self.rows[key] for key in self._jobs if key in self.rows]
+        _replace(self.path / ROWS, (row.model_dump_json() for row in rows))
         return rows
 
+    def _why_stale(self, row: Row, job: Job) -> str:
+        """Empty if the row is the job's answer. Only a key's last run has its trace."""
+        imported = self._imported.get(row.key)
+        if row.status in UNANSWERED:
+            return "it gave no answer"
+        if imported is None or imported.row != _digest(row):
+            return f"{IMPORTS} has no record of its code"
+        for change, then, now in zip(CHANGES, imported.origins, job.origins, strict=False):
+            if then != now:
+                return change
+        if row.key != job.spec.key:
+            return "its settings changed"
+        changed = self._installation.changed(imported.imports)
+        return f"{changed} changed" if changed else ""
 
-def _up_to_date(path: Path) -> set[str]:
-    """The digests of the rows whose code is unchanged. Only a key's last run has its trace."""
-    latest = {one.key: one for one in read_lines(path / IMPORTS, Imported)}
-    installation = Installation()
-    return {one.row for one in latest.values() if installation.still_has(one.imports)}
+    def _tidy(self, is_afresh: bool) -> None:
+        path = self.path
+        (path / LOGS).mkdir(exist_ok=True)
+        if not (path / LOGS / ".gitignore").exists():
+            _replace(path / LOGS / ".gitignore", ["*"])
+        (path / OLD_IMPORTS).unlink(missing_ok=True)
+        for name in (TRACES, IMPORTS, SUPERSEDED_TRACES):
+            _drop_partial_line(path / name)
+        if is_afresh and (path / TRACES).exists():
+            with (path / TRACES).open("rb") as old, (path / SUPERSEDED_TRACES).open("ab") as kept:
+                shutil.copyfileobj(old, kept)
+            (path / TRACES).unlink()
 
 
 def _digest(row: Row) -> str:
@@ -121,8 +159,9 @@ def store(path: Path, plan: Plan, rows: Iterable[Row]) -> None:
     _replace(path / ROWS, (row.model_dump_json() for row in rows))
 
 
-def public_row(row: Row) -> Row:
-    return storable(row.model_copy(update={"message": public_message(row.message)}))
+def public_row(job: Job, outcome: Outcome) -> Row:
+    outcome = outcome.amended(message=public_message(outcome.measured.message))
+    return storable(Row.of(job.spec, outcome.measured))
 
 
 def storable(record: Stored) -> Stored:
@@ -139,7 +178,7 @@ def own_rows(path: Path, plan: Plan) -> list[Row]:
             raise InputError(f"{path} holds {found[0]} of other results. Choose another --out.")
         return []
     suite, rows = read_manifest(path).suite, list(read_lines(path / ROWS, Row))
-    planned = {(job.row.problem, job.row.backend) for job in plan.jobs}
+    planned = {(job.spec.problem, job.spec.backend) for job in plan.jobs}
     related = not rows or any((row.problem, row.backend) in planned for row in rows)
     if suite != storable(plan.manifest).suite or not related:
         raise InputError(f"{path} holds results of another suite, {suite!r}. Choose another --out.")
@@ -185,26 +224,3 @@ def _as_json(record: Record) -> str:
 def _drop_partial_line(path: Path) -> None:
     if path.exists():
         os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
-
-
-class Baseline:
-    """`rows` holds the stored partners by the index of their job, and `orphans` the other rows."""
-
-    def __init__(self, folder: Path, plan: Plan, renewing: bool) -> None:
-        self._folder, self._plan = folder, plan
-        if folder.is_file():
-            raise InputError(f"{folder} is a file. Give the baseline's folder.")
-        if not (renewing or (folder / MANIFEST).exists()):
-            raise InputError(f"{folder} holds no baseline. Make one with --bippt-update.")
-        stored = own_rows(folder, plan) if renewing else Results.read(folder).rows
-        partners = match(stored, [job.row for job in plan.jobs])
-        self.rows = {job: stored[index] for index, job in partners.items()}
-        self.orphans = [row for index, row in enumerate(stored) if index not in partners]
-
-    def renew(self, fresh: Mapping[int, Row]) -> None:
-        """Store these rows. Jobs without a fresh row keep their old one, and orphans go."""
-        self._folder.mkdir(parents=True, exist_ok=True)
-        with locked(self._folder):
-            rows = Baseline(self._folder, self._plan, renewing=True).rows | dict(fresh)
-            store(self._folder, self._plan, [rows[index] for index in sorted(rows)])
-        (self._folder / ".lock").unlink(missing_ok=True)  # the folder is meant to be committed

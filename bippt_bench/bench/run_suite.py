@@ -2,9 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,15 +11,21 @@ from pydantic import BaseModel, Field
 
 from bippt_bench import interrupts
 from bippt_bench.bench.cluster import on_cluster
-from bippt_bench.bench.jobs import Job, Outcome, Plan, in_running_order, plan
-from bippt_bench.bench.results import CRASHED, Results, Row
-from bippt_bench.bench.results_folder import Folder, locked
+from bippt_bench.bench.crew import locally, most_workers
+from bippt_bench.bench.instances import short_hash
+from bippt_bench.bench.planning import Plan, plan
+from bippt_bench.bench.results import Results, Row
+from bippt_bench.bench.results_folder import Folder, Reuse, locked
+from bippt_bench.bench.runs import CRASHED
 from bippt_bench.bench.suite_file import Suite, Trials, backend_entry
-from bippt_bench.bench.supervisor import locally
-from bippt_bench.errors import InputError, unknown, validated
-from bippt_bench.plugins.registry import PluginFile, installed
+from bippt_bench.bench.turns import in_turns
+from bippt_bench.errors import InputError, naming, unknown, validated
+from bippt_bench.plugins.plugin_file import PluginFile, within_reach
+from bippt_bench.plugins.registry import installed
 from bippt_bench.progress import LOG
 from bippt_bench.text import counted, file_name
+
+LONGEST_NAME = 100  # characters in the name of a folder that we choose
 
 PathLike = str | os.PathLike[str]
 
@@ -42,8 +47,9 @@ def run(
     plugins: PathLike | Iterable[PathLike] = (),
     backends: str | Iterable[str] = (),
     force: bool = False,
+    resume: bool = False,
 ) -> list[Row]:
-    """Run a suite, or resume it, and return its rows as they are stored in `out`.
+    """Run a suite, or go on with one that was interrupted, and return the rows in `out`.
 
     `suite` is a TOML file or a built-in name, and the rest are the options of `bippt run`.
     A run that fails is a row with that status. `pandas.DataFrame(rows)` makes a table.
@@ -57,17 +63,25 @@ def run(
             "backends takes texts such as 'lpadmm[xi=100]'. For a class of your own, put it in a "
             "file, and list that in plugins."
         )
+    reuse = reuse_for(force, resume)
+    installed.cache_clear()  # a notebook outlives edits to a plugin's neighbours
     for complaint in installed(files).complaints:
         warnings.warn(complaint, stacklevel=2)
-    planned = prepare(os.fspath(suite), files, names, counts.trials, "bb.run")
+    planned = prepare(os.fspath(suite), files, names, counts.trials, "bb.run", counts.threads)
     for caution in (*planned.notes, *planned.warnings):
         warnings.warn(caution, stacklevel=2)
     folder = destination(planned, names, None if out is None else Path(out))
-    rows = carry_out(planned, folder, counts.jobs, counts.threads, cluster, force).rows
+    rows = carry_out(planned, folder, counts.jobs, cluster, reuse).rows
     if crashed := [row for row in rows if row.status in CRASHED]:
         first = f"{crashed[0].title}: {crashed[0].message}"
         warnings.warn(f"{counted(len(crashed), 'run')} crashed, such as {first}", stacklevel=2)
     return rows
+
+
+def reuse_for(force: bool, resume: bool) -> Reuse:
+    if force and resume:
+        raise InputError("--force reuses no run, and --resume every run that it can. Choose one.")
+    return "never" if force else "always" if resume else "if interrupted"
 
 
 def plugin_files(paths: Iterable[Path]) -> tuple[PluginFile, ...]:
@@ -80,11 +94,14 @@ def prepare(
     backends: Sequence[str],
     trials: int | None,
     command: str,
+    threads: int = 1,
 ) -> Plan:
     """The plan of the suite with this path or name."""
-    for entry in map(backend_entry, backends):  # a mistake here is not the suite's
-        installed(files).backend(entry.name, entry.fixed | next(entry.points()))
-    return plan(Suite.read(suite_path(suite, files), backends), files, trials, command)
+    registry = installed(files)
+    with within_reach(files):
+        for entry in map(backend_entry, backends):  # a mistake here is not the suite's
+            registry.backend(entry.name, entry.fixed | next(entry.points()))
+    return plan(Suite.read(suite_path(suite, files), backends, trials), files, threads, command)
 
 
 def suite_path(suite: str, files: tuple[PluginFile, ...]) -> Path:
@@ -99,7 +116,10 @@ def suite_path(suite: str, files: tuple[PluginFile, ...]) -> Path:
 
 
 def destination(planned: Plan, backends: Sequence[str], out: Path | None) -> Path:
-    folder = out or Path("results", "-".join([planned.suite.path.stem, *map(file_name, backends)]))
+    name = "-".join([planned.suite.path.stem, *map(file_name, backends)])
+    if backends and len(name) > LONGEST_NAME:
+        name = f"{name[: LONGEST_NAME - 9]}-{short_hash(*backends)[:8]}"
+    folder = out or Path("results", name)
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give --out a folder.")
     return folder
@@ -107,31 +127,34 @@ def destination(planned: Plan, backends: Sequence[str], out: Path | None) -> Pat
 
 def carry_out(
     planned: Plan,
-    folder: Path,
-    jobs: int,
-    threads: int,
-    cluster: str | None,
-    force: bool = False,
+    path: Path,
+    slots: int = 1,
+    cluster: str | None = None,
+    reuse: Reuse = "if interrupted",
     progress: Callable[[int], None] = lambda finished: None,
 ) -> Results:
-    """Bring the folder up to date with the plan, running only what it lacks, or all if forced."""
-    execute: Callable[[Sequence[Job]], Generator[Outcome, None, None]]
-    execute = partial(locally, workers=jobs, threads=threads)
-    if cluster is not None:
-        execute = partial(on_cluster, address=cluster, threads=threads)
-    folder.mkdir(parents=True, exist_ok=True)
-    with interrupts.remembered(), locked(folder):
-        store = Folder(folder, planned, force)
-        pending = in_running_order([job for job in planned.jobs if job.row.key not in store.rows])
-        if store.rows:
-            LOG.info(
-                f"Reused {len(store.rows):,} of {counted(len(planned.jobs), 'run')}, whose "
-                "settings and code are unchanged. --force runs them again."
-            )
-        progress(len(store.rows))
-        with closing(execute(pending)) as outcomes:
-            for outcome in outcomes:
-                store.add(outcome)
+    """Bring the folder up to date with the plan, running all that may not be reused."""
+    path.mkdir(parents=True, exist_ok=True)
+    with interrupts.remembered(), naming(path), locked(path):
+        folder = Folder(path, planned, reuse)
+        _say_what_is_reused(folder)
+        pending = (job for job in planned.jobs if job.spec.key not in folder.rows)
+        cases = in_turns(pending, most_workers(slots))
+        progress(len(folder.rows))
+        finished = locally(cases, slots) if cluster is None else on_cluster(cases, cluster)
+        with closing(finished):
+            for job, outcome in finished:
+                folder.add(job, outcome)
                 interrupts.check()
-                progress(len(store.rows))
-        return Results(folder, store.manifest, store.write_in_order())
+                progress(len(folder.rows))
+        return Results(path, folder.manifest, folder.write_in_order())
+
+
+def _say_what_is_reused(folder: Folder) -> None:
+    if folder.rows:
+        LOG.info(
+            f"Reused {len(folder.rows):,} of {counted(folder.manifest.runs, 'run')}, whose "
+            "settings and Python code are unchanged. --force runs them again."
+        )
+    for cause, count in folder.not_reused.items():
+        LOG.info(f"Not reused: {counted(count, 'run')}, because {cause}.")

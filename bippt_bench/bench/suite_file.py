@@ -12,11 +12,13 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, ByteSize, Field
 
 from bippt_bench.bench.private import ShortNames
-from bippt_bench.bench.results import Known, Published, in_words
+from bippt_bench.bench.results import Published
+from bippt_bench.bench.runs import Known
 from bippt_bench.errors import InputError, unknown, validated
 from bippt_bench.judge.measures import DEFAULT, MEASURES, MeasureName
 from bippt_bench.plugins.backend_options import name_and_options
 from bippt_bench.solving.solve_matrix import Positive, Seed
+from bippt_bench.text import in_words
 
 Table = dict[str, Any]
 Sides = dict[str, Annotated[list[str], Field(min_length=1)]]
@@ -92,8 +94,11 @@ class Suite:
         return ShortNames([experiment.model_dump() for experiment in self.experiments])
 
     @classmethod
-    def read(cls, path: Path, backends: Sequence[str] = ()) -> "Suite":
-        """Any `backends` replace the suite's own, along with the values published for those."""
+    def read(cls, path: Path, backends: Sequence[str] = (), trials: int | None = None) -> "Suite":
+        """Any `backends` replace the suite's own, along with the values published for those.
+
+        Any `trials` replace all its counts.
+        """
         where, text = path.name, _decode(path)
         try:
             top = validated(_Top, _tables(tomllib.loads(text), where), where, "key")
@@ -112,6 +117,9 @@ class Suite:
             if backends:
                 experiment.backends = [backend_entry(text) for text in dict.fromkeys(backends)]
                 experiment.published = [p for p in experiment.published if p.backend in backends]
+            if trials:
+                for entry in experiment.backends:
+                    entry.trials = trials
             _check(experiment, here)
             if top.instances and "instances" not in table and experiment.measure != top.measure:
                 raise InputError(

@@ -1,4 +1,4 @@
-"""Keep a worker process within its limits, and replace it when it dies."""
+"""Keep one worker process within its limits."""
 
 import contextlib
 import math
@@ -8,31 +8,42 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Generator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from queue import Empty, SimpleQueue
 
 import psutil
 
+from bippt_bench import progress
 from bippt_bench.bench.channel import Channel
 from bippt_bench.bench.imported_code import Listing
 from bippt_bench.bench.jobs import Job, Outcome
-from bippt_bench.bench.results import CRASHED
+from bippt_bench.bench.limits import Deadline, MemoryLedger
+from bippt_bench.bench.runs import CRASHED, Measurement
 from bippt_bench.bench.worker import LISTING, Introduction, Report
 from bippt_bench.bench.worker_output import Output, last_words
 from bippt_bench.errors import LAST_WORDS
-from bippt_bench.machine import KNOWS_PEAK, in_bytes, pinned, resident_together
-from bippt_bench.plugins.process_cleanup import MARK, clear_away, family, how_it_ended, kill, start
+from bippt_bench.machine import KNOWS_PEAK, in_bytes, resident_together, worker_environment
+from bippt_bench.plugins.process_cleanup import (
+    MARK,
+    Watchdog,
+    clear_away,
+    family,
+    how_it_ended,
+    kill,
+    start,
+)
 from bippt_bench.solving.driver import Status
 
 POLL = 0.05  # seconds between looks at the clock and the memory
 RECOUNT = 0.5  # seconds between searches for a worker's children, which are slow
 SETTLE = 0.5  # seconds for a new child to start, until when Wine reports our own size as its size
 DUTY = 0.05  # the most of its time that a supervisor spends on measuring memory
-GRACE = 2.0  # seconds past the time limit, plus a tenth of it, to hand in a last answer
-OFF_THE_CLOCK = 300.0  # seconds for imports, compilation or one judgement, under a time limit
+AWAITED = {
+    "loading": "loading its code",
+    "compiling": "compiling, which is cached and charged to no run",
+    "structure": "finding the state's structure",
+    "judging": "the judge is at work",
+}
 # The worker makes its own folder, so that there is never one without a process to remove it.
 START = (
     f"import os; os.mkdir(os.environ[{MARK!r}], 0o700); "
@@ -41,192 +52,163 @@ START = (
 
 
 class Supervisor:
-    """Owns one worker process, which it reuses while one entry's runs end well.
+    """Its worker is a plain subprocess, because Dask's are daemons and may not fork children."""
 
-    So whatever a backend does to its process, no other backend meets it.
-    """
-
-    def __init__(self, threads: int = 1) -> None:
-        self._threads = threads
-        self._worker: _Worker | None = None
-        self._entry: object = None
-        self._closed = False
-
-    def run(self, job: Job) -> Outcome:
-        worker = self._worker
-        if worker and (job.entry != self._entry or worker.process.poll() is not None):
-            worker.kill()  # even one that died while idle may have left something
-            worker = None
-        worker = self._worker = worker or _Worker(self._threads)
-        self._entry = job.entry
-        if self._closed:  # while the worker was starting
-            worker.kill()
-            raise CancelledError
-        outcome = worker.run(job)
-        if outcome.row.status in CRASHED:  # whatever the backend left behind goes too
-            worker.kill()
-        return outcome
-
-    def close(self) -> None:
-        self._closed = True
-        if self._worker is not None:
-            self._worker.kill()
-
-
-def locally(jobs: Sequence[Job], workers: int, threads: int) -> Generator[Outcome, None, None]:
-    """Run jobs on this machine, and yield each outcome as it ends."""
-    supervisors = [Supervisor(threads) for _ in range(workers)]
-    idle: SimpleQueue[Supervisor] = SimpleQueue()
-    for supervisor in supervisors:
-        idle.put(supervisor)
-
-    def run(job: Job) -> Outcome:
-        supervisor = idle.get()
-        try:
-            return supervisor.run(job)
-        finally:
-            idle.put(supervisor)
-
-    pool = ThreadPoolExecutor(workers)
-    finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
-    try:
-        for job in jobs:
-            pool.submit(run, job).add_done_callback(finished.put)
-        for _ in jobs:
-            yield _next(finished).result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        for supervisor in supervisors:
-            supervisor.close()
-
-
-def _next(finished: SimpleQueue[Future[Outcome]]) -> Future[Outcome]:
-    """Wait in short spells, because on Windows Ctrl-C cannot end a wait."""
-    while True:
-        with contextlib.suppress(Empty):
-            return finished.get(timeout=POLL)
-
-
-class _Worker:
-    """A plain subprocess, because Dask's workers are daemons and may not fork children."""
-
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, watchdog: Watchdog) -> None:
         self._output = Output()
         self._folder = str(Path(tempfile.gettempdir(), f"bippt-{secrets.token_hex(6)}"))
         self._listing = Listing(Path(self._folder, LISTING))
         self._digested: frozenset[str] = frozenset()
+        self._warmed: set[tuple[object, ...]] = set()
         self._members: list[psutil.Process] = []
         self._counted, self._has_died = -math.inf, False
+        watchdog.watch(self._folder)
         command = [sys.executable, "-P", "-u", "-c", START]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._output.pipe}
-        self.process = start(command, self._folder, MARK, pinned(threads), **pipes)
-        assert self.process.stdout is not None
-        assert self.process.stdin is not None
-        self._channel = Channel(self.process.stdout, self.process.stdin)
-        self._head = psutil.Process(self.process.pid)
+        self._process = start(command, self._folder, MARK, worker_environment(threads), **pipes)
+        assert self._process.stdout is not None
+        assert self._process.stdin is not None
+        self._channel = Channel(self._process.stdout, self._process.stdin)
+        self._head = psutil.Process(self._process.pid)
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def usage(self) -> tuple[int, float]:
+        """The bytes that the worker and its known children hold, and their processor time."""
+        held, busy = 0, 0.0
+        for member in self._members or [self._head]:
+            with contextlib.suppress(psutil.Error):
+                held, busy = held + member.memory_info().rss, busy + sum(member.cpu_times()[:2])
+        return held, busy
 
     def run(self, job: Job) -> Outcome:
-        outcome = self._follow(job)
-        row, output = outcome.row, self._output.take()
-        if self._has_died and (words := last_words(output)):
-            row.message += LAST_WORDS + words
-        is_troubled = row.message and row.status != "refused"
-        imports = self._listing.read(self._digested)
-        return replace(outcome, output=output if is_troubled else "", imports=imports)
-
-    def _follow(self, job: Job) -> Outcome:
-        limit, most = job.row.time_limit or math.inf, job.memory_limit or math.inf
-        report: Report | None = None
-        peak = held = 0
-        by_backend = {-math.inf: 0}  # each new high of the samples in its own time, by the moment
-        started = heard = due = time.monotonic()
-
-        def ended(status: Status, message: str) -> Outcome:
-            last = report.outcome if report else Outcome(job.row, [])
-            row = last.row.model_copy(update={"status": status, "message": message})
-            row.seconds += max(0.0, time.monotonic() - started - row.total_seconds)
-            row.peak_memory = max(row.peak_memory, peak)
-            row.backend_memory = None  # the worker could not measure it to the end
-            return Outcome(row, last.trace)
-
-        try:
-            self._channel.send(job)
-            while True:
-                if message := self._channel.receive(POLL):
-                    heard = time.monotonic()
-                    if isinstance(message, Outcome):
-                        return _with_samples(message, held, max(by_backend.values()), most)
-                    if isinstance(message, Introduction):
-                        self._head, self._digested = psutil.Process(message.pid), message.digested
-                        self._listing.open()
-                    else:
-                        report = message
-                        started = heard if message.phase == "started" else started
-                        # A later sample may have seen the judge while this report was on its way.
-                        by_backend = {t: size for t, size in by_backend.items() if t < report.sent}
-                elif self.process.poll() is not None:
-                    raise EOFError
-                now = time.monotonic()
-                on_the_clock = report is not None and report.phase != "judging"
-                if report and now > due:
-                    effort = time.thread_time()
-                    baseline = report.outcome.baseline
-                    sample = self._resident(baseline + most, age=now - started)
-                    held = max(held, sample)
-                    own = sample - report.kept_by_judge
-                    is_needed = len(self._members) > 1 or not KNOWS_PEAK
-                    if on_the_clock and is_needed and own > max(by_backend.values()):
-                        by_backend[time.perf_counter()] = own
-                    peak = held - baseline
-                    due = now + max(POLL, (time.thread_time() - effort) / DUTY)
-                if peak > most:
-                    return ended("killed", _too_large(peak, most))
-                judged = report.outcome.row.judge_seconds if report else 0.0
-                patience = GRACE if on_the_clock else OFF_THE_CLOCK
-                if now > max(started + judged + 1.1 * limit, heard) + patience:
-                    self.kill()
-                    cause = f"it did not stop at the time limit of {limit:g} s."
-                    return ended("time-limit" if report else "killed", cause)
-        except (EOFError, OSError, psutil.NoSuchProcess):
-            return ended("failed", self._cause_of_death())
+        """A new kind of job is begun once off the clock. A fault in that try is the job's own."""
+        if job.kind not in self._warmed:
+            first = self._run(replace(job, warming=True))
+            if first.measured.was_stopped or first.measured.status == "refused":
+                return first
+            self._warmed.add(job.kind)
+        return self._run(job)
 
     def kill(self) -> None:
         known = [*self._members, *family(self._head)]
         shutil.rmtree(self._folder, ignore_errors=True)  # first too, in case we are killed next
-        kill(self.process)
+        kill(self._process)
         self._listing.close()
         clear_away(self._folder, known)
         self._channel.close()
 
-    def _resident(self, allowed: float, age: float) -> int:
+    def _run(self, job: Job) -> Outcome:
+        outcome = self._follow(job)
+        measured, output = outcome.measured, self._output.take()
+        if self._has_died and (words := last_words(output)):
+            outcome = outcome.amended(message=measured.message + LAST_WORDS + words)
+        imports = self._listing.read(self._digested)
+        if measured.status in CRASHED:  # whatever the backend left behind goes too
+            self.kill()
+        return replace(outcome, output=output if measured.was_stopped else "", imports=imports)
+
+    def _follow(self, job: Job) -> Outcome:
+        deadline = Deadline(job.spec.time_limit or math.inf, job.warming)
+        ledger = MemoryLedger(job.memory_limit or math.inf)
+        last = Outcome(Measurement(status="failed", started=time.time()))
+        looked = due = time.monotonic()
+        announced: set[str] = set()
+        try:
+            self._channel.send(job)
+            while True:
+                message = self._channel.receive(POLL)
+                now = time.monotonic()
+                deadline, looked = deadline.after(now - looked), now
+                if isinstance(message, Outcome):
+                    return _completed(message, deadline, ledger)
+                if isinstance(message, Introduction):
+                    self._head, self._digested = psutil.Process(message.pid), message.digested
+                    self._listing.open()
+                elif isinstance(message, Report):
+                    last, phase = message.outcome, message.phase
+                    deadline = deadline.told(phase, last.measured.backend_seconds)
+                    ledger = ledger.told(phase, last.baseline, message.kept_by_judge, message.sent)
+                elif not self.is_alive:
+                    raise EOFError
+                if ledger.baseline and now > due and self._channel.is_empty:
+                    effort = time.thread_time()
+                    ledger = self._sampled(ledger, age=deadline.watched)
+                    due = now + max(POLL, (time.thread_time() - effort) / DUTY)
+                if ledger.is_over:
+                    cause = _too_large(ledger.latest, ledger.limit)
+                    return _stopped(last, "killed", cause, deadline, ledger)
+                if deadline.has_passed:
+                    return self._overrun(last, deadline, ledger)
+                _announce(job, deadline, announced)
+        except (EOFError, OSError, psutil.NoSuchProcess):
+            return _stopped(last, "failed", self._cause_of_death(), deadline, ledger)
+
+    def _sampled(self, ledger: MemoryLedger, age: float) -> MemoryLedger:
         """A young run is searched more often, or a short-lived program would go unseen."""
         if time.monotonic() > self._counted + min(RECOUNT, age / 4):
             self._members, self._counted = family(self._head), time.monotonic()
-        held = resident_together(self._members)
-        if held <= allowed:
-            return held
-        # A child that is just starting or ending can be counted twice, hence the second look.
-        if len(self._members) > 1 and not KNOWS_PEAK:
-            time.sleep(SETTLE)
-        return resident_together(self._members)
+        held, has_children = resident_together(self._members), len(self._members) > 1
+        if held - ledger.baseline > ledger.allowed:
+            # A child that is just starting or ending can be counted twice, hence the second look.
+            if has_children and not KNOWS_PEAK:
+                time.sleep(SETTLE)
+            held = resident_together(self._members)
+        if not self._channel.is_empty:  # the sample may belong to a phase that we have yet to hear
+            return ledger
+        return ledger.sampled(held, time.perf_counter(), has_children or not KNOWS_PEAK)
+
+    def _overrun(self, last: Outcome, deadline: Deadline, ledger: MemoryLedger) -> Outcome:
+        was_paused = self._head.status() == psutil.STATUS_STOPPED
+        self.kill()
+        status: Status = "killed" if deadline.phase in ("loading", "compiling") else "time-limit"
+        cause = f"it did not stop at the time limit of {deadline.limit:g} s."
+        return replace(_stopped(last, status, cause, deadline, ledger), was_paused=was_paused)
 
     def _cause_of_death(self) -> str:
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self.process.wait(1)
+            self._process.wait(1)
         self.kill()
         self._has_died = True
-        return f"the worker process ended {how_it_ended(self.process.returncode)}."
+        return f"the worker process ended {how_it_ended(self._process.returncode)}."
 
 
-def _with_samples(outcome: Outcome, held: int, by_backend: int, most: float) -> Outcome:
+def _completed(outcome: Outcome, deadline: Deadline, ledger: MemoryLedger) -> Outcome:
     """On Linux the worker measures itself exactly, but only samples can see its children."""
-    row = outcome.row
-    row.peak_memory = max(row.peak_memory, held - outcome.baseline)
-    if row.backend_memory is not None:
-        row.backend_memory = max(row.backend_memory, by_backend - outcome.baseline)
-    if row.peak_memory > most and row.status != "refused":
-        row.status, row.message = "killed", _too_large(row.peak_memory, most)
+    measured = outcome.measured
+    peak = max(measured.peak_memory, ledger.peak)
+    outcome = outcome.amended(peak_memory=peak)
+    if measured.backend_memory is not None:
+        outcome = outcome.amended(backend_memory=max(measured.backend_memory, ledger.backend_peak))
+    if peak > ledger.limit and measured.status != "refused":
+        outcome = outcome.amended(status="killed", message=_too_large(peak, ledger.limit))
+    if deadline.shows_a_pause(measured.backend_seconds, outcome.busy_seconds):
+        return replace(outcome, was_paused=True)
     return outcome
+
+
+def _stopped(
+    last: Outcome, status: Status, message: str, deadline: Deadline, ledger: MemoryLedger
+) -> Outcome:
+    """The last report is what remains of the run."""
+    return last.amended(
+        status=status,
+        message=message,
+        seconds=last.measured.seconds + deadline.silent * deadline.is_on_the_clock,
+        peak_memory=max(last.measured.peak_memory, ledger.peak, ledger.latest),
+        backend_memory=None,  # the worker could not measure it to the end
+    )
+
+
+def _announce(job: Job, deadline: Deadline, announced: set[str]) -> None:
+    """Say once what each long wait is for."""
+    waited = deadline.spent + deadline.silent if deadline.is_on_the_clock else deadline.silent
+    what = AWAITED.get(deadline.phase, "warming its worker" if job.warming else "solving")
+    if waited > progress.PATIENCE and what not in announced:
+        announced.add(what)
+        progress.LOG.info("%s: %s.", job.spec.title, what)
 
 
 def _too_large(peak: float, most: float) -> str:

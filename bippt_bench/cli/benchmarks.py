@@ -10,11 +10,13 @@ from typer import Argument, Option
 
 from bippt_bench.bench.private import public_command
 from bippt_bench.bench.regression_gate import ITERATION_SLACK, SLACK, Allowance, Comparison
-from bippt_bench.bench.results import CRASHED, Results, in_words
+from bippt_bench.bench.results import Results
+from bippt_bench.bench.runs import CRASHED
 from bippt_bench.cli.console import Plugins, load_plugins, note, progress, say, table
 from bippt_bench.plugins.contract import Plugin
 from bippt_bench.plugins.registry import installed, purpose
-from bippt_bench.text import counted
+from bippt_bench.progress import waiting
+from bippt_bench.text import counted, in_words
 
 MOST_LISTED = 20
 BACKEND = "NAME[KEY=VALUE,...]"
@@ -26,7 +28,7 @@ def run(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Where results go. [default: results/SUITE]")
     ] = None,
-    jobs: Annotated[int, Option(min=1, max=1024, help="Runs at a time.")] = 1,
+    jobs: Annotated[int, Option(min=1, max=1024, help="Cases at a time.")] = 1,
     trials: Annotated[
         int | None, Option(min=1, max=100_000, help="Replace every trial count of the suite.")
     ] = None,
@@ -43,13 +45,17 @@ def run(
         ),
     ] = None,
     force: Annotated[bool, Option("--force", help="Reuse no stored run.")] = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Reuse the runs of a finished suite too.")
+    ] = False,
 ) -> None:
-    """Run a suite, or resume it, and write its report."""
-    from bippt_bench.bench.run_suite import carry_out, destination, prepare
+    """Run a suite, or finish an interrupted one, and write its report."""
+    from bippt_bench.bench.run_suite import carry_out, destination, prepare, reuse_for
     from bippt_bench.report.report_folder import claim
 
+    reuse = reuse_for(force, resume)
     command = public_command(sys.argv[1:])
-    planned = prepare(suite, load_plugins(plugin), backend or (), trials, command)
+    planned = prepare(suite, load_plugins(plugin), backend or (), trials, command, threads)
     for text in planned.notes[:MOST_LISTED]:
         note(f"note: {text}")
     for text in planned.warnings:
@@ -59,7 +65,7 @@ def run(
     claim(folder)
     try:
         with progress("runs", len(planned.jobs)) as update:
-            results = carry_out(planned, folder, jobs, threads, cluster, force, update)
+            results = carry_out(planned, folder, jobs, cluster, reuse, update)
     except KeyboardInterrupt:
         note(f"Interrupted. The finished runs are in {folder}; the same command resumes.")
         raise typer.Exit(130) from None
@@ -69,7 +75,9 @@ def run(
     for row in troubled[:MOST_LISTED]:
         note(f"{row.status}: {row.variant} on {row.case}, trial {row.trial}: {row.message}")
     if crashed := [row for row in results.rows if row.status in CRASHED]:
-        note(f"{counted(len(crashed), 'run')} failed or got killed. The same command tries again.")
+        note(
+            f"{counted(len(crashed), 'run')} failed or got killed. --resume tries only those again."
+        )
         raise typer.Exit(1)
 
 
@@ -191,7 +199,8 @@ def _report(folders: list[Results], out: Path | None = None) -> None:
     from bippt_bench.report.report_data import ReportData
 
     data = ReportData(*folders)
-    page = build.write(data, out)
+    with waiting("writing the report"):
+        page = build.write(data, out)
     ranking = who_wins.main_ranking(data)
     shown = []
     for part in data.parts:

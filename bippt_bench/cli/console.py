@@ -10,7 +10,8 @@ from typing import Annotated
 
 import typer
 
-from bippt_bench.plugins.registry import PluginFile, installed
+from bippt_bench.plugins.plugin_file import PluginFile
+from bippt_bench.plugins.registry import installed
 from bippt_bench.text import printable
 
 Plugins = Annotated[

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from bippt_bench import progress
-from bippt_bench.bench.results import in_words
 from bippt_bench.cli import counts_texts, shared_options
 from bippt_bench.cli.console import note, say, table
 from bippt_bench.cli.shared_options import Json, Proof, Select, StateFile, TimeLimit, Words
@@ -22,7 +21,7 @@ from bippt_bench.own_files import FIGURE
 from bippt_bench.physics.cuts import Dims
 from bippt_bench.physics.states import State
 from bippt_bench.solving.solve_matrix import threshold
-from bippt_bench.text import counted, interval, lower_bound, p_value
+from bippt_bench.text import counted, in_words, interval, lower_bound, p_value
 
 if TYPE_CHECKING:
     from bippt_bench.counts.testing.certifying import Evidence

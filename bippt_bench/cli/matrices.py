@@ -22,6 +22,7 @@ from bippt_bench.cli.shared_options import (
 )
 from bippt_bench.cli.solve_many import Solver
 from bippt_bench.cli.witness_file import WITNESS, write_witness
+from bippt_bench.errors import naming
 from bippt_bench.judge.certificate_file import CERTIFICATE
 from bippt_bench.judge.measures import DEFAULT, MEASURES
 from bippt_bench.judge.measures.base import Measure
@@ -154,7 +155,7 @@ def export(
     for state, program, path in zip(states, programs, paths, strict=True):
         stream = path.open("w", encoding="ascii")
         try:
-            with stream:
+            with naming(path), stream:
                 program.write(stream)
         except BaseException:
             if path.is_file() and not path.is_symlink():

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from bippt_bench.bench.results import in_words
 from bippt_bench.cli.console import say
 from bippt_bench.judge.measures.base import Measure
 from bippt_bench.physics.cuts import cut_name
 from bippt_bench.physics.states import State
 from bippt_bench.solving.results import Biseparability, Bounds, Result
-from bippt_bench.text import counted, interval, lower_bound, separable, upper_bound
+from bippt_bench.text import counted, in_words, interval, lower_bound, separable, upper_bound
 
 MOST_CUTS = 15
 ABOUT_A_FILE = (

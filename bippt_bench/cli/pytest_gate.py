@@ -8,12 +8,14 @@ import inspect
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pytest
 
-from bippt_bench.bench.jobs import in_running_order
+from bippt_bench.bench.baseline import Baseline
+from bippt_bench.bench.crew import Crew
 from bippt_bench.bench.regression_gate import (
     FEWEST_TRIALS,
     MISSING,
@@ -24,10 +26,11 @@ from bippt_bench.bench.regression_gate import (
     slowdown,
     why_not_compared,
 )
-from bippt_bench.bench.results import CRASHED, Row
-from bippt_bench.bench.results_folder import Baseline, public_row
+from bippt_bench.bench.results import Row
+from bippt_bench.bench.results_folder import public_row
 from bippt_bench.bench.run_suite import plugin_files, prepare
-from bippt_bench.bench.supervisor import Supervisor
+from bippt_bench.bench.runs import CRASHED, RunSpec
+from bippt_bench.bench.turns import in_turns
 from bippt_bench.errors import InputError
 from bippt_bench.judge.measures import DEFAULT
 from bippt_bench.plugins.registry import installed
@@ -83,12 +86,12 @@ class Gate:
             self._notes += installed(files).complaints
             self._plan = prepare(option.bippt, files, option.bippt_backend or (), None, "pytest")
             self._baseline = Baseline(here / option.bippt_baseline, self._plan, self._renewing)
-            self._supervisor = Supervisor()
+            self._crew = Crew()
         except InputError as error:
             raise pytest.UsageError(*self._notes, str(error)) from None
         self._notes += self._plan.warnings
         self._is_built_in = self._plan.suite.path in installed(files).suites.values()
-        config.add_cleanup(self._supervisor.close)
+        config.add_cleanup(self._crew.close)
         # A test's id names the suite, which pytest would take for a file to collect.
         ids = [(argument, *argument.partition("::")) for argument in config.args]
         name = self._plan.suite.path.name
@@ -96,19 +99,19 @@ class Gate:
         self._wanted = set(own.values())
         config.args[:] = [argument for argument in config.args if argument not in own]
 
-    def tests(self) -> Iterator[tuple[Row, Callable[[RunTest], None]]]:
-        places = {job.row.key: index for index, job in enumerate(self._plan.jobs)}
-        for job in in_running_order(self._plan.jobs):
-            yield job.row, partial(self._test, places[job.row.key])
+    def tests(self) -> Iterator[tuple[RunSpec, Callable[[RunTest], None]]]:
+        places = {job.spec.key: index for index, job in enumerate(self._plan.jobs)}
+        for job in chain.from_iterable(in_turns(self._plan.jobs)):
+            yield job.spec, partial(self._test, places[job.spec.key])
         for row in () if self._renewing else self._baseline.orphans:
             yield row, lambda item: pytest.fail(f"{MISSING}. {ACCEPT}", pytrace=False)
 
     def _test(self, index: int, item: RunTest) -> None:
-        outcome = self._supervisor.run(self._plan.jobs[index])
-        row = public_row(outcome.row)
+        outcome = self._crew.run(self._plan.jobs[index])
+        row = public_row(self._plan.jobs[index], outcome)
         item.add_report_section("call", "output of the run", outcome.output)
         if row.status in CRASHED:
-            pytest.fail(f"{row.status}: {outcome.row.message}", pytrace=False)
+            pytest.fail(f"{row.status}: {outcome.measured.message}", pytrace=False)
         item.stored = index, row.model_dump_json()
         if not self._renewing:
             old = self._baseline.rows.get(index)
@@ -136,7 +139,8 @@ class Gate:
         while old.answered and any(slowdown(trials[-1:], self._allowance)):
             if len(trials) == FEWEST_TRIALS:
                 return list(slowdown(trials, self._allowance))
-            trials.append((old, self._supervisor.run(self._plan.jobs[index]).row))
+            job = self._plan.jobs[index]
+            trials.append((old, public_row(job, self._crew.run(job))))
         return []
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)

@@ -15,7 +15,8 @@ from bippt_bench.cli.shared_options import TimeLimit
 from bippt_bench.physics.states import State
 from bippt_bench.plugins.backend_options import key_and_value, name_and_options
 from bippt_bench.plugins.contract import Backend
-from bippt_bench.plugins.registry import DEFAULT_BACKEND, PluginFile, installed
+from bippt_bench.plugins.plugin_file import PluginFile, for_spawning, within_reach
+from bippt_bench.plugins.registry import DEFAULT_BACKEND, installed
 from bippt_bench.solving.results import Bounds, Result
 
 Outcome = TypeVar("Outcome", bound=Bounds)
@@ -45,11 +46,13 @@ class Solver:
         """What solves a list of states. A mistake in the backend shows now, before any is read."""
         name, options = name_and_options(self.backend)
         options |= dict(map(key_and_value, self.option or ()))
-        build = partial(_backend, name, options, load_plugins(self.plugin))
-        build()
+        plugins = load_plugins(self.plugin)
+        build = partial(_backend, name, options, plugins)
+        with within_reach(plugins):
+            build()
         given = {"tol": self.tol, "time_limit": self.time_limit, "threads": self.threads}
         measure = partial(measure, seed=self.seed, **given)
-        return partial(_each, partial(_solve, measure, build), self.jobs)
+        return partial(_each, partial(_solve, measure, build, plugins), self.jobs)
 
 
 def _backend(name: str, options: dict[str, Any], plugins: tuple[PluginFile, ...]) -> Backend:
@@ -75,6 +78,12 @@ def _each(
         note("A refused state gets only the bounds that need no solver.")
 
 
-def _solve(measure: Callable[..., Outcome], build: Callable[[], Backend], state: State) -> Outcome:
-    with redirect_stdout(sys.stderr):  # a backend that prints must not spoil the results
+def _solve(
+    measure: Callable[..., Outcome],
+    build: Callable[[], Backend],
+    plugins: tuple[PluginFile, ...],
+    state: State,
+) -> Outcome:
+    # A backend that prints must not spoil the results.
+    with redirect_stdout(sys.stderr), within_reach(plugins), for_spawning(plugins):
         return measure(state, backend=build())

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bippt_bench.errors import InputError
+from bippt_bench.errors import InputError, naming
 from bippt_bench.own_files import Output
 from bippt_bench.physics.cuts import Array
 
@@ -28,7 +28,7 @@ def require(holds: bool | np.bool_, otherwise: str) -> None:
 
 def write(path: Path, kind: str, arrays: Mapping[str, Any]) -> None:
     CERTIFICATE.claim(path)
-    with path.open("wb") as file:  # given a name, NumPy would add a suffix of its own
+    with naming(path), path.open("wb") as file:  # given a name, NumPy would add a suffix
         np.savez_compressed(file, format=FORMAT, kind=kind, **arrays)
 
 

@@ -109,6 +109,7 @@ class Backend(Plugin):
     requires: ClassVar[tuple[str, ...]] = ()  # heavy modules, imported before the clock starts
     heeds_effects: ClassVar[bool] = False  # whether it can solve a task that has `effects`
     stops_on_gap: ClassVar[bool] = True  # False leaves stopping to the backend's own rule
+    uses_threads: ClassVar[bool] = True  # False says that `task.threads` gains it nothing
     revision: ClassVar[int] = 0  # the gate compares iterations only between equal revisions
 
     @abstractmethod

@@ -69,8 +69,9 @@ def running(
     """Start the program in `folder`. Afterwards, kill all that it started and remove the folder."""
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     words = [_on_path(command[0]), *command[1:]]
+    environment = {**os.environ, **UTF8, **variables}
     try:
-        process = start(words, str(folder), MARK, {**UTF8, **variables}, cwd=folder, **pipes)
+        process = start(words, str(folder), MARK, environment, cwd=folder, **pipes)
     except OSError as error:
         raise BackendError(
             f"{command[0]} cannot be started: {error.strerror}. Install it, or correct `command`."

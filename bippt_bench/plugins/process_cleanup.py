@@ -1,6 +1,6 @@
 """Start a process apart from ours, and leave nothing of it behind: no child, and no temporary file.
 
-A worker's last act is to run this file as a script, so it imports nothing else of the package.
+The watchdog runs this file as a script, so it imports nothing else of the package.
 """
 
 import contextlib
@@ -11,24 +11,27 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 import psutil
 
 MARK = "BIPPT_WORKER"  # names the worker's temporary folder, and is inherited by all that it starts
 PATIENCE = 5.0  # seconds for killed processes to go, and to let go of their files
+APART: dict[str, Any] = {  # from the terminal and its signals
+    "start_new_session": True,  # Windows ignores this, and other systems the next
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
 
 
 def start(
-    command: Sequence[str], folder: str, mark: str, variables: Mapping[str, str], **options: Any
+    command: Sequence[str], folder: str, mark: str, environment: Mapping[str, str], **options: Any
 ) -> subprocess.Popen[bytes]:
     """A process that Ctrl-C does not reach, and whose temporary files go into `folder`."""
     own = dict.fromkeys([mark, "TMPDIR", "TEMP", "TMP"], folder)
     return subprocess.Popen(
         command,
-        env={**os.environ, **variables, **own},
-        start_new_session=True,  # Windows ignores this, and other systems the next
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        env={**environment, **own},
+        **APART,
         **options,
     )
 
@@ -68,17 +71,28 @@ def clear_away(
         time.sleep(0.005)
 
 
-def abandon() -> NoReturn:
-    """End a worker whose supervisor is gone. Another process tidies up once its threads stop."""
-    try:
-        # Its children lose their pipes with it, and may die and leave orphans, so list them now.
-        worker = psutil.Process()
-        known = [str(process.pid) for process in family(worker)]
-        unmarked = dict(os.environ)
-        arguments = [unmarked.pop(MARK), str(worker.create_time()), *known]
-        subprocess.Popen([sys.executable, "-P", __file__, *arguments], env=unmarked)
-    finally:
-        os._exit(1)
+class Watchdog:
+    """A process that clears our workers away if we end without doing so.
+
+    A worker cannot be left to notice that itself, since compiled code may hold its interpreter.
+    """
+
+    def __init__(self) -> None:
+        command = [sys.executable, "-P", __file__, str(psutil.Process().create_time())]
+        options: dict[str, Any] = APART | dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+        self._process = subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, **options)
+
+    def watch(self, folder: str) -> None:
+        """Call this before the worker with that mark starts."""
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError, ValueError):
+            self._process.stdin.write(os.fsencode(folder) + b"\n")
+
+    def close(self) -> None:
+        assert self._process.stdin is not None
+        self._process.kill()
+        self._process.wait()
+        self._process.stdin.close()
 
 
 def how_it_ended(code: int) -> str:
@@ -104,7 +118,7 @@ def _marked(folder: str, mark: str, since: float) -> set[psutil.Process]:
     """An orphan in a session of its own has no tie to the worker but its environment."""
     found = set()
     for pid in psutil.pids():
-        with contextlib.suppress(psutil.Error, OSError):
+        with contextlib.suppress(psutil.Error, OSError, SystemError):  # the last on macOS
             process = psutil.Process(pid)
             if process.create_time() >= since and process.environ().get(mark) == folder:
                 found.add(process)
@@ -118,10 +132,14 @@ def _alive(process: psutil.Process) -> bool:
         return False
 
 
+def _clear_when_the_pipe_closes(since: float) -> None:
+    for folder in map(os.fsdecode, reversed(sys.stdin.buffer.read().splitlines())):
+        marked = _marked(folder, MARK, since)
+        known = [member for process in marked for member in family(process)]
+        for process in marked:
+            _kill_group(process.pid)
+        clear_away(folder, known, since=since)
+
+
 if __name__ == "__main__":
-    try:
-        folder, since, *pids = sys.argv[1:]
-        listed = [process for process in psutil.process_iter() if str(process.pid) in pids]
-        clear_away(folder, listed, since=float(since))
-    finally:
-        _kill_group(0)
+    _clear_when_the_pipe_closes(since=float(sys.argv[1]))

@@ -1,6 +1,5 @@
 """Find plugins. The built-in ones arrive the same way as anyone's."""
 
-import codecs
 import contextlib
 import functools
 import hashlib
@@ -8,10 +7,8 @@ import inspect
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -20,6 +17,7 @@ from pydantic import PydanticUserError
 
 from bippt_bench.errors import BackendError, InputError, summary, unknown
 from bippt_bench.plugins.contract import Backend, Plugin, Problem, Task
+from bippt_bench.plugins.plugin_file import FROM_FILE, PluginFile, within_reach
 
 hookimpl = pluggy.HookimplMarker("bippt")
 _hookspec = pluggy.HookspecMarker("bippt")
@@ -44,35 +42,6 @@ class _Hooks:
 
 HOOKS = ("bippt_backends", "bippt_problems", "bippt_suites")
 DEFAULT_BACKEND = "auto"
-FROM_FILE = "bippt_plugin_"
-
-
-@dataclass(frozen=True)
-class PluginFile:
-    """A plugin given by path. It travels as text, so that workers need no shared disk."""
-
-    path: str
-    source: bytes
-
-    @classmethod
-    def read(cls, path: Path) -> "PluginFile":
-        try:
-            return cls(str(path.resolve()), path.read_bytes())
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}. Give a plugin's .py file.") from None
-
-    @property
-    def name(self) -> str:
-        return Path(self.path).name
-
-    def load(self) -> ModuleType:
-        if self.source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            raise InputError("Python cannot read UTF-16. Save the file as UTF-8.")
-        module = ModuleType(FROM_FILE + hashlib.sha256(self.source).hexdigest()[:16])
-        module.__file__ = self.path
-        sys.modules[module.__name__] = module
-        exec(compile(self.source, self.path, "exec"), vars(module))
-        return module
 
 
 Source = metadata.EntryPoint | PluginFile
@@ -160,7 +129,8 @@ def installed(files: tuple[PluginFile, ...] = ()) -> Registry:
     ordered = sorted(points, key=lambda point: (_distribution(point) != "bippt-bench", point.name))
     sources: list[Source] = [*ordered, *files]
     for source in sources:
-        with np.errstate(), warnings.catch_warnings():  # what one sets must not bind the others
+        own = [source] if isinstance(source, PluginFile) else []
+        with np.errstate(), warnings.catch_warnings(), within_reach(own):  # none binds the others
             registry.add(source)
     return registry
 
@@ -211,8 +181,11 @@ def digested(kind: type[Plugin]) -> frozenset[str]:
 
 
 def _packages(kind: type[Plugin]) -> list[str]:
+    """Ours and the plugins' own. A neighbour of a plugin's file is followed as any import is."""
     lineage = (base.__module__ for base in kind.__mro__ if issubclass(base, Plugin))
-    return sorted({module.partition(".")[0] for module in lineage})
+    points = {point.module.partition(".")[0] for point in metadata.entry_points(group="bippt")}
+    packages = {module.partition(".")[0] for module in lineage}
+    return sorted(name for name in packages if name.startswith("bippt_") or name in points)
 
 
 def _python_files(package: str) -> list[Path]:

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import get_args
 
-from bippt_bench.bench.results import RowStatus
+from bippt_bench.bench.runs import RowStatus
 from bippt_bench.plotting import MOST_PANELS, label, literal, panels, with_legend
 from bippt_bench.report.document import Block, Chart, Table
-from bippt_bench.report.report_data import OPTIMAL, ReportData, grouped, pen
+from bippt_bench.report.report_data import OPTIMAL, ReportData, pen
 from bippt_bench.report.scores import LATE, ending
+from bippt_bench.text import grouped
 
 
 def blocks(data: ReportData) -> Iterator[Block]:

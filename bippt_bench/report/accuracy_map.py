@@ -8,14 +8,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 
-from bippt_bench.bench.results import Row, describe, in_words
+from bippt_bench.bench.results import Row
 from bippt_bench.plotting import literal, panels, sample
 from bippt_bench.report.document import Chart
 from bippt_bench.report.ranking import Ranking
-from bippt_bench.report.report_data import grouped
 from bippt_bench.report.scores import Case, Score
 from bippt_bench.report.sides import AHEAD, FEW_TRIALS, FEWEST_TRIALS, Side, winner
-from bippt_bench.text import MISSING, kind_of_parties, number
+from bippt_bench.text import MISSING, describe, grouped, in_words, kind_of_parties, number
 
 MOST_FAMILIES = 30
 CELL, LABELS, WIDEST = (0.72, 0.31), 2.6, 13.0  # inches

@@ -9,8 +9,8 @@ from pathlib import Path
 import jinja2
 import matplotlib
 
-from bippt_bench.bench.results import MANIFEST, ROWS, TRACES, Manifest, Row, describe, in_words
-from bippt_bench.errors import InputError
+from bippt_bench.bench.results import MANIFEST, ROWS, TRACES, Manifest, Row
+from bippt_bench.errors import InputError, naming
 from bippt_bench.judge.measures import MEASURES
 from bippt_bench.plotting import STYLE
 from bippt_bench.report import (
@@ -33,9 +33,9 @@ from bippt_bench.report.export_files import as_csv, as_latex, as_png_and_pdf
 from bippt_bench.report.findings import findings
 from bippt_bench.report.markdown import as_markdown
 from bippt_bench.report.ranking import rankings
-from bippt_bench.report.report_data import Experiment, ReportData, grouped
+from bippt_bench.report.report_data import Experiment, ReportData
 from bippt_bench.report.report_folder import LAST, claim, replace_report
-from bippt_bench.text import counted, file_name, number
+from bippt_bench.text import counted, describe, file_name, grouped, in_words, listed, number
 
 
 def write(data: ReportData, folder: Path | None = None) -> Path:
@@ -74,7 +74,8 @@ def write(data: ReportData, folder: Path | None = None) -> Path:
         alarm=known_optima.OUTSIDE,
     )
     pages = {"report.md": as_markdown(title, sections).encode(), "report.html": page.encode()}
-    replace_report(folder, files | pages)
+    with naming(folder):
+        replace_report(folder, files | pages)
     return folder / "report.html"
 
 
@@ -162,6 +163,8 @@ def _provenance(data: ReportData) -> Iterator[Block]:
         for name, machine, threads in sorted(places, key=str):
             where = name.capitalize() or "Machine"
             facts.append(f"{where}: {machine}. BLAS threads for each run: {number(threads)}.")
+        if manifest.one_thread and any((row.threads or 1) > 1 for row in rows):
+            facts.append(f"One thread is all that {listed(manifest.one_thread)} can use.")
         versions = ", ".join(f"{name} {version}" for name, version in manifest.versions.items())
         facts += [f"Versions: {versions}.", *_origins(manifest)]
         facts.append(f"{counted(len(made), 'run')} took {number(seconds, 3)} seconds in all.")
@@ -199,6 +202,6 @@ def _settings(rows: list[Row]) -> tuple[str, ...]:
     for option in first.sweep:
         fixed[option] = list(dict.fromkeys(in_words(row.sweep.get(option)) for row in rows))
     span = f"{seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else str(seeds[0])
-    structure = {True: "on", False: "off", None: "not recorded"}[first.structure]
+    structure = "on" if first.structure else "off"
     runs = (str(len(seeds)), span, number(first.time_limit), structure)
     return first.experiment, first.label, first.backend, *runs, describe(fixed)

@@ -6,9 +6,9 @@ from statistics import geometric_mean
 
 from bippt_bench.bench.results import Row
 from bippt_bench.report.document import Table
-from bippt_bench.report.report_data import ReportData, grouped
+from bippt_bench.report.report_data import ReportData
 from bippt_bench.report.scores import Score
-from bippt_bench.text import MISSING, counted, interval, number
+from bippt_bench.text import MISSING, counted, grouped, interval, number
 
 WIDEST = 0.1  # gap that counts as an answer, since any backend can give a wide interval
 

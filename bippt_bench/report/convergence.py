@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bippt_bench.bench.results import UNANSWERED, Row
+from bippt_bench.bench.results import Row
+from bippt_bench.bench.runs import UNANSWERED
 from bippt_bench.physics.cuts import cut_name, cuts
 from bippt_bench.plotting import (
     DASHES,
@@ -24,13 +25,12 @@ from bippt_bench.report.report_data import (
     ReportData,
     answered,
     certified,
-    grouped,
     median_trial,
     pen,
 )
 from bippt_bench.report.result_tables import PublishedCase
 from bippt_bench.report.time_to_accuracy import Criterion, distances
-from bippt_bench.text import number
+from bippt_bench.text import grouped, number
 
 MOST_LINES = 10
 

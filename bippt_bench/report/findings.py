@@ -6,9 +6,9 @@ from bippt_bench.bench.results import TRACES, Row
 from bippt_bench.judge.measures import MEASURES
 from bippt_bench.judge.measures.base import Certified
 from bippt_bench.report import known_optima, rate_guarantees, result_tables
-from bippt_bench.report.report_data import ReportData, grouped, median_trial
+from bippt_bench.report.report_data import ReportData, median_trial
 from bippt_bench.report.scores import ending, endings
-from bippt_bench.text import counted, number
+from bippt_bench.text import counted, grouped, number
 
 MOST_BACKENDS = 8
 FLOOR = 1e-8  # a smaller error says more about a stopping rule than about the state

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from bippt_bench.bench.results import UNANSWERED, Row
+from bippt_bench.bench.results import Row
+from bippt_bench.bench.runs import UNANSWERED
 from bippt_bench.report.document import Table
-from bippt_bench.report.report_data import OPTIMAL, ReportData, grouped
+from bippt_bench.report.report_data import OPTIMAL, ReportData
 from bippt_bench.report.scores import Score
-from bippt_bench.text import MISSING, counted, interval, number
+from bippt_bench.text import MISSING, counted, grouped, interval, number
 
 OUTSIDE = "OUTSIDE"
 

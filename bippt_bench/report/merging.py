@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from bippt_bench.bench.results import Results, Row
+from bippt_bench.bench.runs import match
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,7 @@ class Source:
 
 
 def gathered(folders: Sequence[Results]) -> list[Source]:
-    """Each row gets a key of its own, an instance, a machine, and a label that means one thing."""
-    instances = {_spelling(row): row.instance for f in folders for row in f.rows if row.instance}
+    """Each row gets a key of its own, a machine, and a label that means one thing."""
     sources: list[Source] = []
     for place, (results, name) in enumerate(zip(folders, _names(folders), strict=True)):
         earlier = [row for folder in folders[:place] for row in folder.rows]
@@ -38,7 +38,6 @@ def gathered(folders: Sequence[Results]) -> list[Source]:
             machine, threads = (row.machine, row.threads) if row.machine else usual
             changes = {
                 "key": source.key(row.key),
-                "instance": row.instance or instances.get(_spelling(row), _spelling(row)),
                 "label": labels[row.label],
                 "machine": machine,
                 "threads": threads,
@@ -56,10 +55,6 @@ def _names(folders: Sequence[Results]) -> list[str]:
         if len(set(names)) == len(set(paths)):
             break
     return names
-
-
-def _spelling(row: Row) -> str:
-    return f"{row.identity[1]} {row.dims} {row.measure}"
 
 
 def _stamp(row: Row) -> tuple[str, str, str, float]:
@@ -83,14 +78,13 @@ def _labels(
         clash = any(row.key in edited for row in own)
         for source in earlier:
             theirs = [row for row in source.rows if row.label == label]
-            keys = {_run(row): row.key for row in theirs}
-            clash |= any(keys[_run(r)] != source.key(r.key) for r in own if _run(r) in keys)
+            pairs = ((theirs[i], own[j]) for i, j in match(theirs, own).items())
+            clash |= any(
+                old.key != source.key(new.key) and old.experiment_key == new.experiment_key
+                for old, new in pairs
+            )
             clash |= bool(theirs) and _settings(own).isdisjoint(_settings(theirs))
         yield label, f"{label} ({name})" if clash else label
-
-
-def _run(row: Row) -> tuple[object, ...]:
-    return row.identity, row.measure, row.seed, row.terms
 
 
 def _settings(rows: list[Row]) -> set[str]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from statistics import geometric_mean
 
 from bippt_bench.bench.results import Row
-from bippt_bench.report.report_data import Experiment, ReportData, grouped
+from bippt_bench.report.report_data import Experiment, ReportData
 from bippt_bench.report.scores import Case, Score, Spread
 from bippt_bench.report.time_to_accuracy import Criterion
-from bippt_bench.text import counted
+from bippt_bench.text import counted, grouped
 
 
 @dataclass(frozen=True, eq=False)

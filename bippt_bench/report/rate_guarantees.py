@@ -13,8 +13,8 @@ from bippt_bench.judge.answer import Guarantee
 from bippt_bench.plotting import MOST_PANELS, label, panels, with_legend
 from bippt_bench.report.document import Block, Chart, Table, Text
 from bippt_bench.report.rate_fit import Decay
-from bippt_bench.report.report_data import ReportData, answered, grouped, pen
-from bippt_bench.text import counted, lower_bound, number
+from bippt_bench.report.report_data import ReportData, answered, pen
+from bippt_bench.text import counted, grouped, lower_bound, number
 
 EPSILONS = [10 ** (-half / 2) for half in range(2, 27)]
 ALWAYS_SHOWN = 15  # of them; the smaller ones appear once some run reaches them

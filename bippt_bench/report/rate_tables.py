@@ -12,10 +12,10 @@ from bippt_bench.plotting import MOST_PANELS, label, panels, with_legend
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.rate_fit import FEWEST_DECADES, MISFIT, NEITHER, SHORT
 from bippt_bench.report.rate_guarantees import Passage
-from bippt_bench.report.report_data import Experiment, ReportData, grouped, pen
+from bippt_bench.report.report_data import Experiment, ReportData, pen
 from bippt_bench.report.scores import Spread
 from bippt_bench.report.sweeps import draw_sweep
-from bippt_bench.text import MISSING, number, span
+from bippt_bench.text import MISSING, grouped, number, span
 
 VERDICTS = ("linear", "power law", NEITHER, SHORT)
 RULE = (

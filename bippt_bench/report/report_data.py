@@ -1,23 +1,20 @@
 """Stored results, arranged for a report."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
-from bippt_bench.bench.results import Heading, Results, Row, describe
+from bippt_bench.bench.results import Heading, Results, Row
 from bippt_bench.judge.measures import MEASURES
 from bippt_bench.judge.measures.base import Measure
 from bippt_bench.plotting import COLOURS, DASHES, MARKERS, literal
 from bippt_bench.report.merging import Source, gathered
 from bippt_bench.report.scores import Score
 from bippt_bench.solving.driver import Point
-from bippt_bench.text import file_name
-
-Key = TypeVar("Key", bound=Hashable)
-Item = TypeVar("Item")
+from bippt_bench.text import describe, file_name, grouped
 
 # A mixture counts as the optimum if its error is within this fraction of the least, plus the floor.
 OPTIMAL_WITHIN, OPTIMAL_FLOOR = 0.01, 1e-8
@@ -25,14 +22,6 @@ OPTIMAL = (
     "A run reached the optimum if its repaired, exactly feasible mixture has an error within 1% "
     "plus 1e-8 of the least, or if its upper bound is within the tolerance of the optimum."
 )
-
-
-def grouped(rows: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    """Rows by key, in order of first appearance."""
-    groups = defaultdict(list)
-    for row in rows:
-        groups[key(row)].append(row)
-    return dict(groups)
 
 
 def answered(rows: Iterable[Row]) -> list[Row]:
@@ -149,7 +138,7 @@ class ReportData:
         self.machines = list(dict.fromkeys((row.machine, row.threads) for row in self.every))
         by_instance = grouped(self.every, lambda row: row.instance)
         self._optima = {instance: Optimum.of(rows) for instance, rows in by_instance.items()}
-        self._detected = {_matrix(row) for row in self.every if row.lower}
+        self._detected = {row.state_key.name for row in self.every if row.lower}
 
     @cached_property
     def scores(self) -> list[Score]:
@@ -174,7 +163,7 @@ class ReportData:
         return "undecided" if verdict == "ppt-mixture" and self.is_detected(row) else verdict
 
     def is_detected(self, row: Row) -> bool:
-        return _matrix(row) in self._detected
+        return row.state_key.name in self._detected
 
     def excess(self, row: Row, least: float) -> float:
         """The run's upper bound less the best lower one, or 1 without an answer."""
@@ -211,19 +200,15 @@ class ReportData:
         return {s.key(k): points for s in self.sources for k, points in s.results.traces().items()}
 
 
-def _matrix(row: Row) -> Hashable:
-    """The row's state, whatever the measure."""
-    return row.identity[1], row.dims
-
-
 def _part_namesakes(sources: list[Source]) -> None:
     """Files of one name may hold different states. Where the bounds show it, keep them apart."""
     rows = (row for source in sources for row in source.rows if not row.known)
     optima = {key: Optimum.of(own) for key, own in grouped(rows, lambda r: r.instance).items()}
     for source in sources:
-        for row in source.rows:
+        for place, row in enumerate(source.rows):
             if not row.known and optima[row.instance].lower > optima[row.instance].upper:
-                row.instance, row.state = source.key(row.instance), source.key(row.state)
+                own = {"instance": source.key(row.instance), "state": source.key(row.state)}
+                source.rows[place] = row.model_copy(update=own)
 
 
 def _parts(sources: list[Source]) -> list[Experiment]:
@@ -253,7 +238,7 @@ def _parts(sources: list[Source]) -> list[Experiment]:
 
 
 def _terms(row: Row) -> Hashable:
-    return row.experiment, row.measure, row.terms
+    return row.experiment, row.measure, row.tol, row.time_limit, row.structure
 
 
 def pen(data: ReportData, row: Row, others: Sequence[Row] = (), **changes: Any) -> dict[str, Any]:

@@ -12,11 +12,10 @@ from bippt_bench.report.report_data import (
     ReportData,
     answered,
     certified,
-    grouped,
     median_trial,
 )
 from bippt_bench.report.scores import Spread, endings
-from bippt_bench.text import MISSING, counted, interval, number
+from bippt_bench.text import MISSING, counted, grouped, interval, number
 
 MISMATCH = "no"
 OF_THE_DISTANCE = ("error", "violation", "verdict")  # figures that no other measure has

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from bippt_bench.plotting import label, mark_misses, panels, with_legend
 from bippt_bench.report.document import Chart
 from bippt_bench.report.ranking import Entrant, Ranking
-from bippt_bench.report.report_data import Experiment, grouped, pen
+from bippt_bench.report.report_data import Experiment, pen
 from bippt_bench.report.scores import Case, Score, Spread
 from bippt_bench.report.sides import NOISE
 from bippt_bench.report.time_to_accuracy import accuracies
-from bippt_bench.text import kind_of_parties, number
+from bippt_bench.text import grouped, kind_of_parties, number
 
 FEWEST_SIZES = 3
 MOST_FAMILIES = 6

@@ -8,7 +8,8 @@ from functools import cached_property
 from statistics import median_high
 from typing import TYPE_CHECKING
 
-from bippt_bench.bench.results import CRASHED, Row
+from bippt_bench.bench.results import Row
+from bippt_bench.bench.runs import CRASHED
 from bippt_bench.report.document import Table
 from bippt_bench.report.time_to_accuracy import CRITERIA, Criterion, accuracies, seconds_to
 from bippt_bench.text import MISSING, number

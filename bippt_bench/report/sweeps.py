@@ -7,7 +7,7 @@ from operator import attrgetter
 
 from matplotlib.axes import Axes
 
-from bippt_bench.bench.results import Row, describe, in_words
+from bippt_bench.bench.results import Row
 from bippt_bench.plotting import (
     DASHES,
     MARKERS,
@@ -22,11 +22,11 @@ from bippt_bench.plotting import (
 )
 from bippt_bench.report.document import Block, Chart, Table
 from bippt_bench.report.ranking import Entrant
-from bippt_bench.report.report_data import Experiment, ReportData, grouped, median_trial, pen
+from bippt_bench.report.report_data import Experiment, ReportData, median_trial, pen
 from bippt_bench.report.scores import Spread
 from bippt_bench.report.sides import EXTREMES, Side, cells
 from bippt_bench.report.time_to_accuracy import CRITERIA, Criterion, accuracies, first_answer
-from bippt_bench.text import number
+from bippt_bench.text import describe, grouped, in_words, number
 
 MOST_STATES = 4
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
 
-from bippt_bench.bench.results import CRASHED, Row, describe
+from bippt_bench.bench.results import Row
+from bippt_bench.bench.runs import CRASHED
 from bippt_bench.report.document import Table
 from bippt_bench.solving.driver import Point
+from bippt_bench.text import describe
 
 if TYPE_CHECKING:
     from bippt_bench.report.report_data import ReportData

@@ -8,11 +8,11 @@ from bippt_bench.plotting import draw_shares, label, literal, panels, with_legen
 from bippt_bench.report import accuracy_map, standings
 from bippt_bench.report.document import Block, Bullets, Chart, Table, Text
 from bippt_bench.report.ranking import Ranking, rankings
-from bippt_bench.report.report_data import ReportData, grouped, pen
+from bippt_bench.report.report_data import ReportData, pen
 from bippt_bench.report.scores import RANGES
 from bippt_bench.report.sides import AHEAD, Side, named_sides, winner
 from bippt_bench.report.time_to_accuracy import CRITERIA, RULE
-from bippt_bench.text import MISSING, counted, number, span
+from bippt_bench.text import MISSING, counted, grouped, number, span
 
 MOST_SENTENCES = MOST_UNNAMED_SIDES = 3
 

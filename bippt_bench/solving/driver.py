@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bippt_bench import interrupts, machine
+from bippt_bench import interrupts, machine, progress
 from bippt_bench.errors import BackendError, InputError, OutOfTime, StateChanged
 from bippt_bench.judge.answer import Answer, Guarantee
 from bippt_bench.judge.judgement import Judgement
@@ -26,7 +26,7 @@ from bippt_bench.plugins.registry import DEFAULT_BACKEND, installed
 from bippt_bench.thread_pool import using
 
 Status = Literal["converged", "iteration-limit", "time-limit", "refused", "failed", "killed"]
-Phase = Literal["started", "judging", "judged"]
+Phase = Literal["loading", "structure", "compiling", "started", "judging", "judged"]
 
 SMALL = 16  # the size of a state that is solved in milliseconds
 MOST_WEIGHTS = 15  # beyond five parties a plot of the weights shows nothing
@@ -34,6 +34,10 @@ FIRST_TOL, FIRST_TIME = 0.05, 0.5  # the shares of a measure that another starts
 FULL_TRACE = 300  # answers that are all traced; later ones are thinned geometrically
 ALWAYS_JUDGED = 0.25  # the share of a suite's time limit that judging may take from the start
 OVERTIME, LEAST_OVERTIME = 5.0, 2.0  # for an open verdict: times as long again, and seconds
+WITHIN_ALLOWANCE = (
+    "the matrix is not proved to lie further from the PPT mixtures than its repair and rounding "
+    "could explain, so the lower bound is 0. Give it with all its digits."
+)
 NUMPY_DEFAULTS: dict[str, Any] = {"all": "warn", "under": "ignore"}
 
 
@@ -63,12 +67,14 @@ class Run:
     charges_judging: bool = True  # False makes the time limit the backend's own time
     seeks_verdict: bool = False  # True skips the solver where it can, and passes `tol` if it must
     heeds_allowance: bool = False  # True drops a lower bound that rounding of the input explains
+    enough_seconds: float = math.inf  # after which it ends with the next answer, unannounced
     status: Status = "iteration-limit"
     message: str = ""
     iterations: int = 0
     seconds: float = 0.0
     setup_seconds: float = 0.0
     compile_seconds: float = 0.0  # the part of set-up that a later run is spared
+    structure_seconds: float = 0.0  # only where the time limit is the backend's own
     judge_seconds: float = 0.0
     judgement: Judgement | None = None
     answer: Answer | None = None  # the last one, as the backend gave it
@@ -78,11 +84,18 @@ class Run:
     _is_within_allowance: bool = False
 
     @property
+    def proved(self) -> Judgement | None:
+        """The judgement, less a lower bound that would take rounding for entanglement."""
+        if self._is_within_allowance and self.judgement:
+            return replace(self.judgement, lower=0.0, witness=None)
+        return self.judgement
+
+    @property
     def verdict(self) -> str | None:
-        if self.judgement is None:
+        if (proved := self.proved) is None:
             return None
-        goal, state = goal_named(self.task.measure), self.task.state
-        return goal.verdict(state, self.judgement, state.allowance)
+        state = self.task.state
+        return goal_named(self.task.measure).verdict(state, proved, state.allowance)
 
     def execute(self, watch: Callable[[Phase], None] = lambda phase: None) -> None:
         """Run to the end. If the backend raises, the fields keep what was proved before."""
@@ -92,10 +105,9 @@ class Run:
                 load(installed().backend(DEFAULT_BACKEND, {}))
             with using(self.task.threads):
                 interrupts.check()
-                try:
-                    self._execute(watch)
-                finally:
-                    self._heed_allowance()
+                self._execute(watch)
+        if self._is_within_allowance and self.judgement and self.judgement.lower > 0:
+            self.message = self.message or WITHIN_ALLOWANCE
 
     @property
     def _needs_distance(self) -> bool:
@@ -110,22 +122,16 @@ class Run:
             raise InputError(f"{backend.name} cannot compute the {task.measure}. Use auto.")
         if task.effects is not None and not backend.heeds_effects:
             raise InputError(f"{backend.name} cannot work from a few settings. Use auto.")
-        # The backend works on a copy, so that nothing it does can change what is judged.
-        own = copy.deepcopy(task)
-        own.state.rho.setflags(write=not self.guarded)
-        own.memory_limit = min(task.memory_limit, _free_memory(task))
-
+        watch("structure")
+        own = self._own_task()
+        watch("started")
         start = time.perf_counter()
         if (needed := backend.memory(own)) > own.memory_limit:
             self.status, self.message = "refused", _refusal(backend, own, needed)
-            watch("started")
             self._deadline = own.deadline = start + (self.time_limit or math.inf)
             self._try_without_solver(judge, own, watch)
             return
-        estimated = time.perf_counter()
-        backend.compile(own)
-        watch("started")
-        self.setup_seconds = self.compile_seconds = time.perf_counter() - estimated
+        self._compile(own, watch)
         self._deadline = start + self.compile_seconds + (self.time_limit or math.inf)
         own.deadline = self._deadline
         self._try_without_solver(judge, own, watch)
@@ -155,6 +161,8 @@ class Run:
                     self.trace.append(point)
             if self._ends_with(answer, own, start + self.compile_seconds):
                 break
+            if self.seconds > self.enough_seconds:
+                break
         if not np.array_equal(own.state.rho, task.state.rho):
             raise StateChanged(f"{backend.name} changed the state, which is read-only. Copy it.")
         is_late = time.perf_counter() >= min(self._deadline, own.deadline)
@@ -162,6 +170,27 @@ class Run:
             self.status = "time-limit"
         if self.answer is None and self.status != "time-limit":
             raise BackendError(f"{backend.name} ended without yielding an answer.")
+
+    def _own_task(self) -> Task:
+        """The backend works on a copy, so that nothing it does can change what is judged."""
+        own = copy.deepcopy(self.task)
+        own.state.rho.setflags(write=not self.guarded)
+        own.memory_limit = min(own.memory_limit, _free_memory(own))
+        if not self.charges_judging:  # the search is our work, and the same for every backend
+            start = time.perf_counter()
+            _ = own.smallest_layout.size
+            self.structure_seconds = time.perf_counter() - start
+        return own
+
+    def _compile(self, own: Task, watch: Callable[[Phase], None]) -> None:
+        if type(self.backend).compile is Backend.compile:
+            return
+        start = time.perf_counter()
+        watch("compiling")
+        with progress.waiting(f"compiling {self.backend.name}, which is done only once"):
+            self.backend.compile(own)
+        watch("started")
+        self.setup_seconds = self.compile_seconds = time.perf_counter() - start
 
     def _ends_with(self, answer: Answer, own: Task, start: float) -> bool:
         """Tell the backend where it stands, and say whether the run is over."""
@@ -205,27 +234,18 @@ class Run:
         run.execute()
         return run.verdict == "entangled"
 
-    def _heed_allowance(self) -> None:
-        """A positive lower bound is a claim of entanglement, whatever the measure."""
-        if self._is_within_allowance and self.judgement and self.judgement.lower > 0:
-            self.judgement = replace(self.judgement, lower=0.0, witness=None)
-            self.message = self.message or (
-                "the matrix is not proved to lie further from the PPT mixtures than its repair and "
-                "rounding could explain, so the lower bound is 0. Give it with all its digits."
-            )
-
     @contextmanager
     def _judging(self, own: Task, watch: Callable[[Phase], None]) -> Iterator[None]:
         start = time.perf_counter()
         watch("judging")
         with np.errstate(**NUMPY_DEFAULTS):  # whatever the backend has set
             yield
-        self.judge_seconds += time.perf_counter() - start
+        self.judge_seconds += (judged := time.perf_counter()) - start
         watch("judged")
+        self.judge_seconds += (end := time.perf_counter()) - judged
         if not self.charges_judging:
-            seconds = time.perf_counter() - start
-            self._deadline += seconds
-            own.deadline += seconds
+            self._deadline += end - start
+            own.deadline += end - start
 
     def _to_be_judged(self, answers: Iterator[Answer]) -> Iterator[Answer]:
         """Pass over answers while judging has taken more than its share, but never the last."""

@@ -1,5 +1,6 @@
 """One way to bound a matrix, for Python and for the commands, whatever the measure."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Sequence
@@ -196,10 +197,10 @@ def bound(
         words = tuple(map(str, settings))
 
     run = Run(backend, task, terms.time_limit, seeks_verdict=True, heeds_allowance=True)
-    with progress.about(state.name):
+    with progress.about(state.name), contextlib.chdir("."):  # wherever the backend goes
         run.execute(lambda phase: _report(run, phase))
     trivial = Judge(state, name).without_answer()
-    proved = run.judgement or trivial
+    proved = run.proved or trivial
     if trivial.upper < proved.upper and trivial.mixture is None:  # which needs no proof
         proved = replace(proved, upper=trivial.upper)
     verdict = measure.verdict(state, proved, state.allowance)

@@ -63,6 +63,8 @@ class Litters(bb.Backend):
             os._exit(1)
         while self.then == "chatter":
             print("Still here.")
+        if self.then == "spin":  # without a pause for Python's other threads
+            sum(range(10**12))
         time.sleep(60 * (self.then == "hang"))
         yield bb.Answer(np.array([np.eye(8) / 24] * 3), 1, converged=True)
 
@@ -111,7 +113,8 @@ def test_a_page_that_forks_share_counts_once(tmp_path, plugin):
 )
 def test_nothing_outlives_a_worker(tmp_path, plugin, temporary, monkeypatch, then, status):
     grace = 0.5 * SLOWNESS if then == "hang" else 60
-    monkeypatch.setattr("bippt_bench.bench.supervisor.GRACE", grace)
+    monkeypatch.setattr("bippt_bench.bench.limits.GRACE", grace)
+    monkeypatch.setattr("bippt_bench.bench.limits.FIRST_CALL", 0)
     record = tmp_path / "pids"
     (row,) = run(f"time_limit = 0.5\n{GHZ}{litters(then, record)}", tmp_path / "out", plugin)
     assert row.status == status
@@ -119,11 +122,12 @@ def test_nothing_outlives_a_worker(tmp_path, plugin, temporary, monkeypatch, the
     assert not list(temporary.iterdir())
 
 
-@pytest.mark.parametrize("workers", ["hang", "chatter", "hang answer"])
+@pytest.mark.parametrize("workers", ["hang", "chatter", "spin", "hang answer"])
 def test_nothing_outlives_a_killed_supervisor(tmp_path, plugin, temporary, workers):
     records = [tmp_path / then for then in workers.split()]
-    backends = "".join(map(litters, workers.split(), records))
-    (tmp_path / "suite.toml").write_text(GHZ + backends)
+    backends = map(litters, workers.split(), records)
+    experiments = (f"[[experiments]]\n{one.replace('[[', '[[experiments.')}" for one in backends)
+    (tmp_path / "suite.toml").write_text(GHZ + "".join(experiments))
     command = [*COMMAND, "run", "suite.toml", "--out", "out", "--jobs", "2", "--plugin", plugin]
     with subprocess.Popen(command, cwd=tmp_path) as process:
         try:

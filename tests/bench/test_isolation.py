@@ -84,12 +84,12 @@ def test_an_edit_to_imported_code_runs_the_suite_again(tmp_path, monkeypatch, so
 
 def test_a_row_depends_on_the_versions_of_its_packages(tmp_path):
     run(GHZ + entries("mine"), tmp_path / "out", plugin("mine", "import lark"))
-    (record,) = map(json.loads, Path("out/imports.jsonl").read_text().splitlines())
+    (record,) = map(json.loads, Path("out/logs/imports.jsonl").read_text().splitlines())
     imports = Imports(**record["imports"])
     assert imports.packages["lark"] == pytest.importorskip("lark").__version__
-    assert Installation().still_has(imports)
+    assert Installation().changed(imports) is None
     imports.packages["lark"] = "0.1"
-    assert not Installation().still_has(imports)
+    assert Installation().changed(imports) == "lark"
 
 
 @pytest.mark.slow
@@ -97,7 +97,7 @@ def test_reuse_is_counted_and_can_be_refused(bippt):
     Path("s.toml").write_text(f"trials = 2\n{GHZ}{entries('splitting')}")
     first = bb.run("s.toml")
     assert bb.run("s.toml", force=True)[0].seconds != first[0].seconds
-    assert "Reused 2 of 3 runs" in bippt("run", "s.toml", "--trials", 3).stderr
+    assert "Reused 2 of 3 runs" in bippt("run", "s.toml", "--trials", 3, "--resume").stderr
     assert "Reused" not in bippt("run", "s.toml", "--force").stderr
 
 

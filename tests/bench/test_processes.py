@@ -33,8 +33,8 @@ from tests.support.suites import (
 
 AUTO = '[[backends]]\nname = "auto"\n'
 MANY = f"""
-    trials = 12
-    {GHZ}
+    trials = 3
+    problems = [{{ name = "ghz", parties = 3, sweep.noise = [0.1, 0.2, 0.3, 0.4] }}]
     [[backends]]
     name = "unruly"
     does = "dawdle"
@@ -112,11 +112,13 @@ def test_each_misbehaving_backend_costs_one_row(bippt, tmp_path):
 
 @pytest.mark.slow
 def test_an_overrun_is_a_time_out_and_is_not_tried_again(bippt, tmp_path, monkeypatch):
-    monkeypatch.setattr("bippt_bench.bench.supervisor.GRACE", 0.3)
+    monkeypatch.setattr("bippt_bench.bench.limits.GRACE", 0.3)
+    monkeypatch.setattr("bippt_bench.bench.limits.FIRST_CALL", 0)
     suite = f"time_limit = 0.2\n{GHZ}{unruly('hang', tmp_path / 'child')}{unruly('nothing')}"
     first = run(suite, tmp_path / "out", MISBEHAVING)
     assert [row.status for row in first] == ["time-limit", "converged"]
-    assert bippt("run", "suite.toml", "--out", "out", "--plugin", MISBEHAVING).returncode == 0
+    again = bippt("run", "suite.toml", "--out", "out", "--plugin", MISBEHAVING, "--resume")
+    assert again.returncode == 0
     assert lines(tmp_path / "out")[0]["seconds"] == first[0].seconds
 
 
@@ -248,7 +250,7 @@ def test_a_changed_option_file_or_plugin_is_run_afresh(tmp_path):
     plugin.write_text(EXAMPLE.read_text().replace("% 25", "% 7"))
     assert run(text, folder, plugin)[0].iterations != first.iterations
     np.save(tmp_path / "lab.npy", ghz(3, 0.5))
-    assert run(text, folder, plugin)[0].verdict == "ppt-mixture"
+    assert run(text, folder, plugin)[0].upper < 1e-6
     assert finished(folder) == 1
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bippt_bench as bb
-from bippt_bench.bench.jobs import plan
+from bippt_bench.bench.planning import plan
 from bippt_bench.bench.results import Results
 from bippt_bench.bench.suite_file import Suite
 from bippt_bench.report import build
@@ -75,7 +75,7 @@ def test_a_malformed_suite_is_refused_before_any_work(bippt, text, cause):
 
 def planned(folder, text):
     (folder / "s.toml").write_text(text + AUTO)
-    return [job.row for job in plan(Suite.read(folder / "s.toml")).jobs]
+    return [job.spec for job in plan(Suite.read(folder / "s.toml")).jobs]
 
 
 def test_a_list_that_no_sweep_would_mend_is_not_blamed_on_one(tmp_path):
@@ -143,7 +143,7 @@ def test_sweeps_multiply_and_experiments_inherit(tmp_path, encoding):
         backends = [{{ name = "auto", trials = 1 }}]
     """
     (tmp_path / "s.toml").write_text(text, encoding, newline="\r\n")
-    rows = [job.row for job in plan(Suite.read(tmp_path / "s.toml")).jobs]
+    rows = [job.spec for job in plan(Suite.read(tmp_path / "s.toml")).jobs]
     swept = [(row.options["xi"], row.options["mu1"], row.seed) for row in rows[:-1]]
     assert swept == [(xi, mu1, seed) for xi in (1, 2) for mu1 in (3, 4) for seed in (5, 6)]
     assert (rows[-1].backend, rows[-1].tol, rows[-1].seed) == ("auto", 0.1, 5)

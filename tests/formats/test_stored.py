@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from bippt_bench.bench.jobs import plan
+from bippt_bench.bench.planning import plan
 from bippt_bench.bench.suite_file import Suite
 
 VERSIONS = sorted(Path(__file__).parent.glob("version-*"))

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bippt_bench as bb
-from bippt_bench.bench.jobs import plan
+from bippt_bench.bench.planning import plan
 from bippt_bench.bench.suite_file import Suite
 from bippt_bench.plugins.registry import installed
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from bippt_bench.bench.jobs import plan
+from bippt_bench.bench.planning import plan
 from bippt_bench.bench.suite_file import Suite
 from bippt_bench.plugins.registry import installed
 from tests.support import models
@@ -16,30 +16,30 @@ from tests.support import models
 JOBS = plan(Suite.read(installed().suites["library"], ["auto"])).jobs
 # Pure states leave the model's optimum unattained or degenerate, and SCS slow.
 QUICK = [j for j in JOBS if len(j.state.rho) == 8 and np.linalg.eigvalsh(j.state.rho)[0] > 1e-6]
-QUICK = [job for job in QUICK if job.row.measure != "biseparable-threshold"]
+QUICK = [job for job in QUICK if job.spec.measure != "biseparable-threshold"]
 
 
 def name(job):
-    return f"{job.row.measure}: {job.row.case}"
+    return f"{job.spec.measure}: {job.spec.case}"
 
 
 def test_it_spans_the_measures():
-    assert len({job.row.instance for job in JOBS}) >= 40
-    assert len({job.row.measure for job in JOBS}) == 5
+    assert len({job.spec.instance for job in JOBS}) >= 40
+    assert len({job.spec.measure for job in JOBS}) == 5
 
 
 @pytest.mark.parametrize("job", QUICK, ids=name)
 def test_small_optima_agree_with_the_model(job):
-    value = models.value(job.row.measure, job.state.rho, job.state.dims)
-    assert value == pytest.approx(job.row.known.optimum, abs=1e-6)
+    value = models.value(job.spec.measure, job.state.rho, job.state.dims)
+    assert value == pytest.approx(job.spec.known.optimum, abs=1e-6)
 
 
-@pytest.mark.parametrize("job", [j for j in JOBS if "linear prog" in j.row.known.source], ids=name)
+@pytest.mark.parametrize("job", [j for j in JOBS if "linear prog" in j.spec.known.source], ids=name)
 def test_graph_thresholds_agree_with_a_linear_program(job):
     """Transposing a cut flips each stabiliser that has an odd number of Ys within it."""
     n, d = len(job.state.dims), len(job.state.rho)
     adjacent = np.zeros((n, n), int)
-    for a, b in job.row.parameters["edges"]:
+    for a, b in job.spec.parameters["edges"]:
         adjacent[a, b] = adjacent[b, a] = 1
     xs = np.indices((2,) * n).reshape(n, d)
     ys, walsh = xs * (adjacent @ xs % 2), reduce(np.kron, [np.array([[1, 1], [1, -1]])] * n)
@@ -53,4 +53,4 @@ def test_graph_thresholds_agree_with_a_linear_program(job):
         A_eq=np.hstack([(pure - 1 / d)[:, None], *[np.eye(d)] * m]),
         b_eq=pure,
     )
-    assert found.fun == pytest.approx(job.row.known.optimum, abs=1e-9)
+    assert found.fun == pytest.approx(job.spec.known.optimum, abs=1e-9)

@@ -8,7 +8,7 @@ import unicodedata
 import pytest
 
 from bippt_bench.report.document import Table
-from bippt_bench.report.export_files import export_table
+from bippt_bench.report.export_files import as_latex
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("pdflatex") and shutil.which("pdftotext")),
@@ -18,7 +18,8 @@ pytestmark = pytest.mark.skipif(
 
 def typeset(folder, cells):
     """The text of the PDF, without its spaces."""
-    export_table(Table("table", "ψ\n\\stop", ("name",), [(cell,) for cell in cells]), folder)
+    table = Table("table", "ψ\n\\stop", ("name",), [(cell,) for cell in cells])
+    (folder / "table.tex").write_bytes(as_latex(table))
     (folder / "paper.tex").write_text(
         r"\documentclass{article}\pagestyle{empty}\pdfpageheight=200in"
         r"\begin{document}\input{table}\end{document}"

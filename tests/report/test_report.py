@@ -205,7 +205,7 @@ def test_lpadmm_gains_a_decade_every_1850_iterations(tmp_path_factory):
 def test_published_values_stand_beside_the_optimum_with_mismatches_marked(paper):
     rows = table(paper, "1-published")
     assert [row["matches"] for row in rows] == ["yes", "yes", "no"]
-    assert [row["verdict"] for row in rows] == ["entangled", "ppt-mixture", "ppt-mixture"]
+    assert [row["verdict"] == "entangled" for row in rows] == [True, False, False]
     assert rows[0]["certified optimum"] == "[0.035714, 0.035715]"  # 1/28
     assert "reproduces 2 of the 3 published errors" in (paper / "report.md").read_text()
 

@@ -41,6 +41,7 @@ def made(label, parties, answers, **fields):
         fields = {"lower": last.lower, "upper": last.upper, "seconds": last.seconds} | fields
     names = {"experiment": "", "problem": "w", "state": "w", "backend": label, "label": label}
     terms = {"trial": 0, "seed": 0, "tol": 1e-3, "time_limit": 100.0, "structure": True}
+    terms |= {"measure": "distance", "known": None, "revision": 0}
     fields = names | terms | {"status": "converged", "sweep": {}, "options": {}} | fields
     key, dims = (
         f"{label}{parties}{fields['sweep']}{fields['trial']}",
@@ -62,6 +63,7 @@ def study_of(folder, runs, **versus):
         runs=len(runs),
         versions={},
         versus=versus,
+        **{"plugins": {}, "purposes": {}, "one_thread": [], "commit": None},
     )
     return ReportData(Results(folder, manifest, [row for row, _ in runs]))
 

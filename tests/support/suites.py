@@ -10,16 +10,16 @@ from pathlib import Path
 import psutil
 import pytest
 
-from bippt_bench.bench.jobs import plan
+from bippt_bench.bench.planning import plan
 from bippt_bench.bench.run_suite import carry_out
 from bippt_bench.bench.suite_file import Suite
-from bippt_bench.plugins.registry import PluginFile
+from bippt_bench.plugins.plugin_file import PluginFile
 
 COMMAND = [sys.executable, "-m", "bippt_bench"]
 MISBEHAVING = Path(__file__).with_name("misbehaving.py")
 GHZ = '[[problems]]\nname = "ghz"\nparties = 3\nnoise = 0.1\n'
 VARYING = {"seconds", "setup_seconds", "compile_seconds", "judge_seconds"}
-VARYING |= {"peak_memory", "backend_memory"}
+VARYING |= {"peak_memory", "backend_memory", "started", "structure_seconds"}
 
 WINDOWS = sys.platform == "win32"
 SLOWNESS = 8 if WINDOWS else 1  # for time to start a program under Wine
@@ -37,11 +37,11 @@ def alive(pid):
         return False
 
 
-def run(text, folder, *plugins, jobs=1, name="suite", cluster=None):
+def run(text, folder, *plugins, jobs=1, name="suite", cluster=None, reuse="always"):
     path = folder.parent / f"{name}.toml"
     path.write_text(text, "utf-8")
     planned = plan(Suite.read(path), tuple(map(PluginFile.read, plugins)))
-    return carry_out(planned, folder, jobs, 1, cluster).rows
+    return carry_out(planned, folder, jobs, cluster, reuse).rows
 
 
 def lines(folder):

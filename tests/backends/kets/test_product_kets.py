@@ -158,8 +158,8 @@ def test_rounding_that_could_explain_the_witness_leaves_the_state_undecided():
     rho = 0.4287 * ghz() + 0.5713 * np.eye(8) / 8
     rho += 2e-4 * np.eye(8)  # the trace is off by more than the state is entangled
     bounds = biseparable(bb.State(rho), tol=1e-4)
-    assert bounds.lower > 0
-    assert bounds.verdict == "undecided"
+    assert (bounds.lower, bounds.verdict) == (0, "undecided")
+    assert "rounding could explain" in bounds.message
 
 
 def test_a_suite_has_the_same_defaults_and_its_report_counts_the_verdicts(bippt):

@@ -43,9 +43,9 @@ class TestThroughCvxpy:
             models.value("distance", state.rho, state.dims), abs=2e-6
         )
 
-    def test_it_proves_a_ppt_mixture(self, solver):
+    def test_it_finds_a_ppt_mixture(self, solver):
         result = bb.solve(ghz(3, 0.5), backend="sdp", solver=solver)
-        assert (result.status, result.verdict) == ("converged", "ppt-mixture")
+        assert (result.status, result.lower, result.upper < 1e-6) == ("converged", 0, True)
 
     def test_the_tolerance_reaches_it(self, solver):
         rho = random_state((2, 2, 2), 0)
