@@ -113,7 +113,8 @@ def _known_answers(measure: str) -> list[tuple[State, float]]:
 
 
 def _hard_state() -> State:
-    return State(np.random.default_rng(0).normal(size=(16, 2)) @ [1, 1j], normalize=True)
+    ket = np.random.default_rng(0).normal(size=(16, 2)) @ [1, 1j]
+    return State(ket, (2, 2, 2, 2), normalize=True)
 
 
 def _unanswered(row: Row) -> str:

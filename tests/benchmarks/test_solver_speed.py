@@ -132,7 +132,9 @@ MEASURED_SOLVE = """
 import time, numpy as np, bippt_bench as bb
 from bippt_bench import machine
 bb.solve(bb.problem("w", parties=3))
-state = bb.State(np.load("rho.npy"))
+rho = np.load("rho.npy")
+state = bb.State(rho, [2] * (len(rho).bit_length() - 1))
+del rho
 before, start = machine.reset_peak(), time.perf_counter()
 result = bb.solve(state, threads=1)
 assert result.status == "converged"
@@ -171,7 +173,8 @@ def test_every_cut_against_the_first_release(benchmark, record, timed, tmp_path)
     np.save(tmp_path / "rho.npy", ghz_with_ginibre_noise())
 
     def solve(root):
-        code = "import bippt_bench as bb, numpy as np; r = bb.solve(np.load('rho.npy'), tol=1e-4)"
+        code = "import bippt_bench as bb, numpy as np\n"
+        code += "r = bb.solve(np.load('rho.npy'), [2] * 6, tol=1e-4)"
         in_release(root, f"{code}; assert r.status == 'converged'", tmp_path)
 
     benchmark.pedantic(solve, [ROOT], rounds=1)
@@ -183,7 +186,7 @@ def test_two_threads(benchmark, record, timed):
     rho, long = ghz_with_ginibre_noise(), np.ones((20, 2**20))
 
     def solve(threads):
-        bb.solve(rho, tol=1e-4, threads=threads)
+        bb.solve(rho, [2] * 6, tol=1e-4, threads=threads)
 
     def gain(work, pieces):
         def share(threads):
@@ -234,7 +237,7 @@ def test_measures_against_a_cvxpy_model(benchmark, record, timed, measure):
 )
 def test_the_negativity(benchmark, record, one_round, parties, purity, tol, most):
     if purity == "thermal":
-        state = bb.State(thermal(parties, SEED))
+        state = bb.State(thermal(parties, SEED), [2] * parties)
     else:
         state = bb.problem("random", dims=[2] * parties, purity=purity, seed=SEED)
     before = one_round(state)

@@ -69,7 +69,7 @@ def test_several_states_get_numbered_files(bippt):
 @pytest.mark.parametrize(
     ("parties", "arguments", "message"),
     [
-        (8, ["out.dat-s"], "Export a smaller state"),
+        (8, ["out.dat-s", "--dims", "2,2,2,2,2,2,2,2"], "Export a smaller state"),
         (3, ["state.npy"], "would overwrite"),
         (3, ["nowhere/out.dat-s"], "a folder that exists"),
         (3, ["out.dat-s", "--measure", "divergence"], "original-negativity"),
@@ -85,7 +85,7 @@ def test_bad_input_writes_nothing(bippt, parties, arguments, message):
 
 def test_a_dense_program_for_a_singular_state_is_refused():
     with pytest.raises(bb.InputError, match="million entries"):
-        SdpaProgram(bb.State(random_state((2,) * 6, 0, rank=32)), "negativity")
+        SdpaProgram(bb.State(random_state((2,) * 6, 0, rank=32), (2,) * 6), "negativity")
 
 
 def test_a_failed_write_leaves_no_part_of_a_program(bippt, monkeypatch):

@@ -21,7 +21,7 @@ STRUCTURED = [
 
 
 def test_w_has_one_block_for_each_excitation_number_and_one_cut_for_each_size():
-    layout = bb.Task(bb.State(bb.problem("w", parties=8, noise=0.1).rho)).layout
+    layout = bb.Task(bb.State(bb.problem("w", parties=8, noise=0.1).rho, (2,) * 8)).layout
     assert sorted(np.bincount(layout.labels)) == sorted(comb(8, k) for k in range(9))
     assert list(layout.multiplicities) == [8, 28, 56, 35]
 
@@ -29,7 +29,7 @@ def test_w_has_one_block_for_each_excitation_number_and_one_cut_for_each_size():
 @pytest.mark.parametrize(("name", "parameters"), STRUCTURED)
 def test_local_unitaries_hide_the_structure_and_keep_the_distance(name, parameters):
     state = bb.problem(name, **parameters)
-    hidden = bb.State(locally_rotated(state.rho, state.dims, 0))
+    hidden = bb.State(locally_rotated(state.rho, state.dims, 0), state.dims)
     assert bb.Task(hidden).layout.size == state.rho.size > bb.Task(state).layout.size
     compact, dense = bb.solve(state), bb.solve(hidden)
     assert_proved(compact)
@@ -44,7 +44,7 @@ def test_partly_symmetric_sparse_complex_states_get_true_proofs(seed, backend):
     order = rng.permutation(4)
     for a, b in (order[:2], order[2:])[: 1 + seed % 2]:
         tensor = tensor + tensor.swapaxes(a, b)
-    state = bb.State(tensor.ravel(), normalize=True)
+    state = bb.State(tensor.ravel(), dims, normalize=True)
     assert bb.Task(state).layout.symmetric
     result = bb.solve(state, backend=backend, tol=1e-4)
     assert result.status == "converged"

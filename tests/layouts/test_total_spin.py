@@ -47,7 +47,8 @@ def symmetric_state(n, seed, real, noise=0.1):
     rng, ones = np.random.default_rng(seed), np.bitwise_count(np.arange(2**n))
     ket = (rng.normal(size=n + 1) + (0 if real else 1j * rng.normal(size=n + 1)))[ones]
     rest = averaged(random_state((2,) * n, seed, 2**n, real), n, [range(n)])
-    return bb.State((1 - noise) * np.outer(ket, ket.conj()) / np.vdot(ket, ket).real + noise * rest)
+    pure = np.outer(ket, ket.conj()) / np.vdot(ket, ket).real
+    return bb.State((1 - noise) * pure + noise * rest, (2,) * n)
 
 
 def solved(state, measure, backend="auto", tol=1e-6, structure=True):
@@ -171,7 +172,7 @@ def test_certificates_hold_exactly(tmp_path, measure, name):
 
 def test_the_judge_does_not_trust_the_symmetry():
     """The answer for a symmetric state is offered for a product state with the same average."""
-    product = bb.State(np.eye(16)[1])
+    product = bb.State(np.eye(16)[1], (2,) * 4)
     mixed = bb.State(averaged(product.rho, 4, [range(4)]) / 2 + bb.problem("w", parties=4).rho / 2)
     answer = solved(mixed, "distance").answer
 

@@ -69,7 +69,7 @@ def test_cuts_join_where_all_are_needed():
     noisy = bb.solve(bb.problem("random", dims=[2] * 5, purity=0.5), tol=1e-3)
     assert noisy.status == "converged"
     assert np.count_nonzero(noisy.weights > 1e-3) > 5
-    result = bb.solve(rho, tol=1e-4)
+    result = bb.solve(rho, [2] * 5, tol=1e-4)
     assert result.lower <= ghz_distance(5, 0.02) <= result.upper <= result.lower + 1e-4
 
 
@@ -88,16 +88,16 @@ def test_the_judge_proves_idle_cuts_itself(seed):
 
 def test_a_state_too_large_to_solve_gets_its_verdict(monkeypatch, tmp_path):
     monkeypatch.setattr(machine, "free_memory", lambda: 1e5)
-    rho = locally_rotated(ghz(5, 0.01), [2] * 5, 1)
+    state = bb.State(locally_rotated(ghz(5, 0.01), [2] * 5, 1), [2] * 5)
     fidelity = 2.01 / 2.32
-    result = bb.solve(rho)
+    result = bb.solve(state)
     assert (result.status, result.verdict) == ("refused", "entangled")
     assert result.lower == pytest.approx(ghz_distance(5, 0.01), abs=1e-9)
     assert_proved(result)
     arrays = dict(assert_stored_proof(result, tmp_path / "a.npz"))
     assert bb.verify(tmp_path / "a.npz", exact=True).verdict == "entangled"
-    assert bb.threshold(rho).lower == pytest.approx((fidelity - 1 / 2) / (fidelity - 1 / 32))
-    assert bb.negativity(rho).lower == pytest.approx(fidelity - 1 / 2)
+    assert bb.threshold(state).lower == pytest.approx((fidelity - 1 / 2) / (fidelity - 1 / 32))
+    assert bb.negativity(state).lower == pytest.approx(fidelity - 1 / 2)
     np.savez(tmp_path / "b.npz", **arrays | {"ket": np.roll(arrays["ket"], 1)})
     with pytest.raises(bb.Unproved, match="ket"):
         bb.verify(tmp_path / "b.npz")
@@ -144,7 +144,7 @@ def test_thresholds_of_graph_states(edges, threshold):
 def test_stabilisers_are_found_in_any_clifford_frame(tmp_path_factory, frame):
     unitary = reduce(np.kron, [CLIFFORDS[k] for k in frame])
     rho = unitary @ bb.problem("graph", edges=ring(4), pauli_noise=NOISE).rho @ unitary.conj().T
-    result = bb.solve(rho)
+    result = bb.solve(rho, [2] * 4)
     assert (result.status, result.verdict) == ("converged", "entangled")
     assert_proved(result)
     path = tmp_path_factory.mktemp("frame") / "a.npz"
@@ -158,7 +158,7 @@ def test_stabilisers_are_found_in_any_clifford_frame(tmp_path_factory, frame):
 def test_fewer_stabilisers_than_qubits_are_completed(tmp_path):
     strings = [reduce(np.kron, map(PAULIS.get, word)) for word in ("XYZX", "YXZX", "XYXZ")]
     rho = reduce(np.matmul, [np.eye(16) + 0.95 * string for string in strings]) / 16
-    result = bb.solve(rho)
+    result = bb.solve(rho, [2] * 4)
     assert result.lower - 1e-6 <= models.value("distance", rho, [2] * 4) <= result.upper + 1e-6
     assert len(assert_stored_proof(result, tmp_path / "a.npz")["stabilisers"]) == 4
 
@@ -176,7 +176,7 @@ def test_negativities_of_a_graph_state(original):
 @pytest.mark.parametrize("share", [1e-14, 1e-9, 1e-2])
 def test_nearly_stabiliser_states_get_true_bounds(share):
     exact = bb.problem("graph", edges=line(4), white_noise=0.2)
-    state = bb.State((1 - share) * exact.rho + share * random_state([2] * 4, 0))
+    state = bb.State((1 - share) * exact.rho + share * random_state([2] * 4, 0), exact.dims)
     assert_proved(result := bb.solve(state))
     # A backend that assumes the structure all the same gains nothing by it.
     assumed = bb.solve(exact)

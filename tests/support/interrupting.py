@@ -33,15 +33,15 @@ backends = [{ name = "scs" }, { name = "auto" }]
 """
 WAYS = {
     "bb.solve": [SOLVE],
-    "solve": [COMMAND, "solve", "states.npy", "--backend", "scs"],
-    "solve --jobs 2": [COMMAND, "solve", "states.npy", "--tol", "0.1", "--jobs", "2"],
+    "solve": [COMMAND, "solve", "states.npz", "--backend", "scs"],
+    "solve --jobs 2": [COMMAND, "solve", "states.npz", "--tol", "0.1", "--jobs", "2"],
     "run": [COMMAND, "run", "long.toml", "--jobs", "2"],
 }
 
 
 def prepare(folder):
     states = [bb.problem("random", dims=[2] * 5, seed=seed).rho for seed in range(10)]
-    np.save(folder / "states.npy", np.tile(states, (40, 1, 1)))
+    np.savez(folder / "states.npz", rho=np.tile(states, (40, 1, 1)), dims=[2] * 5)
     (folder / "long.toml").write_text(SUITE)
 
 

@@ -73,7 +73,7 @@ class TestTraps:
 
     def test_a_time_limit_leaves_true_bounds(self, backend):
         rho = locally_rotated(ghz(4), (2,) * 4, 0)
-        result = bb.solve(rho, backend=backend, time_limit=1e-4, tol=1e-11)
+        result = bb.solve(rho, (2,) * 4, backend=backend, time_limit=1e-4, tol=1e-11)
         assert result.status == "time-limit"
         assert result.lower <= ghz_distance(4) <= result.upper
 

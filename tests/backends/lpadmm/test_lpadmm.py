@@ -32,7 +32,7 @@ CASES = {
     "large complex blocks": (bb.State(random_state((5, 5), 3)), LPADMM(xi=10)),
     "a sleeper that wakes": (bb.problem("w", parties=3, noise=0.2), LPADMM(xi=100)),
     "block form": (bb.problem("w", parties=4, noise=0.1), TunedLPADMM(xi=10, continuation=False)),
-    "continuation": (bb.State(ghz(4, 0.1, phase=1j)), TunedLPADMM(xi=10)),
+    "continuation": (bb.State(ghz(4, 0.1, phase=1j), (2,) * 4), TunedLPADMM(xi=10)),
     "stabilisers": (bb.problem("cluster", parties=4, white_noise=0.2), TunedLPADMM(xi=10)),
 }
 

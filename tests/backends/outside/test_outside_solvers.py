@@ -145,7 +145,7 @@ class TestQics:
         assert "'auto' would serve" in result.message
 
     def test_a_time_limit_leaves_true_bounds(self):
-        result = bb.solve(ghz(4), backend="qics", time_limit=1e-4)
+        result = bb.solve(ghz(4), (2,) * 4, backend="qics", time_limit=1e-4)
         assert result.status == "time-limit"
         assert result.lower <= ghz_distance(4) <= result.upper
 
@@ -159,7 +159,7 @@ class TestQics:
             return sum(len(kernel.signatures) for kernel in kernels)
 
         rho = (ghz(4, phase=phase) + bb.problem("w", parties=4).rho) / 2
-        task = bb.Task(bb.State(rho), tol=1e-2, measure="negativity")
+        task = bb.Task(bb.State(rho, (2,) * 4), tol=1e-2, measure="negativity")
         QICS().compile(task)
         before = compiled()
         next(QICS().solve(task))

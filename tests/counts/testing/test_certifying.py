@@ -130,7 +130,9 @@ DESIGNS = {
     "one POVM": lambda rng: measured(noisy(GHZ, 0.1), [[SIC] * 3], 3000, rng),
     "qutrits": lambda rng: measured(noisy(QUTRITS, 0.2), haar_bases([3, 3], 20, rng), 100, rng),
     "photons": lambda rng: photon_rows(noisy(GHZ, 0.1), 500, rng),
-    "four qubits": lambda rng: bb.sample(noisy(ghz(4), 0.1), 300, ["XXXX", "ZZZZ"]),
+    "four qubits": lambda rng: bb.sample(
+        bb.State(noisy(ghz(4), 0.1), (2,) * 4), 300, ["XXXX", "ZZZZ"]
+    ),
     "unmeasured": lambda rng: bb.sample(W, 500, [*FULL[:14], "XXI", "IZZ", "YIY", "ZZZ"]),
 }
 
