@@ -1,6 +1,5 @@
 """Suite files: TOML that names problems and backends."""
 
-import codecs
 import itertools
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +13,7 @@ from bippt_bench.bench.results import Known, Published, in_words
 from bippt_bench.errors import InputError, unknown, validated
 from bippt_bench.judge.measures import DEFAULT, MEASURES, MeasureName
 from bippt_bench.plugins.backend_options import name_and_options
+from bippt_bench.reading.text_decoding import decode
 from bippt_bench.solving.solve_matrix import Positive, Seed
 
 Table = dict[str, Any]
@@ -158,15 +158,12 @@ def _check(experiment: Experiment, where: str) -> None:
 
 def _decode(path: Path) -> str:
     try:
-        data = path.read_bytes()
-        if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-            return data.decode("utf-32")
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return data.decode("utf-16" if wide else "utf-8-sig")
+        text = decode(path.read_bytes())
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give a suite's TOML file.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path.name}: this is not UTF-8 text. Save it as UTF-8.") from None
+    if text is None:
+        raise InputError(f"{path.name}: this is not text. Give a suite's TOML file.")
+    return text
 
 
 def _tables(values: Table, where: str) -> Table:

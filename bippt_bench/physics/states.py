@@ -2,14 +2,19 @@
 
 import math
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
-from bippt_bench.physics.input_rounding import rounding_error
+from bippt_bench.physics.input_rounding import (
+    FEWEST_DIGITS,
+    MOST_DIGITS,
+    looks_rounded,
+    rounding_error,
+)
 
 MAX_SIZE = 4096
 ROUNDING = 1e-12  # a matrix this near to a state is one
@@ -19,6 +24,15 @@ MAX_ASYMMETRY = 1e-3
 MAX_TRACE_ERROR = 1e-2
 MIN_EIGENVALUE = -0.1
 
+# The only sizes whose parties are assumed. Any other is as often a spin, a mode or larger parties.
+USUAL_DIMS: dict[int, Dims] = {d**n: (d,) * n for d in (2, 3, 5) for n in (2, 3)}
+MOST_LISTED = 8  # ways to split a size, in one message
+VECTORISED = "this is a superoperator or a vectorised operator. Give the state."
+
+
+class DimsNeeded(InputError):
+    """The numbers may be a state, and only the user can say of which parties."""
+
 
 class State:
     """A density matrix `rho` on parties of sizes `dims`.
@@ -26,8 +40,9 @@ class State:
     `matrix` is a matrix or a ket: an array, a SciPy sparse matrix, or a QuTiP or Qiskit object,
     which brings its own dims. One that is nearly a state is replaced by the nearest state;
     `moved` is then the Frobenius distance between the two. `rounding` bounds the error in that
-    norm if the numbers were rounded to the digits that they show. Where they are not exactly a
-    state they evidently were, and entanglement must exceed the larger of the two, `allowance`.
+    norm if the numbers were rounded to the digits that they show. They count as rounded if they are
+    not exactly a state, if varied short decimals fill the matrix, or if they come from text with
+    two or more `decimals`. Entanglement must then exceed the larger of the two, `allowance`.
     `notes` says what was assumed.
 
     >>> State([1, 0, 0, 1], normalize=True).dims
@@ -41,33 +56,44 @@ class State:
         name: str = "state",
         *,
         normalize: bool = False,
+        decimals: int = 0,
     ) -> None:
         try:
             numbers = _numbers(matrix)
             given = np.outer(numbers, numbers.conj()) if numbers.ndim == 1 else numbers
             given = given if given.imag.any() else given.real.copy()
-            dims = _own_dims(matrix) if dims is None else dims
-            self.dims = _guess_dims(len(given)) if dims is None else _check_dims(dims, len(given))
+            own = _own_dims(matrix)
+            if dims is None and len(own) > 1:
+                dims = own
+            size = len(given)
+            self.dims = _usual_dims(size, own) if dims is None else _check_dims(dims, size)
+            if numbers.ndim == 1 and not normalize:
+                _check_amplitudes(numbers)
             self.rho, self.moved = _nearest_state(given, normalize)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            raise type(error)(f"{name}: {error}") from None
         self.rho.setflags(write=False)
         self.name = name
-        trace, slip = float(np.trace(given).real), rounding_error(numbers)
+        trace = float(np.trace(given).real)
+        inexact = self.moved or ROUNDING < abs(trace - 1) <= MAX_TRACE_ERROR
+        evident = inexact or looks_rounded(numbers)
+        printed = not evident and FEWEST_DIGITS <= decimals <= MOST_DIGITS
+        slip = rounding_error(numbers, decimals if printed else 0)
         if numbers.ndim == 1:  # from the ket's error to its projector's
             slip *= 2 * math.sqrt(trace) + slip
         self.rounding = slip / trace
-        inexact = self.moved or ROUNDING < abs(trace - 1) <= MAX_TRACE_ERROR
-        self.allowance = max(self.moved, self.rounding) if inexact else 0.0
+        self.allowance = max(self.moved, self.rounding) if evident or printed else 0.0
         self.notes: tuple[str, ...] = ()
         if dims is None:
             self.notes += (f"no dims were given, so {_commas(self.dims)} is assumed.",)
         if self.allowance:
-            self.notes += (
+            cause = (
                 f"not exactly a state, so the nearest state is used, {self.moved:.2g} away. "
-                "To allow for that and for rounding, entanglement counts only beyond "
-                f"{self.allowance:.2g}.",
+                "To allow for that and for rounding,"
+                if inexact
+                else "its numbers seem to be rounded, so"
             )
+            self.notes += (f"{cause} entanglement counts only beyond {self.allowance:.2g}.",)
 
     def __repr__(self) -> str:
         return f"State(name={self.name!r}, dims={self.dims})"
@@ -94,6 +120,31 @@ def check_size(size: int) -> None:
         )
 
 
+def ask_for_dims(size: int, cause: str = "needs dims") -> InputError:
+    """The refusal of a state without dims, which lists those that it could have."""
+    ways = sorted(_splits(size), key=lambda dims: (len(set(dims)), -len(dims), dims))
+    if not (options := [f"--dims {_commas(dims)}" for dims in ways if len(dims) > 1]):
+        return InputError(
+            f"a {size} × {size} matrix cannot be split into parties. "
+            "Its size must be a product of two or more party sizes."
+        )
+    if len(options) > MOST_LISTED:
+        options[MOST_LISTED - 2 :] = [f"one of {len(options) - MOST_LISTED + 2:,} more"]
+    return DimsNeeded(
+        f"this {size} × {size} matrix {cause}. Give the parties' sizes, leftmost Kronecker factor "
+        f"first: {' or '.join(options)} (in Python, dims=). A single spin or mode is none of "
+        "these, and nor is a state in the basis of total spin."
+    )
+
+
+def _splits(size: int) -> Iterator[Dims]:
+    """Every way to write the size as a product, in every order."""
+    yield (size,)
+    for first in range(2, size // 2 + 1):
+        if size % first == 0:
+            yield from ((first, *rest) for rest in _splits(size // first))
+
+
 def onto_simplex(rising: Array) -> Array:
     """The nearest probabilities: all values fall by one amount, and each stops at zero."""
     excess = (np.cumsum(rising[::-1]) - 1) / np.arange(1, len(rising) + 1)
@@ -104,18 +155,14 @@ def _commas(dims: Sequence[int]) -> str:
     return ",".join(map(str, dims))
 
 
-def _own_dims(matrix: Any) -> Sequence[int] | None:
-    """The dims of a QuTiP or Qiskit object, unless it knows of one party only."""
+def _own_dims(matrix: Any) -> Sequence[int]:
+    """The dims that a QuTiP or Qiskit object declares. An array declares none."""
     dims = getattr(matrix, "dims", None)
     if hasattr(matrix, "full") and dims is not None:
         if matrix.issuper or matrix.isoperket or matrix.isoperbra:
-            raise InputError("this is a superoperator or a vectorised operator. Give the state.")
-        own = dims[1] if matrix.isbra else dims[0]
-    elif callable(dims):
-        own = dims()[::-1]  # Qiskit lists subsystems from the right
-    else:
-        return None
-    return own if len(own) > 1 else None
+            raise InputError(VECTORISED)
+        return tuple(dims[1] if matrix.isbra else dims[0])
+    return dims()[::-1] if callable(dims) else ()  # Qiskit lists subsystems from the right
 
 
 def _numbers(matrix: Any) -> Array:
@@ -151,23 +198,12 @@ def _oblong(array: Array) -> bool:
     return len(set(array.shape)) > 1
 
 
-def _guess_dims(size: int) -> Dims:
-    factors, rest = [], size
-    for prime in range(2, size + 1):
-        while rest % prime == 0:
-            factors.append(prime)
-            rest //= prime
-    if len(factors) < 2:
-        raise InputError(
-            f"a {size} × {size} matrix cannot be split into parties. "
-            "Its size must be a product of two or more party sizes."
-        )
-    if len(set(factors)) > 1:
-        raise InputError(
-            f"a {size} × {size} matrix can be split into parties in several ways. "
-            f"Say which, for example --dims {_commas(factors)}."
-        )
-    return tuple(factors)
+def _usual_dims(size: int, own: Sequence[int]) -> Dims:
+    if own:
+        raise ask_for_dims(size, "is declared as a single party")
+    if size not in USUAL_DIMS:
+        raise ask_for_dims(size)
+    return USUAL_DIMS[size]
 
 
 def _check_dims(dims: Sequence[int], size: int) -> Dims:
@@ -187,6 +223,22 @@ def _check_dims(dims: Sequence[int], size: int) -> Dims:
     return checked
 
 
+def may_be_populations(vector: Array) -> bool:
+    """Whether it could be a state's diagonal, and is no unit ket."""
+    is_positive = np.isrealobj(vector) and vector.min() > -MAX_ASYMMETRY * vector.max()
+    return bool(is_positive and vector.any() and abs(vector @ vector - 1) > MAX_TRACE_ERROR)
+
+
+def _check_amplitudes(vector: Array) -> None:
+    if may_be_populations(vector):
+        raise InputError(
+            f"its entries sum to {vector.sum():.6g} and their squares to {vector @ vector:.6g}, so "
+            "they may be populations or amplitudes. Populations are only the diagonal of a state: "
+            "give the whole matrix. Only if they are a ket's amplitudes, rescale them with "
+            "--normalize, or in Python normalize=True."
+        )
+
+
 def _nearest_state(given: Array, normalize: bool) -> tuple[Array, float]:
     """The nearest state in the Frobenius norm, and how far away it lies."""
     trace = np.trace(given).real
@@ -201,7 +253,7 @@ def _nearest_state(given: Array, normalize: bool) -> tuple[Array, float]:
         )
     if abs(trace - 1) > MAX_TRACE_ERROR:
         remedy = (
-            "Rescale it with --normalize, or in Python normalize=True"
+            "If it is the whole state, rescale it with --normalize, or in Python normalize=True"
             if trace > 1e-100
             else "Give a density matrix"
         )

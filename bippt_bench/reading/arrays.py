@@ -69,6 +69,11 @@ def spell(place: Place) -> str:
     return re.sub("^/", "", "".join(steps))
 
 
+def as_text(name: object) -> str:
+    """A name or a string from HDF5, which gives bytes for what it cannot decode."""
+    return name.decode(errors="replace") if isinstance(name, bytes) else str(name)
+
+
 def selection(select: str | None, file: str) -> str:
     """A selection as `spell` writes it, given that users also paste names and write [1, 2]."""
     select = re.sub(rf"^{re.escape(file)}(?::|(?=\[)|$)", "", select or "").strip("/")

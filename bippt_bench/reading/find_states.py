@@ -13,7 +13,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
-from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_SIZE, State, check_size
+from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_SIZE, DimsNeeded, State, check_size
 from bippt_bench.reading.array_forms import SMALLEST, Ambiguous, Arrangement, Form, choose
 from bippt_bench.reading.arrays import (
     STATE_NAME,
@@ -30,6 +30,7 @@ from bippt_bench.reading.no_state_found import other_forms, shapeless
 from bippt_bench.reading.opened_file import OpenedFile
 from bippt_bench.reading.real_and_imaginary import has_entries, join_files, join_parts, paired_files
 from bippt_bench.reading.stated_dims import StoredDims, is_about_dims
+from bippt_bench.reading.total_spin import check_party_counts, party_counts, without_blocks
 
 
 def find_states(
@@ -41,28 +42,19 @@ def find_states(
             raise InputError(f"{request.file}: its name says imaginary part. Swap the two files.")
         with OpenedFile(Path(imaginary)) as second:
             return _load(file, second, request)
-    try:
-        states = _load(file, None, request)
-    except InputError as error:
-        if not pair:
-            raise
-        raise type(error)(f"{error} Also, {_other_half(file, pair, request)}") from error.__cause__
-    if pair and not any(np.iscomplexobj(state.rho) for state in states):
-        note = _other_half(file, pair, request)
-        for state in states:
-            state.notes += (note,)
-    return states
+    return _load_half(file, pair, request) if pair else _load(file, None, request)
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `bb.load`."""
+    """The arguments of `bb.load`, and how many `decimals` the file turned out to show."""
 
     file: str
     select: str
     dims: Sequence[int] | None
     normalize: bool
     form: Form | None
+    decimals: int = 0
 
     def name(self, place: Place) -> str:
         return self.file + (":" if place and isinstance(place[0], str) else "") + spell(place)
@@ -96,22 +88,46 @@ def _load(file: OpenedFile, imaginary: OpenedFile | None, request: Request) -> l
                 others = _distinct(imaginary.arrays)
             with _blaming(request.file):
                 found = join_files(found, others, imaginary.path.name)
-        return _gather(found, request)
+        return _gather(found, replace(request, decimals=file.decimals))
 
 
-def _other_half(file: OpenedFile, pair: tuple[Path, Path], request: Request) -> str:
+def _load_half(file: OpenedFile, pair: tuple[Path, Path], request: Request) -> list[State]:
+    """The states in a file whose name pairs it with another, unless that holds a part of them."""
     real, imaginary = pair
     other, part = (imaginary, "imaginary") if file.path == real else (real, "real")
+    with OpenedFile(other) as second:
+        alone = _attempt(file, None, request)
+        if isinstance(alone, list) and any(np.iscomplexobj(state.rho) for state in alone):
+            return alone
+        first, last = (file, second) if file.path == real else (second, file)
+        joined = _attempt(first, last, request)
+        if isinstance(joined, list | DimsNeeded):
+            is_real = isinstance(joined, list) and all(np.isrealobj(x.rho) for x in joined)
+            if is_real and isinstance(alone, list) and first is file:  # the other is all zeros
+                return alone
+            raise InputError(
+                f"{request.file}: {other.name} seems to hold the {part} part. Give "
+                f"{real.name} --imaginary {imaginary.name} (in Python, imaginary=), or rename one "
+                "of them if they are unrelated."
+            )
+        is_apart = isinstance(_attempt(second, None, request), list | DimsNeeded)
+    if is_apart and isinstance(alone, list):
+        return alone
+    if is_apart and isinstance(alone, InputError):
+        raise alone
+    raise InputError(
+        f"{request.file}: {other.name} seems to hold the {part} part, but with --imaginary the two "
+        f"give no state. {joined} If they are unrelated, rename one of them."
+    )
+
+
+def _attempt(
+    file: OpenedFile, imaginary: OpenedFile | None, request: Request
+) -> list[State] | InputError:
     try:
-        with OpenedFile(other) as second:
-            if file.path == real:
-                _load(file, second, request)
-            else:
-                _load(second, file, request)
-    except InputError:
-        return f"{other.name} may hold the {part} part, but the two give no state together."
-    command = f"{real.name} --imaginary {imaginary.name}"
-    return f"{other.name} may hold the {part} part. If so, give {command}."
+        return _load(file, imaginary, request)
+    except InputError as error:
+        return error
 
 
 def _within(name: str, group: str) -> bool:
@@ -146,7 +162,7 @@ def _gather(found: Sequence[Found], request: Request) -> list[State]:
         with _blaming(request.file):
             raise unknown_selection(request.select, [item.place for item in arrays])
 
-    candidates, faults = _candidates(wanted, stored, request)
+    candidates, faults = _candidates(without_blocks(wanted), stored, party_counts(found), request)
     states: list[State] = []
     for candidate in candidates:
         before, chosen = len(states), candidate.arrangement
@@ -177,7 +193,7 @@ def _nothing_found(found: Sequence[Found], wanted: Sequence[Found], request: Req
 
 
 def _candidates(
-    wanted: Sequence[Found], stored: StoredDims, request: Request
+    wanted: Sequence[Found], stored: StoredDims, counts: Sequence[StoredArray], request: Request
 ) -> tuple[list[Candidate], list[InputError]]:
     """The arrays that look like states, and the faults of those that cannot be laid out as such."""
     alone = len(wanted) == 1
@@ -189,6 +205,9 @@ def _candidates(
                     raise InputError(item.reason)
                 if alone or _may_hold_states(item):
                     check_size(_least_size(item.shape))
+                    if not _likely_dims(item.place, stored, request):
+                        with reporting_damage():
+                            check_party_counts(item, counts)
                     readable.append(item)
         except InputError as fault:
             faults.append(fault)
@@ -261,7 +280,7 @@ def _check_unjoined_parts(candidates: Sequence[Candidate]) -> None:
         if antisymmetric and shapes[arrangement.values.shape] > 1:
             raise Ambiguous(
                 f"{spell(candidate.place)} may be the imaginary part of another array. "
-                "Name the two parts real and imag, or choose one array with --select."
+                "If so, name the two parts real and imag. If not, choose the state with --select."
             )
 
 
@@ -277,7 +296,9 @@ def _states(candidate: Candidate, stored: StoredDims, request: Request) -> Itera
     for index in chain([first], indices):
         name, member = request.name(place + index), chosen.member(index)
         try:
-            state = State(member, dims, name, normalize=request.normalize)
+            state = State(
+                member, dims, name, normalize=request.normalize, decimals=request.decimals
+            )
         except InputError as error:
             raise _refusal(error, candidate, index, dims, request) from None
         state.notes += candidate.notes + (() if request.form else chosen.notes())
@@ -310,4 +331,4 @@ def _refusal(
     read_as = f" It was read as {chosen.description()}." if chosen.notes() else ""
     tried = request.form or chosen.form
     advice = "" if chosen.fit() else other_forms(candidate.array, tried, dims, request.normalize)
-    return InputError(f"{error}{read_as}{advice}")
+    return type(error)(f"{error}{read_as}{advice}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.physics.states import State
+from bippt_bench.physics.states import DimsNeeded, State, may_be_populations
 from bippt_bench.reading.array_forms import (
     SAMPLE,
     SMALLEST,
@@ -73,7 +73,9 @@ def _working(
                 advice = f"give --form {form}" if form else "leave out --form"
                 if rescale and not normalize:
                     advice += " and give --normalize"
-                yield f" If it is {option.description()}, {advice}."
+                first = option.member(next(option.indices()))
+                doubt = ", and not populations" * (option.rank == 1 and may_be_populations(first))
+                yield f" If it is {option.description()}{doubt}, {advice}."
                 break
 
 
@@ -85,6 +87,8 @@ def _gives_states(option: Arrangement, dims: Sequence[int] | None, normalize: bo
     try:
         for index in islice(option.indices(), SAMPLE if option.size <= 256 else 1):
             State(option.member(index), dims or option.dims, normalize=normalize)
+    except DimsNeeded:  # which is asked next
+        return bool(option.fit(any_trace=normalize))
     except InputError:
         return False
     return True

@@ -16,7 +16,7 @@ from bippt_bench.reading.formats.matlab import read_v4, read_v5, v4_order
 from bippt_bench.reading.formats.numpy_files import read_array, read_npz
 from bippt_bench.reading.formats.text_files import read_text
 from bippt_bench.reading.formats.workbooks import INDEX, Sheet, read_sheets, read_workbook
-from bippt_bench.reading.text_decoding import check_legible, decode, tidy
+from bippt_bench.reading.text_decoding import decimals_shown, decode, tidy
 
 HEAD_BYTES = 2**16  # enough to recognise a table
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -75,7 +75,10 @@ class OpenedFile:
             return Kind.MATLAB_5
         if v4_order(head):
             return Kind.MATLAB_4
-        check_legible(self.first_text)
+        if self._decoded is None:
+            raise InputError(
+                "this is not a format that can be read. Save it as .npy, HDF5, .mat, JSON or CSV."
+            )
         return Kind.TEXT
 
     @cached_property
@@ -104,16 +107,21 @@ class OpenedFile:
     @property
     def is_short(self) -> bool:
         """Whether `first_text` is all of it."""
-        return len(self._head) < HEAD_BYTES
+        return len(self.text) <= HEAD_BYTES
 
-    @cached_property
+    @property
     def first_text(self) -> str:
         """The start of the text, which may end within a line."""
-        return tidy(decode(self._head))
+        return self.text[:HEAD_BYTES]
 
     @cached_property
     def text(self) -> str:
-        return self.first_text if self.is_short else tidy(decode(self._content()))
+        return tidy(self._decoded or "")
+
+    @cached_property
+    def decimals(self) -> int:
+        """How many its numbers were printed with, or 0 if it is no text."""
+        return decimals_shown(self.text) if self.kind is Kind.TEXT else 0
 
     @cached_property
     def archive(self) -> ZipFile:
@@ -159,6 +167,10 @@ class OpenedFile:
     def _head(self) -> bytes:
         with self.rewound() as stream:
             return stream.read(HEAD_BYTES)
+
+    @cached_property
+    def _decoded(self) -> str | None:
+        return decode(self._content())
 
     def _content(self) -> bytes:
         check_bytes(self.size)

@@ -10,6 +10,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Dims
+from bippt_bench.physics.states import USUAL_DIMS, ask_for_dims
 from bippt_bench.reading.arrays import Found, Place, StoredArray, Unreadable, spell
 
 _WORD = r"dims?|dimensions?|subsystems?|levels|part(?:y|ies)[ _]sizes|(?-i:d_?[A-E])"
@@ -17,9 +18,14 @@ _KEYWORD = re.compile(rf"(?:(?<![a-z])|(?-i:(?=D)))(?:{_WORD})(?-i:(?![a-z]))", 
 _SIZE = r"\d{1,9}(?:\.0*)?"
 _LIST = rf"[(\[{{ ]*({_SIZE}(?:[ ,;x×⊗*\t]+{_SIZE})+)[)\]}},;\t ]*"
 _STATEMENT = re.compile(rf"""[#%/!,;\t "]*dims"? *[:=,;\t ][,;\t"]*{_LIST}[",;]*""", re.IGNORECASE)
-_PRODUCT = re.compile(r"(?<![\d.])\d{1,4}(?: ?(?:[x×⊗]|\(x\)) ?(?:C\^)?\d{1,4})+")
+_PRODUCT = re.compile(  # a wrong code page turns × into any other sign
+    r"(?<![\d.])\d{1,4}(?: ?(?:x|[^\0-\x7f]|\(x\)) ?(?:C\^)?\d{1,4})+"
+)
 _WORDS_ONLY = re.compile(r"ququart|\bdims\W*(?:$|[:=]\D*$)", re.IGNORECASE)
 _SIZE_IN_WORDS = re.compile(r"ququart|four|eight|nine", re.IGNORECASE)  # a default would split it
+_PARTIES = re.compile(r"(?i)n(?:um(?:ber)?)?(?:_?(?:of_)?(?:q|qubits|spins|atoms|ions|particles))?")
+_BASIS = re.compile(r" *basis(?: left)?: +\[?(\w+\(.*\))\]? *")  # as QuantumOptics.jl prints it
+REVERSED = "QuantumOptics.jl lists its parties in the reverse of our order"
 LONGEST = 1000  # characters in a line that may speak of dims
 
 
@@ -35,12 +41,7 @@ class Mention(Unreadable):
         numbers = self.numbers * 12 if len(self.numbers) == 1 else self.numbers[:40]
         runs = {numbers[i:j] for j in range(len(numbers) + 1) for i in range(j - 1)}
         splits = {run for run in runs if math.prod(run) == size and min(run) > 1}
-        return bool(splits) and not (dims in splits if dims else any(map(_is_assumed, splits)))
-
-
-def _is_assumed(dims: Dims) -> bool:
-    """Whether these are the dims that a state of their size has by default."""
-    return len(set(dims)) == 1 and all(dims[0] % k for k in range(2, dims[0]))
+        return bool(splits) and (dims or USUAL_DIMS.get(size)) not in splits
 
 
 def _integers(text: str) -> Dims:
@@ -53,6 +54,11 @@ def speaks_of_dims(place: Place) -> bool:
     return bool(place and isinstance(place[-1], str) and _KEYWORD.search(place[-1]))
 
 
+def counts_parties(place: Place) -> bool:
+    """Whether an entry has a name such as `N` or `num_qubits`."""
+    return bool(place and isinstance(place[-1], str) and _PARTIES.fullmatch(place[-1]))
+
+
 def from_string(place: Place, text: str) -> Found:
     """The entry for a string, such as "2,4", under a name that speaks of dims."""
     if len(text) < LONGEST and re.fullmatch(_LIST, text.strip()):
@@ -62,16 +68,33 @@ def from_string(place: Place, text: str) -> Found:
 
 
 def from_line(line: str) -> Dims | None:
-    """The dims in a line such as `# dims: 2,3,2`."""
-    match = _STATEMENT.fullmatch(line) if len(line) < LONGEST else None
+    """The dims in a line such as `# dims: 2,3,2`, or `basis: [Spin(1/2) ⊗ Fock(cutoff=2)]`."""
+    if len(line) >= LONGEST:
+        return None
+    if basis := _BASIS.fullmatch(line):
+        sizes = tuple(_levels(party.strip()) for party in reversed(basis[1].split("⊗")))
+        return sizes if all(sizes) else None
+    match = _STATEMENT.fullmatch(line)
     return _integers(match[1]) if match else None
+
+
+def _levels(basis: str) -> int:
+    """The size of one of QuantumOptics.jl's bases, or 0 if its name does not show it."""
+    if spin := re.fullmatch(r"Spin\((\d+)(/2)?\)", basis):
+        return int(spin[1]) * (1 if spin[2] else 2) + 1
+    if mode := re.fullmatch(r"Fock\(cutoff=(\d+)(?:, offset=(\d+))?\)", basis):
+        return int(mode[1]) - int(mode[2] or 0) + 1
+    other = re.fullmatch(r"(?:NLevel|Position|Momentum|Basis)\((?:.*, )?(?:N|dim)=(\d+)\)", basis)
+    return int(other[1]) if other else 0
 
 
 def mentions(text: str, where: str, owner: Place = ()) -> Iterator[Mention]:
     """What a title or a comment may say of dims."""
     text = text[:LONGEST].strip()
     place, reason = (*owner, "dims"), f"{where} is {text[:60]!r}"
-    if (word := _KEYWORD.search(text)) and (numbers := _integers(text[word.start() :])):
+    if _BASIS.fullmatch(text):
+        yield Mention(place, f"{reason} ({REVERSED})")
+    elif (word := _KEYWORD.search(text)) and (numbers := _integers(text[word.start() :])):
         yield Mention(place, reason, numbers)
     elif _WORDS_ONLY.search(text):
         yield Mention(place, reason)
@@ -115,12 +138,18 @@ class StoredDims:
         lists = (self.stated.get(owner) for owner in _owners(place))
         return [_sizes(item) for item in next(filter(None, lists), [])]
 
+    def _near(self, place: Place) -> Iterator[Found]:
+        for owner in _owners(place):
+            yield from (*self.stated.get(owner, ()), *self.mentioned.get(owner, ()))
+
     def of(self, place: Place, size: int) -> Dims | None:
         """The dims of an array's states, unless the file leaves room for doubt."""
         stated = set(self.nearest(place)) - {(size, size), (size, 1), (1, size)}  # mere shapes
         if len(stated) > 1:
             raise InputError("the file states dims twice, and they differ. Give --dims.")
         dims = min(stated, default=None)
+        if not dims and any(_is_one_party(item, size) for item in self._near(place)):
+            raise ask_for_dims(size, "is declared as a single party")
         for owner in _owners(place):
             for mention in _as_mentions(self.mentioned.get(owner, [])):
                 if mention.contradicts(dims, size):
@@ -139,6 +168,13 @@ def _owners(place: Place) -> Iterator[Place]:
 
 def _is_short(item: Found, most: int) -> bool:
     return isinstance(item, StoredArray) and not item.is_complex and math.prod(item.shape) <= most
+
+
+def _is_one_party(item: Found, size: int) -> bool:
+    """Whether dims are Qiskit's `(8,)` or QuTiP's `[[8], [8]]`. `dim = 8` is only a size."""
+    if not isinstance(item, StoredArray) or "dims" not in spell(item.place[-1:]):
+        return False
+    return item.shape in ((), (1,), (1, 1), (2, 1)) and set(item.read().flat) - {1} == {size}
 
 
 def _as_mentions(items: Iterable[Found]) -> Iterator[Mention]:

@@ -1,17 +1,10 @@
 """From bytes to text: encodings, line ends, lookalike characters and comments."""
 
-import codecs
 import re
+from itertools import islice
+from statistics import median_low
 
-from bippt_bench.errors import InputError
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CONTROLS = [chr(code) for code in (*range(9), *range(14, 26))]
+_STRAYS = bytes.maketrans(b"\x1a\x1b", b"  ")  # DOS's end mark and a terminal's colours are text
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("−–—‐‑‒﹣－", "-")
     | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
@@ -19,22 +12,19 @@ _LOOKALIKES = str.maketrans(
     | dict(zip("＋．，；“”ⅈ", '+.,;""i', strict=True))
 )
 HASH = r"#(?!N/A|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is an entry, and no comment
+_FRACTION = re.compile(r"\.(0*[1-9]\d*)|,(?<=0,)(?<![\d,.]0,)(0*[1-9]\d*)(?![\d.,])")
 _COMMENT = re.compile(rf"^ *(?:%|//|!)|(?<!\S)(?:{HASH}|% |\(\*.*\*\)$)")
 
 
-def decode(content: bytes) -> str:
-    """The text in whichever of the usual encodings it has."""
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
-    for encoding, high_bytes in (("utf-16-le", content[1:400:2]), ("utf-16-be", content[:400:2])):
-        if 2 * high_bytes.count(0) > len(high_bytes):
-            return content.decode(encoding, errors="replace")
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        # Code pages agree on digits and signs, so the wrong one garbles only titles and labels.
-        return content.decode("cp1252", errors="replace")
+def decode(content: bytes) -> str | None:
+    """The text in a whole file, or None if the file is binary."""
+    import chardet  # slow to import, and files of arrays do without it
+
+    if not content:
+        return ""
+    encoding = chardet.detect(content.translate(_STRAYS), max_bytes=len(content))["encoding"]
+    # Code pages agree on digits and signs, so the wrong one garbles only titles and labels.
+    return content.decode(encoding, errors="replace") if encoding else None
 
 
 def tidy(text: str) -> str:
@@ -50,12 +40,14 @@ def tidy(text: str) -> str:
     return text
 
 
-def check_legible(text: str) -> None:
-    """Refuse bytes that were no text at all."""
-    if any(control in text for control in _CONTROLS):
-        raise InputError(
-            "this is not a format that can be read. Save it as .npy, HDF5, .mat, JSON or CSV."
-        )
+def decimals_shown(text: str) -> int:
+    """How many decimals its numbers have as a rule, apart from zeros and whole numbers.
+
+    >>> decimals_shown("0.50 0.00 0.25"), decimals_shown("0,5;0;0,5"), decimals_shown("1,0,0,0")
+    (2, 1, 0)
+    """
+    fractions = islice(_FRACTION.finditer(text), 1000)
+    return median_low([len(found[1] or found[2]) for found in fractions] or [0])
 
 
 def without_lookalikes(text: str) -> str:

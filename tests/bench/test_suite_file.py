@@ -130,7 +130,7 @@ def test_an_unknown_suite_gets_the_nearest_name(bippt):
     assert "Did you mean 'quick'" in bippt("run", "quik").stderr
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
 def test_sweeps_multiply_and_experiments_inherit(tmp_path, encoding):
     text = f"""
         trials = 2

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -104,3 +106,75 @@ def test_qiskit_lists_its_subsystems_from_the_right():
         result = bb.solve(source)
         assert result.state.dims == (3, 2, 2)
         assert result.weights[0] == pytest.approx(1, abs=1e-4)
+
+
+def offered(matrix):
+    """The dims that a refusal lists."""
+    with pytest.raises(bb.InputError, match="single spin or mode is none of these") as caught:
+        bb.State(matrix)
+    assert len(str(caught.value)) < 500
+    lists = re.findall(r"--dims (\d+(?:,\d+)+)", str(caught.value))
+    return [tuple(map(int, text.split(","))) for text in lists]
+
+
+@pytest.mark.parametrize("dims", [(2, 2), (2, 2, 2), (3, 3), (5, 5), (3, 3, 3), (5, 5, 5)])
+def test_six_sizes_need_no_dims(dims):
+    assert bb.State(random_state(dims, 0)).dims == dims
+
+
+@given(st.lists(st.integers(2, 7), min_size=2, max_size=3))
+def test_any_other_size_is_refused_with_dims_that_work(dims):
+    size = int(np.prod(dims))
+    assume(size not in (4, 8, 9, 25, 27, 125))
+    ways = offered(ket := np.eye(size)[0])
+    assert [bb.State(ket, way).dims for way in ways] == ways != []
+
+
+def test_few_dims_are_all_listed_and_of_many_the_likeliest():
+    sixteen = {(2, 2, 2, 2), (4, 4), (2, 8), (8, 2), (2, 2, 4), (2, 4, 2), (4, 2, 2)}
+    assert set(offered(np.eye(16) / 16)) == sixteen
+    assert offered(np.eye(49) / 49) == [(7, 7)]
+    assert offered(np.eye(1024)[0])[:3] == [(2,) * 10, (4,) * 5, (32, 32)]
+
+
+@pytest.mark.parametrize(("size", "dims"), [(4, (2, 2)), (8, (2, 2, 2)), (9, (3, 3))])
+def test_an_object_of_one_party_needs_dims(size, dims):
+    qutip, info = pytest.importorskip("qutip"), pytest.importorskip("qiskit.quantum_info")
+    ket = np.ones(size) / size**0.5
+    spin = qutip.spin_coherent((size - 1) / 2, 1, 0)
+    for source in (qutip.coherent(size, 1), spin, info.Statevector(ket, dims=(size,))):
+        assert dims in offered(source)
+        assert bb.State(source, dims).dims == dims
+
+
+@pytest.mark.parametrize("dims", [None, (2, 2, 2, 2), (4, 4)])
+def test_a_vectorised_operator_is_refused_with_any_dims(dims):
+    qutip = pytest.importorskip("qutip")
+    bell = qutip.ket2dm(qutip.bell_state())
+    for source in (qutip.operator_to_vector(bell), qutip.to_super(qutip.qeye([2, 2])) / 16):
+        with pytest.raises(bb.InputError, match="vectorised"):
+            bb.solve(source, dims)
+
+
+@pytest.mark.parametrize("vector", [[0.4, 0.3, 0.2, 0.1], np.ones(9) / 9, [512, 0, 0, 488]])
+def test_what_may_be_populations_is_refused_with_both_readings(vector):
+    with pytest.raises(bb.InputError, match="populations or amplitudes"):
+        bb.solve(vector)
+
+
+@pytest.mark.parametrize(("dims", "decimals"), [((2, 2), 2), ((2, 2), 3), ((2, 3), 2), ((2, 4), 3)])
+def test_a_rounded_array_that_happens_to_be_a_state_allows_for_its_rounding(dims, decimals):
+    truths = (random_state(dims, seed, rank=24) for seed in range(60))
+    pairs = [(rho, bb.State(rho.round(decimals), dims, normalize=True)) for rho in truths]
+    assert any(state.moved == 0 for _, state in pairs)
+    assert all(np.linalg.norm(state.rho - rho) <= state.allowance for rho, state in pairs)
+
+
+@pytest.mark.parametrize("parties", [3, 4, 8])
+def test_the_short_decimals_of_a_formula_are_exact(parties):
+    d, dims = 2**parties, (2,) * parties
+    dephased, lossy = np.zeros((2, d, d))
+    dephased[np.ix_([0, -1], [0, -1])] = [[0.5, 0.45], [0.45, 0.5]]
+    lossy[np.ix_(ones := 2 ** np.arange(parties), ones)], lossy[0, 0] = 0.002 / parties, 0.998
+    uniform = 0.9 * np.ones((d, d)) / d + 0.1 * np.eye(d) / d
+    assert [bb.State(rho, dims).allowance for rho in (dephased, lossy, uniform)] == [0, 0, 0]

@@ -116,17 +116,18 @@ def test_a_folded_pure_state_is_also_a_ket(shape, as_matrix, as_ket, kets, holds
         np.save(name, pure.reshape(shape))
     refused("a.npy", f"two ways.*--form {as_matrix}")
     holds("a.npy", [pure], form=as_matrix)
-    holds("a.npy", [pure.ravel()], form=as_ket)
+    holds("a.npy", [pure.ravel()], form=as_ket, dims=(2,) * 6)
     holds("a.npy", [pure], dims=(2, 4))
     holds("rho.npy", [pure])
-    holds("psi.npy", [pure.ravel()])
+    holds("psi.npy", [pure.ravel()], dims=(2,) * 6)
 
 
 @pytest.mark.parametrize("ket", [np.eye(16)[0], np.ones(16), np.eye(16)[0] + np.eye(16)[15]])
-def test_common_kets_are_not_taken_for_flattened_matrices(ket, holds):
+def test_common_kets_are_not_taken_for_flattened_matrices(ket, holds, refused):
     for scale in (1, 1 / np.linalg.norm(ket)):
         np.save("a.npy", scale * ket)
-        holds("a.npy", [ket / np.linalg.norm(ket)], normalize=True)
+        refused("a.npy", "--dims 2,2,2,2", normalize=True)
+        holds("a.npy", [ket / np.linalg.norm(ket)], dims=(4, 4), normalize=True)
 
 
 def test_flattened_counts_are_not_taken_for_a_ket(rho, holds, refused):

@@ -162,12 +162,12 @@ def test_parts_in_two_files(names, rho, holds, refused):
     np.savetxt(real, rho.real)
     np.savetxt(imaginary, rho.imag)
     holds(real, [rho], imaginary=imaginary)
-    assert f"{real} --imaginary {imaginary}" in load(real)[0].notes[-1]
+    refused(real, f"{real} --imaginary {imaginary}")
     refused(imaginary, f"{real} --imaginary {imaginary}")
     refused(imaginary, "Swap", imaginary=real)
     np.savetxt(imaginary, rho.imag[1:])
     refused(real, "one shape", imaginary=imaginary)
-    assert "no state together" in load(real)[0].notes[-1]
+    refused(real, "the two give no state.*one shape")
 
 
 def test_arrays_in_two_files_are_paired_by_name(rhos, holds):
@@ -198,3 +198,10 @@ def test_a_partial_transpose_takes_no_mask_of_two_parties(rho):
 def test_a_partial_transpose_takes_parties_in_any_order(rho):
     np.testing.assert_array_equal(partial_transpose(rho, (2, 2, 2), np.array([-1, 0, 1])), rho.T)
     np.testing.assert_array_equal(partial_transpose(rho, (2, 2, 2), []), rho)
+
+
+@pytest.mark.filterwarnings("ignore:Stored array in format")
+@pytest.mark.parametrize("fields", [600, 5000])
+def test_a_wide_table_beside_a_state_does_no_harm(fields, rho, holds):
+    np.savez("a.npz", rho=rho, log=np.zeros(3, [(f"column_{k}", float) for k in range(fields)]))
+    holds("a.npz", [rho])

@@ -137,3 +137,11 @@ def test_the_dims_of_a_part_are_those_of_the_whole(rho, holds):
         for name, part in (("rho_re", rho.real), ("rho_im", rho.imag)):
             file.create_dataset(name, data=part).attrs["dims"] = [4, 2]
     assert holds("a.h5", [rho])[0].dims == (4, 2)
+
+
+def test_names_that_are_not_utf8_do_no_harm(rho, holds):
+    name = "Größe".encode("latin-1")
+    with h5py.File("a.h5", "w") as file:
+        file[name], file.attrs[name] = [1, 2], 3
+        file.create_group(b"M\xe4rz")["rho"] = rho
+    holds("a.h5", [rho])

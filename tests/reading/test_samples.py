@@ -113,7 +113,7 @@ def test_flattened_rows():
 def test_parts_in_two_files(holds, refused):
     real, imaginary = sample("field/rho_real.txt"), sample("field/rho_imag.txt")
     holds(real, [clean()], imaginary=imaginary)
-    assert "rho_imag.txt" in load(real)[0].notes[-1]
+    refused(real, "--imaginary rho_imag.txt")
     refused(imaginary, "rho_real.txt")
 
 

@@ -98,7 +98,7 @@ def test_fortran_pairs(pair, rho, holds):
 def test_wide_tables(unit, holds, refused):
     rho = random_state([32], 0)
     text = table(rho, ",").replace("j", unit)
-    holds(write(text), [rho])
+    holds(write(text), [rho], dims=(4, 8))
     for cell in ("1_0", "(0.5)", "im"):
         refused(write(text.rpartition(",")[0] + f",{cell}"), "line 32, entry 32")
 

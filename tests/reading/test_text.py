@@ -6,6 +6,7 @@ import pytest
 
 from bippt_bench.load_and_verify import load
 from bippt_bench.reading.literals import number
+from tests.support.states import INPUTS, ghz
 
 BASIS = [f"{i:03b}" for i in range(8)]
 
@@ -182,3 +183,32 @@ def test_stored_dims(text):
 def test_refusals(text, cause, refused):
     Path("a.txt").write_text(text)
     refused("a.txt", cause, normalize=True)
+
+
+@pytest.mark.parametrize(
+    "head",
+    ["(* Content-type: application/vnd.wolfram.mathematica *)\n\n", ""],
+    ids=["full", "bare"],
+)
+def test_a_notebook_is_named(head, refused):
+    Path("a.nb").write_text(head + 'Notebook[{\nCell[BoxData[RowBox[{"1", "/", "2"}]], "Input"]}]')
+    refused("a.nb", "Mathematica notebook.*Export")
+
+
+def test_mathematica_spells_out_greek_letters(holds):
+    holds(INPUTS / "spins/greek_name.m", [ghz(2)])
+    Path("a.m").write_text(r"\[Alpha] = 3/5; \[CapitalPsi] = {\[Alpha], 0, 0, 4/5};")
+    assert holds("a.m", [[0.6, 0, 0, 0.8]])[0].name == "a.m:Ψ"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252", "cp850"])
+def test_dims_in_a_title_count_in_any_encoding(encoding, rho, refused):
+    Path("a.csv").write_text("2×4\n" + table(rho), encoding)
+    refused("a.csv", "--dims")
+
+
+@pytest.mark.parametrize("padding", range(3))
+def test_the_encoding_is_that_of_the_whole_file(padding, rho, holds):
+    title = "# " + " " * padding + "⊗" * 30000 + "\n"
+    Path("a.csv").write_text(title + table(rho).replace("-", "−") + "\n\x1a", "utf-8")
+    holds("a.csv", [rho])

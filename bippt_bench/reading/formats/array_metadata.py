@@ -11,7 +11,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from bippt_bench.physics.cuts import Array
-from bippt_bench.reading.arrays import Place
+from bippt_bench.reading.arrays import Place, as_text
+from bippt_bench.reading.formats.numpy_files import read_header
 from bippt_bench.reading.opened_file import Kind, OpenedFile
 
 MAX_BYTES = 2**26  # anything larger is no label
@@ -47,11 +48,11 @@ def cell_shape(file: OpenedFile, place: Place) -> tuple[int, ...]:
 
 
 def _hdf5_labels(node: Any) -> Iterator[Label]:
-    place = tuple(filter(None, node.name.split("/")))
+    place = tuple(filter(None, as_text(node.name).split("/")))
     for name in node.attrs:
-        if not name.startswith(("MATLAB_", "H5PATH")):
+        if not as_text(name).startswith(("MATLAB_", "H5PATH")):
             stored = node.attrs.get_id(name)
-            yield from _label((*place, name), stored, partial(node.attrs.get, name))
+            yield from _label((*place, as_text(name)), stored, partial(node.attrs.get, name))
     is_local = hasattr(node, "dtype") and not (node.is_virtual or node.external)
     if is_local and (node.dtype.kind in "OS" or not node.shape):
         yield from _label(place, node, lambda: node[()])
@@ -63,10 +64,10 @@ def _npz_labels(archive: ZipFile) -> Iterator[Label]:
             return npy.read_array(file, allow_pickle=False)
 
     for member in archive.infolist():
+        if not member.filename.endswith(".npy"):
+            continue
         with archive.open(member) as file:
-            if file.read(8) != npy.magic(1, 0):
-                continue
-            shape, _, dtype = npy.read_array_header_1_0(file)
+            shape, dtype = read_header(file)
         if dtype.kind in "SU":
             place = tuple(member.filename.removesuffix(".npy").split("/"))
             stored = np.broadcast_to(np.zeros((), dtype.kind + "1"), shape)

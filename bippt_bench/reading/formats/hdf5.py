@@ -6,7 +6,7 @@ import struct
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from bippt_bench.reading.arrays import (
     StoredArray,
     Unreadable,
     as_numbers,
+    as_text,
     check_bytes,
     densify,
     part_names,
@@ -25,11 +26,14 @@ from bippt_bench.reading.arrays import (
     spell,
     typed_entry,
 )
+from bippt_bench.reading.formats.julia_structs import is_array, read_value
 from bippt_bench.reading.formats.matlab import matlab_object
-from bippt_bench.reading.stated_dims import Mention, from_string, speaks_of_dims
+from bippt_bench.reading.stated_dims import Mention, counts_parties, from_string, speaks_of_dims
 
 ELSEWHERE = "its data lie in another file, which is not followed. Give that file instead."
-MATLAB_INTERNALS = ("#refs#", "#subsystem#")
+MATLAB_INTERNALS = (b"#refs#", b"#subsystem#")
+
+Writer = Literal["matlab", "julia"] | None  # both store an array with its axes reversed
 
 
 class CheckedFile(io.FileIO):
@@ -56,32 +60,33 @@ class CheckedFile(io.FileIO):
 
 def read_hdf5(file: Any, head: bytes) -> Iterator[Found]:
     """The arrays in an `h5py.File` whose first bytes are `head`."""
-    column_major = head.startswith((b"MATLAB", b"Julia", b"HDF5-based Julia"))
-    return _walk(file, (), column_major, set())
+    julia = head.startswith((b"Julia", b"HDF5-based Julia"))
+    return _walk(file, (), "julia" if julia else "matlab" if head[:6] == b"MATLAB" else None, set())
 
 
-def _walk(node: Any, place: Place, column_major: bool, seen: set[Any]) -> Iterator[Found]:
+def _walk(node: Any, place: Place, writer: Writer, seen: set[Any]) -> Iterator[Found]:
     import h5py
 
-    column_major |= "MATLAB_class" in node.attrs or "OCTAVE_NEW_FORMAT" in node.attrs
+    if "MATLAB_class" in node.attrs or "OCTAVE_NEW_FORMAT" in node.attrs:
+        writer = "matlab"
     yield from _attributes(node, place)
     if isinstance(node, h5py.Dataset):
-        yield from _dataset(node, place, column_major, seen)
+        yield from _dataset(node, place, writer, seen)
     elif isinstance(node, h5py.Group) and "MATLAB_sparse" in node.attrs:
         yield _sparse(node, place)
     elif isinstance(node, h5py.Group) and _first_visit(node, seen):
-        for name in node:
-            link = node.get(name, getlink=True)
-            if isinstance(link, h5py.ExternalLink):
-                yield Unreadable((*place, str(name)), ELSEWHERE)
-            elif isinstance(link, h5py.SoftLink) and speaks_of_dims((name,)):
-                yield Mention((*place, name), f"{spell((*place, name))} is a soft link")
+        for name in node.id:  # as bytes, since h5py cannot look up a name that is not UTF-8
+            link, inner = node.id.links.get_info(name).type, (*place, as_text(name))
+            if link == h5py.h5l.TYPE_EXTERNAL:
+                yield Unreadable(inner, ELSEWHERE)
+            elif link == h5py.h5l.TYPE_SOFT and speaks_of_dims(inner):
+                yield Mention(inner, f"{spell(inner)} is a soft link")
             # A soft link may lead out of the file. If it does not, its target is met anyway.
-            elif isinstance(link, h5py.HardLink) and name not in MATLAB_INTERNALS:
-                yield from _walk(node[name], (*place, str(name)), column_major, seen)
+            elif link == h5py.h5l.TYPE_HARD and name not in MATLAB_INTERNALS:
+                yield from _walk(node[name], inner, writer, seen)
 
 
-def _dataset(node: Any, place: Place, column_major: bool, seen: set[Any]) -> Iterator[Found]:
+def _dataset(node: Any, place: Place, writer: Writer, seen: set[Any]) -> Iterator[Found]:
     import h5py
 
     if _lies_elsewhere(node):
@@ -90,7 +95,9 @@ def _dataset(node: Any, place: Place, column_major: bool, seen: set[Any]) -> Ite
         yield matlab_object(place)
     elif node.shape is None or "MATLAB_empty" in node.attrs:
         return
-    elif h5py.check_ref_dtype(node.dtype) is h5py.Reference and column_major:
+    elif writer == "julia" and node.dtype.hasobject and not h5py.check_string_dtype(node.dtype):
+        yield from _julia_values(node, place, seen)
+    elif h5py.check_ref_dtype(node.dtype) is h5py.Reference and writer:
         if node.shape and _first_visit(node, seen):
             yield from _cells(node, place, seen)
     elif "MATLAB_int_decode" in node.attrs:  # characters or truth values
@@ -98,20 +105,20 @@ def _dataset(node: Any, place: Place, column_major: bool, seen: set[Any]) -> Ite
             yield from_string(place, _read(node).astype("u1").tobytes().decode("latin-1"))
     else:
         shape = node.shape + node.dtype.shape  # each element may itself be an array
-        read = (lambda: _read(node).T) if column_major else partial(_read, node)
-        yield from _entry(place, shape[::-1] if column_major else shape, node.dtype.base, read)
+        read = (lambda: _read(node).T) if writer else partial(_read, node)
+        yield from _entry(place, shape[::-1] if writer else shape, node.dtype.base, read)
 
 
 def _attributes(node: Any, place: Place) -> Iterator[Found]:
     """Those that speak of dims, and those that may be a state."""
-    for name in map(str, node.attrs):
-        if name.startswith(("MATLAB_", "DIMENSION_", "_Netcdf")):
+    for name in node.attrs:
+        if as_text(name).startswith(("MATLAB_", "DIMENSION_", "_Netcdf")):
             continue
-        header, inner = node.attrs.get_id(name), (*place, name)
+        header, inner = node.attrs.get_id(name), (*place, as_text(name))
         if header.shape is None:
             continue
         shape = header.shape + header.dtype.shape
-        if speaks_of_dims(inner):
+        if speaks_of_dims(inner) or (counts_parties(inner) and header.dtype.kind in "iuf"):
             yield from _entry(inner, shape, header.dtype.base, partial(_attribute, node, name))
         elif math.prod(shape) >= 4 and resembles_state(inner, shape):
             yield Unreadable(inner, "an attribute is not read as a state. Save it as a dataset.")
@@ -138,7 +145,22 @@ def _cells(node: Any, place: Place, seen: set[Any]) -> Iterator[Found]:
     for index, reference in enumerate(_read(node).flat):
         if reference:
             inner = (*place[:split], index, *place[split:])
-            yield from _walk(node.file[reference], inner, True, seen)
+            yield from _walk(node.file[reference], inner, "matlab", seen)
+
+
+def _julia_values(node: Any, place: Place, seen: set[Any]) -> Iterator[Found]:
+    """Structs or references. One may be met twice, as in `[rho, rho]`, but not within itself."""
+
+    def follow(reference: Any, inner: Place) -> Iterator[Found]:
+        return _walk(node.file[reference], inner, "julia", seen)
+
+    if _first_visit(node, seen):
+        check_bytes(node.size * 64)
+        for index, value in enumerate(_read(node).flat):
+            yield from read_value(value, (*place, index) if node.shape else place, follow)
+        # Only a matrix is found anew, or structs that share their parts would multiply.
+        if is_array(node.dtype.names or ()):
+            seen.remove(node.id)
 
 
 def _sparse(group: Any, place: Place) -> Found:

@@ -83,6 +83,8 @@ def _walk(value: Any, place: Place) -> Iterator[Found]:
         yield stated
     elif isinstance(value, dict):
         yield from _record(value, place)
+    elif isinstance(value, float) and stated_dims.counts_parties(place):
+        yield StoredArray.holding(place, np.array([value]))
     elif isinstance(value, str):
         yield from stated_dims.mentions(value, spell(place), place[:-1])
         if len(re.findall(r"[\d.]+", value)) >= 4 and resembles_state(place, ()):

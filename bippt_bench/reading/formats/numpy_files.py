@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from functools import partial
-from typing import IO
+from typing import IO, Any
 from zipfile import ZipFile
 
 import numpy as np
@@ -24,6 +24,7 @@ from bippt_bench.reading.arrays import (
 from bippt_bench.reading.stated_dims import from_string, speaks_of_dims
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+LONGEST_HEADER = 2**20  # NumPy's own limit stops at a table of some 500 fields
 
 
 def read_npz(archive: ZipFile, opener: Opener) -> Iterator[Found]:
@@ -46,15 +47,22 @@ def read_npz(archive: ZipFile, opener: Opener) -> Iterator[Found]:
             yield Unreadable((member.filename,), "this is no NumPy array. Unpack it first.")
 
 
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The shape and the type of the array that follows."""
+    old = npy.read_magic(file) == (1, 0)
+    read = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+    shape, _, dtype = read(file, max_header_size=LONGEST_HEADER)
+    return shape, dtype
+
+
 def read_array(place: Place, opener: Opener) -> Iterator[Found]:
     """The array in the .npy content that `opener` opens."""
     with opener() as file:
-        old = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        shape, dtype = read_header(file)
 
     def read() -> Array:
         with opener() as file:
-            array = npy.read_array(file, allow_pickle=False)
+            array = npy.read_array(file, allow_pickle=False, max_header_size=LONGEST_HEADER)
             if file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
                 raise InputError("several arrays were saved in a row. Use numpy.savez for that.")
             return array

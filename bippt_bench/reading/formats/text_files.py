@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bippt_bench.errors import InputError
+from bippt_bench.physics.states import VECTORISED
 from bippt_bench.reading import stated_dims
 from bippt_bench.reading.arrays import Found, StoredArray
 from bippt_bench.reading.formats.json_files import read_json
@@ -15,13 +16,23 @@ from bippt_bench.reading.formats.number_tables import read_table
 from bippt_bench.reading.formats.octave import is_octave, read_octave
 from bippt_bench.reading.formats.table_titles import check_title
 from bippt_bench.reading.literals import Title, read_literals
-from bippt_bench.reading.text_decoding import check_legible, split_comment, without_lookalikes
+from bippt_bench.reading.text_decoding import split_comment, without_lookalikes
+
+_REFUSED = {  # by a line near the top
+    r"\(\* Content-type: application/\S*mathematica|Notebook\[ *\{": (
+        "this is a Mathematica notebook, which is not read. "
+        'Export the matrix from it, with Export["rho.m", rho].'
+    ),
+    r"Quantum object:.* type ?= ?'?(?:operator-|super)": VECTORISED,
+}
 
 
 def read_text(text: str) -> Iterator[Found]:
-    check_legible(text)
     if not text or text.isspace():
         raise InputError("the file is empty. Save a matrix or a ket in it.")
+    for pattern, refusal in _REFUSED.items():
+        if re.search(rf"(?m)^(?:{pattern})", text[:2000]):
+            raise InputError(refusal)
     if is_octave(text):
         yield from read_octave(text)
         return

@@ -53,9 +53,8 @@ def _matrix(data: Value, *shape: Value) -> Value:
 
 def _qiskit(data: Value, dims: Value | None = None) -> Value:
     """Qiskit lists the parties from the right."""
-    sizes = None if dims is None else numbers(np.atleast_1d(array_of(dims)).ravel()[::-1])
-    is_split = sizes is not None and sizes.array.size > 1
-    return replace(numbers(array_of(data)), dims=sizes if is_split else ())
+    sizes = () if dims is None else numbers(np.atleast_1d(array_of(dims)).ravel()[::-1])
+    return replace(numbers(array_of(data)), dims=sizes)
 
 
 def _qutip(data: Value, dims: Value = ()) -> Value:

@@ -7,6 +7,7 @@ A line break that ends nothing becomes a carriage return, so that lines keep the
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from html.entities import html5
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _COMMENTS = {  # each is searched for only where its mark occurs
 _REMARK = re.compile(r"""("[^"\n]*"|(?<![\w)\]}.'])'[^'\n]*')|([#%].*|^ *(?://|!).*)""")
 _CONTINUED = re.compile(r"(?<=[^\s.]) *\.\.\. *\n|\\\n")
 _TYPE = re.compile(r"(?<=[A-Za-z])\{[A-Za-z][\w, {}]{0,60}\}")
+_NAMED_LETTER = re.compile(r"\\\[(Capital|Curly)?([A-Z][a-z]+)\]")
 _BRACES = re.compile(r"\{\s*[-\d{(]")
 _PADDING = re.compile(r" (?<=[\d.] ) *(?=[-+][\d.]+(?:e[-+]\d+)? *j)| (?<=[\d.] ) *(?=j)")
 _PLAIN_CHARACTERS = b"0123456789.eE+-j(), \t\r\n"
@@ -52,6 +54,7 @@ class Source:
     @classmethod
     def of(cls, text: str) -> "Source":
         source = cls()
+        text = _NAMED_LETTER.sub(_letter, text) if "\\" in text else text
         source.code = "".join(source._lifted(source._without_comments(text)))
         return source
 
@@ -127,6 +130,12 @@ class Source:
         self.lists.append(Plain(array[0] if len(rows) == 1 else array, "," in inside))
         breaks = "\r" * (inside.count("\n") + inside.count("\r"))
         return f"\0{len(self.lists) - 1}{breaks}\0"
+
+
+def _letter(named: re.Match[str]) -> str:
+    """The Greek letter that Mathematica spells out in a file, as \\[Rho] or \\[CapitalPsi]."""
+    letter = html5.get(f"{named[2] if named[1] == 'Capital' else named[2].lower()};", "")
+    return letter if "Α" <= letter <= "ω" else named[0]
 
 
 def _brackets(text: str) -> list[int]:
