@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import unitary_group
 
 import bippt_bench as bb
+from bippt_bench.counts.reading.from_bases import from_projectors
 from tests.support.states import bell_beside, ghz, locally_rotated
 
 BRAS = {
@@ -45,6 +46,11 @@ def haar_bases(dims, count, rng):
     return [[unitary_group.rvs(size, random_state=rng) for size in dims] for _ in range(count)]
 
 
+def coincidences(kets, counts, times=None):
+    """What a table of photons holds: a ket for each party in every row, and the row's count."""
+    return bb.Counts.holding(lambda: from_projectors(kets, counts, times), "counts")
+
+
 def photon_rows(rho, rate, rng, error=0.0, target=None, letters="HVDR", uneven=1.0):
     """Poisson coincidences behind the products of these kets, each for its own time.
 
@@ -59,7 +65,7 @@ def photon_rows(rho, rate, rng, error=0.0, target=None, letters="HVDR", uneven=1
 
     means = clicks(rho)
     means += (clicks(target) - means).clip(-error, error) if error else 0
-    return bb.Counts.of_projectors(np.conj(rows), rng.poisson(rate * means * times), times)
+    return coincidences(np.conj(rows), rng.poisson(rate * means * times), times)
 
 
 def tilted_rows(rho, rate, rng, angle, letters="HVDR", uneven=1.0):
@@ -75,7 +81,7 @@ def tilted_rows(rho, rate, rng, angle, letters="HVDR", uneven=1.0):
     true = itertools.product(*([turned(bras[x]) for x in letters] for _ in parties))
     times = 1 + uneven * (np.arange(len(stated)) % 3)
     means = [chances(rho, [bra[None] for bra in row])[0] for row in true]
-    return bb.Counts.of_projectors(np.conj(stated), rng.poisson(rate * times * means), times)
+    return coincidences(np.conj(stated), rng.poisson(rate * times * means), times)
 
 
 # PPT mixtures on the boundary, each with the entangled target that comes nearest to fooling it.

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from bippt_bench.counts.checks_of_fit import reversal_note
 from bippt_bench.counts.reading.context import ReadingContext
-from bippt_bench.counts.reading.from_bases import from_bases, from_projectors
+from bippt_bench.counts.reading.from_bases import from_bases
 from bippt_bench.counts.reading.from_pauli_words import from_words
 from bippt_bench.counts.tally import Tally
 from bippt_bench.errors import InputError
@@ -48,14 +48,6 @@ class Counts:
         columns for a POVM. `table[s]` has a count for each joint outcome, party 0 varying slowest.
         """
         return cls.holding(lambda: from_bases(bases, table), name)
-
-    @classmethod
-    def of_projectors(cls, kets: Any, counts: Any, times: Any = None, name: str = "counts") -> Self:
-        """Coincidences, counted for one projector at a time.
-
-        Row k has a ket `kets[k][party]` for each party, and counted for `times[k]`.
-        """
-        return cls.holding(lambda: from_projectors(kets, counts, times), name)
 
     @classmethod
     def holding(cls, build: Callable[[], Tally], name: str, notes: Sequence[str] = ()) -> Self:

@@ -62,10 +62,11 @@ def _from_qiskit(word: Any, result: Any, context: ReadingContext) -> SettingRun 
     if hasattr(result, "join_data"):
         if len(result.data) > 1:
             context.note(f"the parties are the bits of {', '.join(result.data)}, in that order.")
-        sizes = [bits.num_bits for bits in result.data.values()]
+        registers = list(result.data.values())
+        if not registers or not all(hasattr(bits, "num_bits") for bits in registers):
+            return _joined(word, registers, context)
+        sizes = [bits.num_bits for bits in registers]
         result = result.join_data()
-        if not hasattr(result, "get_bitstrings"):  # its registers were plain arrays
-            return _array_run(word, result, context)
     if hasattr(result, "get_bitstrings"):
         if result.size != 1:
             raise InputError(f"{word} has the results of several parameter values. Index one.")
@@ -74,6 +75,22 @@ def _from_qiskit(word: Any, result: Any, context: ReadingContext) -> SettingRun 
     if hasattr(result, "int_outcomes") or hasattr(result, "binary_probabilities"):
         return _mapped(word, result, "right")
     return None
+
+
+def _joined(word: Any, registers: Sequence[Any], context: ReadingContext) -> SettingRun:
+    """Registers that are plain arrays, which do not show at which end their bit 0 stands."""
+    arrays = [*map(_numbers, registers)]
+    if {array.ndim for array in arrays} != {2} or len({*map(len, arrays)}) != 1:
+        raise InputError(
+            f"the registers of {word} must all be BitArrays, or all arrays of shots × bits. Give "
+            "the measured bits of one circuit, at one value of its parameters."
+        )
+    if not context.bit_order:
+        context.note(
+            "each register's first column was read as its bit 0. If that is the last, as in "
+            'to_bool_array(), give bit_order="right".'
+        )
+    return _sampled(word, np.hstack(arrays[:: -1 if context.bit_order == "right" else 1]))
 
 
 def _from_cirq(word: Any, result: Any, context: ReadingContext) -> SettingRun | None:
@@ -92,6 +109,8 @@ def _from_outcomes(word: Any, result: Any, context: ReadingContext) -> SettingRu
     """A count under each outcome, or a string for each shot."""
     if hasattr(result, "items"):
         return _mapped(word, result)
+    if isinstance(result, np.ndarray) and result.dtype.kind in "UTO":
+        result = result.tolist()
     if isinstance(result, list | tuple) and result and all(isinstance(o, str) for o in result):
         return _mapped(word, Counter(result))
     return None

@@ -63,6 +63,33 @@ def test_qiskit_primitives():
     assert_born(bb.Counts(plain, bit_order="right"))
 
 
+def test_the_array_of_qiskits_sample_memory():
+    info, data = pytest.importorskip("qiskit.quantum_info"), {}
+    for word in WORDS:
+        state = info.Statevector(qiskit_circuit(word).remove_final_measurements(inplace=False))
+        state.seed(1)
+        data[word] = state.sample_memory(SHOTS)
+    assert_born(bb.Counts(data, bit_order="right"))
+
+
+@pytest.mark.parametrize(("order", "bit_order"), [("little", None), ("big", "right")])
+def test_qiskit_registers_that_are_plain_arrays(order, bit_order):
+    primitives = pytest.importorskip("qiskit.primitives")
+
+    def result(**registers):
+        return primitives.SamplerPubResult(primitives.DataBin(**registers))
+
+    sampler, data = primitives.StatevectorSampler(seed=1), {}
+    for word in WORDS:
+        bits = sampler.run([qiskit_circuit(word)], shots=SHOTS).result()[0].data
+        data[word] = result(**{name: own.to_bool_array(order) for name, own in bits.items()})
+    assert_born(bb.Counts(data, bit_order=bit_order))
+    unclassified, swept = np.ones((5, 3), complex), np.ones((2, 5, 3), bool)
+    for bad in ({}, {"a": unclassified}, {"a": swept}, {"z": bits.z, "a": np.ones((SHOTS, 2))}):
+        with pytest.raises(bb.InputError, match="arrays of shots × bits"):
+            bb.Counts({"XYZ": result(**bad)})
+
+
 def test_a_saved_result_and_a_register_that_stayed_idle(tmp_path):
     qiskit = pytest.importorskip("qiskit")
     circuits = []

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import time
 import warnings
 
 import numpy as np
@@ -19,8 +18,8 @@ from tests.support.experiments import (
     BRAS,
     FULL,
     GHZ,
-    PLUS_BELL,
     chances,
+    coincidences,
     measured,
     noisy,
     photon_rows,
@@ -70,7 +69,7 @@ def test_brightness_is_named_for_whole_bases_too_and_its_remedy_works(rng):
         np.array([chances(s, np.array(r)[:, None])[0] for r in rows]) for s in (WERNER, BELL)
     )
     numbers = rng.poisson(10**5 * born * np.where(bell > 0.1, 1, 0.94))
-    counts = bb.Counts.of_projectors(np.conj(rows), numbers)
+    counts = coincidences(np.conj(rows), numbers)
     fooled = bb.certify(counts)
     assert fooled.verdict == "entangled"
     assert any("brightness" in note and "must include b/3" in note for note in fooled.notes)
@@ -104,7 +103,7 @@ def test_a_local_filter_costs_no_evidence(rng, tmp_path):
     for kets in (singles.conj(), singles.conj() * [0.1, 1]):
         norms = np.square(np.linalg.norm(kets, axis=1))
         rows, times = list(itertools.product(kets, repeat=2)), np.outer(norms, norms).ravel()
-        evidence = bb.certify(bb.Counts.of_projectors(rows, numbers, times))
+        evidence = bb.certify(coincidences(rows, numbers, times))
         digits.append(-evidence.log10_p)
     assert 0.8 * digits[0] < digits[1] > 10
     evidence.save(tmp_path / "proof.npz")
@@ -140,10 +139,10 @@ def test_a_solve_that_its_share_of_the_time_cut_short_gets_a_warning(rng, monkey
     monkeypatch.setattr(
         betting.Bettor, "stakes", lambda *given, share=1: stakes(*given[:4], share=1e-12)
     )
-    start = time.perf_counter()
+    counts = measured(GHZ, FULL, 99, rng)
     with pytest.warns(UserWarning, match="time ran out"):
-        bb.certify(measured(PLUS_BELL, FULL, 99, rng), time_limit=600)
-    assert time.perf_counter() < start + 600  # the limit itself was never reached
+        hurried = bb.certify(counts, time_limit=10**6)  # the limit itself is never reached
+    assert bb.certify(counts).log10_p < hurried.log10_p
 
 
 def test_a_qiskit_state_is_sampled_in_the_order_of_its_own_counts():

@@ -5,9 +5,9 @@ from zipfile import ZipFile
 import numpy as np
 import pytest
 
-from bippt_bench import Counts
 from bippt_bench.counts.reading.files.find_counts import load_counts
 from tests.counts.reading.files.recognition import holds_counts
+from tests.support.experiments import coincidences
 
 
 def write(*lines, encoding="utf-8"):
@@ -142,9 +142,9 @@ def test_photons(sample):
     assert "singles" in sample.is_in(write("A,B,C,time (s),singles,coincidences", *rows))
 
 
-def test_a_photon_table_holds_what_of_projectors_takes():
+def test_a_photon_table_holds_a_ket_for_each_letter():
     kets = [[[1, 0], [1, 0]], [[0, 1], [1, 1]], [[1, 1j], [1, -1]]]
-    given = Counts.of_projectors(kets, [5, 6, 7], [2, 1, 2]).tally
+    given = coincidences(kets, [5, 6, 7], [2, 1, 2]).tally
     (read,) = load_counts(write("projector,coincidences,time", "HH,5,2", "VD,6,1", "RA,7,2"))
     for field in ("local", "settings", "counts", "times"):
         np.testing.assert_array_equal(getattr(read.tally, field), getattr(given, field))
