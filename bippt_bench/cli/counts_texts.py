@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from bippt_bench.cli.console import say
+from bippt_bench.physics.effects import SYSTEMATIC
 from bippt_bench.text import entangled, in_sigmas, lower_bound, p_value
 
 if TYPE_CHECKING:
@@ -28,11 +29,21 @@ def sigmas(log10_p: float) -> str:
     return f"{math.floor(10 * in_sigmas(log10_p)) / 10:.1f}"
 
 
+def allowance(systematic: float) -> str:
+    is_default = math.isclose(systematic, SYSTEMATIC, rel_tol=1e-4)
+    way = ", the default of --systematic" if is_default else ""
+    return f"systematic errors of {systematic:.3g}{way}"
+
+
 def say_figures(found: "Evidence | Finding") -> None:
     verdict, log10_p, alpha = found.verdict, found.log10_p, found.alpha
     if found.edges:
         say(f"  graph     {','.join(f'{a}-{b}' for a, b in found.edges)}")
-    say(f"  verdict   {verdict}: {of_counts(verdict, len(found.dims), alpha)}")
+    meaning = found.misfit or of_counts(verdict, len(found.dims), alpha)
+    say(f"  verdict   {verdict}: {meaning}")
+    say(f"  allowing  {allowance(found.systematic)}")
+    if found.misfit:
+        return
     say(f"  p-value   {p_value(log10_p)} against a PPT mixture, the equal of {sigmas(log10_p)} σ")
     say(f"  distance  at least {lower_bound(found.lower, 4)}, at confidence 1 − {alpha:g}")
     if found.fidelity is not None:

@@ -18,6 +18,7 @@ from bippt_bench.errors import InputError, validated
 from bippt_bench.judge.stakes import ALPHA
 from bippt_bench.load_and_verify import load
 from bippt_bench.physics.cuts import Dims
+from bippt_bench.physics.effects import SYSTEMATIC
 from bippt_bench.physics.states import State
 from bippt_bench.solving.solve_matrix import threshold
 from bippt_bench.text import counted, interval, lower_bound, p_value
@@ -27,6 +28,9 @@ if TYPE_CHECKING:
 
 Alpha = Annotated[float, Option(metavar="A", help="The p-value at which entanglement is shown.")]
 Edges = Annotated[str | None, Option(metavar="0-1,1-2", help="The edges of a graph state.")]
+Systematic = Annotated[
+    float, Option(metavar="E", help="How far each setting may be off, in total variation.")
+]
 
 FIGURES = (
     "name",
@@ -38,6 +42,9 @@ FIGURES = (
     "lower",
     "fidelity",
     "alpha",
+    "systematic",
+    "misfit",
+    "fits_at",
     "notes",
 )
 
@@ -64,9 +71,7 @@ def certify(
             metavar="P01,P10", help="The chances of reading 0 as 1 and 1 as 0, or each qubit's."
         ),
     ] = None,
-    systematic: Annotated[
-        float, Option(metavar="E", help="How far each setting may be off, in total variation.")
-    ] = 0.0,
+    systematic: Systematic = SYSTEMATIC,
     seed: Annotated[int, Option(help="For shuffling the shots. Never pick the best.")] = 0,
     time_limit: TimeLimit = None,
     proof: Proof = None,
@@ -91,12 +96,12 @@ def certify(
     if figure and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--figure {figure}: end its name with .png, .pdf or .svg.")
 
-    found = []
-    for index, counts in enumerate(runs):
-        evidence = examine(counts, settings, aim, errors, edges)
-        found.append(evidence)
+    # One set may show that the bit order of all is in doubt, so none is reported before the last.
+    found = [examine(counts, settings, aim, errors, edges) for counts in runs]
+    for index, evidence in enumerate(found):
         for text in evidence.warnings:
-            note(f"warning: {evidence.name}: {text}")
+            if as_json or text != evidence.misfit:  # which stands beside the verdict
+                note(f"warning: {evidence.name}: {text}")
         if proofs:
             evidence.save(proofs[index])
         if figures:
@@ -130,30 +135,35 @@ def plan(
         float | None, Option(metavar="F", help="What you expect of the GHZ or graph state.")
     ] = None,
     alpha: Alpha = ALPHA,
+    systematic: Systematic = SYSTEMATIC,
 ) -> None:
     """Say which settings and how many shots an experiment needs."""
     from bippt_bench.counts.testing import planning
     from bippt_bench.counts.testing.certifying import Settings
 
-    validated(Settings, {"alpha": alpha}, "plan", "setting")
+    validated(Settings, {"alpha": alpha, "systematic": systematic}, "plan", "setting")
     if [source.file, ghz, graph].count(None) != 2 or (source.file is None) == (fidelity is None):
         raise InputError("give either a file with a state, or --fidelity with --ghz or --graph.")
     if fidelity is not None:
         if settings or source != OptionalFile():
             raise InputError("--ghz and --graph choose their own settings, and read no file.")
-        _plan_a_fidelity(ghz, _edges(graph), fidelity, alpha)
+        _plan_a_fidelity(ghz, _edges(graph), fidelity, alpha, systematic)
         return
     words = shared_options.pauli_words(settings)
     for state in source.read():
         with progress.about(state.name):
-            budgets = [planning.budget(state, words, alpha, named) for named in (True, False)]
+            budgets = [
+                planning.budget(state, words, alpha, systematic, named) for named in (True, False)
+            ]
         noise = threshold(state, tol=1e-4, settings=words)
         count = len(words) if words else 3 ** len(state.dims)
         say(f"{state.name} (dims {in_words(state.dims)}, {counted(count, 'setting')})")
-        say(f"  white noise tolerated  {interval(noise.lower, noise.upper, 4)}")
+        say(f"  white noise tolerated  {interval(noise.lower, noise.upper, 4)}, if errors are 0")
+        say(f"  the shots allow for    {counts_texts.allowance(systematic)}")
         if not any(budgets):
             cause = "Add settings, or use" if words else "Use"
             say(f"  A million shots a setting would not do. {cause} a state with less noise.")
+            _note_the_allowance(systematic)
             continue
         for way, found in zip(("with --target", "without a target"), budgets, strict=True):
             needs = "over a million shots a setting"
@@ -167,9 +177,13 @@ def plan(
 
 
 def _plan_a_fidelity(
-    ghz: int | None, edges: list[tuple[int, int]] | None, fidelity: float, alpha: float
+    ghz: int | None,
+    edges: list[tuple[int, int]] | None,
+    fidelity: float,
+    alpha: float,
+    systematic: float,
 ) -> None:
-    from bippt_bench.counts.testing.planning import RUNS, Design
+    from bippt_bench.counts.testing.planning import RUNS, SCAN_COST, Design
 
     if not 0.5 < fidelity <= 1:
         raise InputError(
@@ -177,10 +191,11 @@ def _plan_a_fidelity(
         )
     design = Design.of_graph(edges, fidelity) if edges else Design.of_ghz(ghz or 0, fidelity)
     with progress.about("plan"):
-        found = design.budget(alpha)
+        found = design.budget(alpha, systematic)
     say(
         f"{f'GHZ state of {ghz} qubits' if ghz else 'Graph state'}, with a fidelity of {fidelity:g}"
     )
+    say(f"  allowing for {counts_texts.allowance(systematic)}")
     for setting, multiple in design.settings:
         say(
             f"  {counted(multiple * found.shots, 'shot')} in {setting}" if found else f"  {setting}"
@@ -192,14 +207,20 @@ def _plan_a_fidelity(
             f"alpha = {alpha:g}"
         )
     else:
-        least = 0.5 if ghz else 1 - 0.5 / len(design.settings)
+        least = 0.5 + SCAN_COST * systematic if ghz else 1 - 0.5 / len(design.settings) + systematic
         say(
             "  A million shots a setting may not do. These settings need a fidelity clearly "
             f"above {least:.3g}."
         )
+        _note_the_allowance(systematic)
     note("Give the fidelity that you expect to measure, with its readout errors.")
     if edges:
         note("The plan assumes that every error shows in every setting.")
+
+
+def _note_the_allowance(systematic: float) -> None:
+    if systematic:
+        note("The allowance may be the cause. Lower --systematic only as a calibration permits.")
 
 
 def _edges(text: str | None) -> list[tuple[int, int]] | None:
@@ -242,6 +263,8 @@ def _line(evidence: "Evidence", with_fidelity: bool) -> dict[str, str]:
     }
     if with_fidelity:
         line["fidelity at least"] = lower_bound(evidence.fidelity, 4)
+    if evidence.misfit:
+        line |= dict.fromkeys(list(line)[3:], "") | {"verdict": "undecided (no fit)"}
     return line
 
 
@@ -250,18 +273,26 @@ def _explain(found: list["Evidence"]) -> None:
     if len(found) == 1:
         say(f"{first.name} ({counts_texts.size(first.dims)}, {counted(first.shots, 'shot')})")
         counts_texts.say_figures(first)
-        if first.warnings:
+        if first.warnings and not first.misfit:
             say("  WARNING   see the warning above before you quote these figures.")
     else:
         kets = {one.ket for one in found} - {""}
         lines = [_line(one, with_fidelity=bool(kets)) for one in found]
         table(list(lines[0]), [list(line.values()) for line in lines])
         say()
-        for verdict, parties in sorted({(one.verdict, min(len(one.dims), 3)) for one in found}):
+        fitting = {(one.verdict, min(len(one.dims), 3)) for one in found if not one.misfit}
+        for verdict, parties in sorted(fitting):
             say(f"{verdict}: {counts_texts.of_counts(verdict, parties, first.alpha)}")
+        for one in found:
+            if one.misfit:
+                say(f"{one.name}: {one.misfit}")
+        for text in dict.fromkeys(counts_texts.allowance(one.systematic) for one in found):
+            say(f"Allowing for {text}.")
         for ket in kets:
             say(f"The fidelity is with {ket}. Each bound has the confidence 1 − {first.alpha:g}.")
         say(f"Each p-value stands alone. To claim the best of them, multiply it by {len(found)}.")
+    for text in dict.fromkeys(one.hindrance for one in found if one.hindrance):
+        say(f"Note: {text}")
     say("Assumed:")
     for text in dict.fromkeys(text for one in found for text in one.assumptions):
         say(f"  - {text}")

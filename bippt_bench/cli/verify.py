@@ -52,9 +52,10 @@ def _explain(file: Path, found: "Finding") -> None:
     shots, size = counted(found.shots, "shot"), counts_texts.size(found.dims)
     say(f"{file}: valid, for the {shots} of {found.name} ({size})")
     counts_texts.say_figures(found)
-    say(f"  It allows for systematic errors of {found.systematic:g}, and carries these notes:")
+    say("  It carries these notes:")
     for text in found.notes:
-        say(f"  - {text}")
+        if text != found.misfit:
+            say(f"  - {text}")
     say(
         "A certificate cannot show that its stakes were chosen without looking ahead, nor that its "
         f"counts are the laboratory's. For that, run `bippt certify --seed {found.seed}` on the "

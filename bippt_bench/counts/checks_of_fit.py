@@ -3,16 +3,12 @@
 import math
 
 import numpy as np
+from scipy.special import rel_entr
 
 from bippt_bench.counts.tally import Tally
 from bippt_bench.physics.cuts import Array
 
-RARE = math.log(1e-3)  # a misfit with a smaller log p-value than this gets a warning
-REVERSED = (
-    "the outcomes fit far better when read from the other end. If party 0 is the last digit, as "
-    'Qiskit writes it, give --bit-order right, or in Python bit_order="right". If it is the last '
-    "letter of each setting, as in Qiskit's Pauli labels, reverse the settings."
-)
+RARE = math.log(1e-3)  # counts with a smaller log p-value than this fit no state
 
 
 def deviance(table: Array, probabilities: Array) -> float:
@@ -33,24 +29,48 @@ def log_tail(observed: float, freedom: int) -> float:
     return freedom - observed + freedom * math.log(observed / freedom)
 
 
-def signalling(tally: Tally) -> tuple[float, int]:
+def signalling(tally: Tally, systematic: float = 0.0) -> tuple[float, int]:
     """The log p-value against "no party's statistics depend on the others' settings".
 
-    The party that speaks most against it comes second.
+    They may depend on them by `systematic`. The party that speaks most against it comes second.
     """
-    tails = []
+    tails = [(0.0, 0)]
     for party, effects in enumerate(tally.local):
-        choice = tally.settings[:, party]
+        choice, width = tally.settings[:, party], effects.shape[1]
         shared = (np.bincount(choice) > 1)[choice]  # a measurement made once cannot disagree
-        own = np.zeros((len(tally.settings), effects.shape[1]))
-        if shared.any():
-            np.add.at(own, (tally.setting_of, tally.outcomes[:, party]), tally.counts)
-        pooled = np.zeros(effects.shape[:2])
-        np.add.at(pooled, choice, own)
-        free = (effects.any(axis=(2, 3)).sum(axis=1) - 1)[choice][shared].sum()
-        shares = pooled / pooled.sum(axis=1, keepdims=True).clip(1)
-        tails.append(log_tail(deviance(own[shared], shares[choice][shared]), int(free)))
-    return min(0.0, min(tails) + math.log(len(tails))), int(np.argmin(tails))
+        shared &= (effects.any(axis=(2, 3)).sum(axis=1) > 1)[choice]  # nor one with one outcome
+        if not shared.any():
+            continue
+        cells = width * tally.setting_of + tally.outcomes[:, party]
+        own = np.bincount(cells, tally.counts, width * len(choice)).reshape(-1, width)[shared]
+        for hits in own.T[: 1 if width == 2 else width]:  # each outcome against all the others
+            tails.append((_log_spread(hits, own.sum(axis=1), choice[shared], systematic), party))
+    tail, party = min(tails)
+    return min(0.0, tail + math.log(max(1, len(tails) - 1))), party
+
+
+def _log_spread(hits: Array, shots: Array, group: Array, error: float) -> float:
+    """The log p-value against "each group's chances of a hit lie within `error` of one centre"."""
+    _, group = np.unique(group, return_inverse=True)
+    shares = hits / shots
+
+    def nearest(centres: Array) -> Array:
+        return np.asarray(shares.clip(centres[group] - error, centres[group] + error))
+
+    def tail(chances: Array) -> float:
+        each = rel_entr(shares, chances) + rel_entr(1 - shares, 1 - chances)
+        return log_tail(float(shots @ each), len(shots))
+
+    pooled = np.bincount(group, hits) / np.bincount(group, shots)  # the best centres, if exact
+    if (found := tail(nearest(pooled))) > RARE or not error:
+        return 0.0 if error else found
+    low, high = np.zeros(len(pooled)), np.ones(len(pooled))
+    for _ in range(40):  # the deviance is convex in each centre
+        chances = nearest(middle := (low + high) / 2)
+        slopes = shots * (chances - shares) / (chances * (1 - chances)).clip(1e-30)
+        rises = np.bincount(group, slopes) > 0
+        low, high = np.where(rises, low, middle), np.where(rises, middle, high)
+    return tail(chances)
 
 
 def can_mirror(tally: Tally) -> bool:
@@ -58,8 +78,8 @@ def can_mirror(tally: Tally) -> bool:
     return len(set(tally.widths)) == 1 and all(e.any(axis=(2, 3)).all() for e in tally.local)
 
 
-def reversal_note(tally: Tally) -> list[str]:
-    """A note, if the outcomes make sense only when they are read from the other end."""
-    if can_mirror(tally) and signalling(tally)[0] < min(RARE, 10 * signalling(tally.mirrored())[0]):
-        return [REVERSED]
-    return []
+def is_reversed(tally: Tally) -> bool:
+    """Whether each party's own statistics make far more sense when read from the other end."""
+    if not can_mirror(tally) or (tail := signalling(tally)[0]) > RARE:
+        return False
+    return tail < 10 * signalling(tally.mirrored())[0]

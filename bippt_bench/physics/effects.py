@@ -13,6 +13,7 @@ from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.hermitian import decode, encode
 
+SYSTEMATIC = 0.01  # the error allowed in each setting, unless another is given: none is exact
 MAX_NUMBERS = 2**25  # in one step of applying the map
 MAX_RANK = 4096  # of a Gram matrix that must be diagonalised by brute force
 TINY = 2**18  # entries up to which a table of all the effects is faster than taking turns

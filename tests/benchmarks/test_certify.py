@@ -1,4 +1,7 @@
-"""How valid, how strong and how fast the test of counts is."""
+"""How valid, how strong and how fast the test of counts is.
+
+Validity and strength are measured at systematic = 0, where no allowance can hide a fault.
+"""
 
 import json
 import subprocess
@@ -9,7 +12,8 @@ import pytest
 
 import bippt_bench as bb
 from tests.support import experiments, models, registers
-from tests.support.experiments import FULL, GHZ, W, haar_bases, measured, noisy
+from tests.support.experiments import FULL, GHZ, W, haar_bases, measured, noisy, photon_rows
+from tests.support.states import random_state
 from tests.support.suites import COMMAND
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -38,8 +42,29 @@ def test_false_alarms(benchmark, record):
         return [experiments.one_run(*states[s % len(states)], s, 0.1) for s in range(100, 2100)]
 
     runs = benchmark.pedantic(study, rounds=1)
-    record("warnings of misfit in 2,000 runs", sum(bool(r.warnings) for r in runs), "4 or so")
+    record("misfits in 2,000 runs", misfits := sum(bool(r.misfit) for r in runs), "at most 10")
+    assert misfits <= 10
     assert_few_alarms(runs, record)
+
+
+def test_false_misfits(benchmark, record):
+    """Pure states leave the checks no room. With no time to bet, only the checks are made."""
+
+    def study():
+        for seed in range(1000):
+            rng = np.random.default_rng(seed)
+            n, shots = int(rng.integers(2, 17)), int(10 ** rng.uniform(0.5, 3.5))
+            angles = (registers.proper, registers.whole_circle)[seed % 2](n)
+            scan = registers.ghz_scan([n], angles, shots, rng, phase=seed)
+            rho = random_state((2, 2, 2), seed, 1)
+            other = (
+                measured(rho, FULL, shots, rng) if seed % 4 else photon_rows(rho, 9 * shots, rng)
+            )
+            yield from (bb.certify(c, systematic=0, time_limit=1e-9).misfit for c in (scan, other))
+
+    misfits = benchmark.pedantic(lambda: sum(map(bool, study())), rounds=1)
+    record("misfits in 2,000 honest runs", misfits, "at most 10")
+    assert misfits <= 10
 
 
 def test_overstated_distances(benchmark, record):
@@ -76,7 +101,7 @@ def test_strength(benchmark, record):
         for seed in DRAWS:
             rng = np.random.default_rng(seed)
             counts = measured(noisy(pure, noise), FULL, shots, rng)
-            ours = (-bb.certify(counts, target=aim).log10_p for aim in (None, pure))
+            ours = (-bb.certify(counts, target=aim, systematic=0).log10_p for aim in (None, pure))
             yield *ours, halves(noisy(pure, noise), shots, rng)
 
     table = benchmark.pedantic(
@@ -93,7 +118,9 @@ def test_strength(benchmark, record):
 def test_share_of_the_distance(benchmark, record):
     def share(pure, noise):
         rho, rngs = noisy(pure, noise), map(np.random.default_rng, DRAWS[:9])
-        lowers = [bb.certify(measured(rho, FULL, 10_000, rng), 0.05).lower for rng in rngs]
+        lowers = [
+            bb.certify(measured(rho, FULL, 10_000, rng), 0.05, systematic=0).lower for rng in rngs
+        ]
         return median(lowers) / models.value("distance", rho, (2, 2, 2))
 
     shares = benchmark.pedantic(lambda: [share(*case[:2]) for case in CASES[:4]], rounds=1)
@@ -145,10 +172,12 @@ def test_false_alarms_on_many_qubits(benchmark, record):
         for seed in range(2000):
             (table, graph), rng = sources[seed % len(sources)], np.random.default_rng(seed)
             shots = int(10 ** rng.uniform(0.5, 4))
-            yield bb.certify(registers.drawn(table, shots, rng), 0.1, graph=graph)
+            yield bb.certify(registers.drawn(table, shots, rng), 0.1, systematic=0, graph=graph)
 
     runs = benchmark.pedantic(lambda: list(study()), rounds=1)
-    record("fidelities above ½ at 0.1", sum(run.fidelity > 0.5 for run in runs), "at most 200")
+    record(
+        "fidelities above ½ at 0.1", sum((run.fidelity or 0) > 0.5 for run in runs), "at most 200"
+    )
     assert_few_alarms(runs, record)
 
 
@@ -184,7 +213,7 @@ def test_false_alarms_from_loss_rounding_and_dead_qubits(benchmark, record):
 
     def study():
         for counts, graph, fidelity in map(source, range(2000)):
-            yield bb.certify(counts, 0.1, graph=graph), fidelity
+            yield bb.certify(counts, 0.1, systematic=0, graph=graph), fidelity
 
     runs = benchmark.pedantic(lambda: list(study()), rounds=1)
     over = sum((run.fidelity or 0) > fidelity for run, fidelity in runs)
@@ -204,7 +233,9 @@ def test_overstated_fidelities(benchmark, record):
             data = registers.ghz_scan(
                 [12], registers.proper(12), shots, rng, agree, coherence, seed
             )
-            yield bb.certify(data, alpha=0.1).fidelity > (agree + coherence) / 2
+            yield (bb.certify(data, alpha=0.1, systematic=0).fidelity or 0) > (
+                agree + coherence
+            ) / 2
 
     over = benchmark.pedantic(lambda: sum(study()), rounds=1)
     record("runs of 400 with the fidelity too large at 0.1", over, "at most 40")
@@ -218,7 +249,7 @@ def test_120_qubits(benchmark, record, timed, peak, tmp_path):
         path.write_text(json.dumps(data))
         del data
         loading = timed(lambda: loaded.extend(bb.load_counts(path)))
-        assert 0.55 < bb.certify(loaded[0]).fidelity < 0.6
+        assert 0.55 < bb.certify(loaded[0], systematic=0).fidelity < 0.6
         return loading, timed(lambda: bb.certify(loaded[0]), 2)
 
     few, many = costs(1000), benchmark.pedantic(costs, [10_000], rounds=1)

@@ -64,6 +64,7 @@ def test_several_sets_get_a_table_or_a_line_of_json_each(bippt):
         ("certify a.json --figure a.json", "overwrite"),
         ("certify a.json --figure a.gif", ".png"),
         ("plan ghz.npy --settings XXQ", "XXQ"),
+        ("plan ghz.npy --systematic 1", "systematic"),
         ("threshold ghz.npy --settings XX,ZZ", "3 qubits"),
     ],
 )
@@ -93,6 +94,22 @@ def test_a_plan_has_enough_shots_and_no_more_than_a_few_times_the_least(bippt):
     assert "would not do" in bippt("plan", "bell.npy", "--settings", "ZZ").stdout
 
 
+@pytest.mark.parametrize(
+    "source", ["bell.npy --settings XX,ZZ", "--ghz 3 --fidelity 0.9", "--graph 0-1 --fidelity 0.99"]
+)
+def test_a_plan_allows_for_systematic_errors(bippt, source):
+    """Errors of ¼ in each of XX and ZZ let a separable state pass for a Bell pair."""
+    np.save("bell.npy", ghz(2))
+    usual, wide, hopeless = (
+        bippt("plan", *source.split(), *flags)
+        for flags in ((), ("--systematic", "0.1"), ("--systematic", "0.26"))
+    )
+    assert "systematic errors of 0.01, the default" in usual.stdout
+    few, many = (int(re.search(r"(\d+) in all", done.stdout)[1]) for done in (usual, wide))
+    assert few < many
+    assert ("not do" in hopeless.stdout, "--systematic" in hopeless.stderr) == (True, True)
+
+
 @pytest.mark.slow
 def test_biseparable_ions_are_all_undecided(bippt):
     path = outside("data/ion-counts/three_qubit_tomograms.h5")
@@ -104,5 +121,9 @@ def test_biseparable_ions_are_all_undecided(bippt):
 def test_ions_after_a_quench_are_entangled(bippt, ions, digits):
     """The digits are those of a separately written prototype."""
     path = outside("data/ion-quench/unitaries_10_T_1_flr_1.mat")
-    found = json.loads(bippt("certify", path, "--parties", ions, "--json").stdout)
-    assert -found["log10_p"] >= 0.9 * digits
+    found, exact = (
+        json.loads(bippt("certify", path, "--parties", ions, "--json", *flags).stdout)
+        for flags in ((), ("--systematic", "0"))
+    )
+    assert (found["verdict"], found["systematic"]) == ("entangled", 0.01)
+    assert -exact["log10_p"] >= 0.9 * digits

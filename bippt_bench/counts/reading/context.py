@@ -12,6 +12,12 @@ class ReadingContext:
     shots: int | None = None  # of each setting
     bit_order: str | None = None  # the end of an outcome at which party 0 stands
     notes: list[str] = field(default_factory=list)
+    own_orders: set[str] = field(default_factory=set)  # those that the data were found to bring
+
+    @property
+    def is_order_open(self) -> bool:
+        """Whether neither the user nor the data have said at which end party 0 stands."""
+        return not self.bit_order and not self.own_orders
 
     def note(self, text: str) -> None:
         """Tell the user what was assumed or left unused."""
@@ -23,6 +29,7 @@ class ReadingContext:
 
     def check_order(self, own: str) -> None:
         """Answer a bit order that was given for data that bring their `own`."""
+        self.own_orders.add(own)
         fact = f"these data bring their own bit order, with party 0 on the {own}"
         advice = " If the words are Qiskit's Pauli labels, reverse them." if own == "right" else ""
         if self.bit_order == own:

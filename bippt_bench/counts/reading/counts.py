@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, Self
 
-from bippt_bench.counts.checks_of_fit import reversal_note
+from bippt_bench.counts import checks_of_fit
 from bippt_bench.counts.reading.context import ReadingContext
 from bippt_bench.counts.reading.from_bases import from_bases
 from bippt_bench.counts.reading.from_pauli_words import from_words
@@ -12,6 +12,13 @@ from bippt_bench.counts.tally import Tally
 from bippt_bench.errors import InputError
 
 BitOrder = Literal["left", "right"]
+
+WHICH_END = (
+    "the outcomes fit far better when read from the other end. If party 0 is the last digit, as "
+    'Qiskit writes it, give --bit-order right, or in Python bit_order="right". If it is the last '
+    "letter of each setting, as in Qiskit's Pauli labels, reverse the settings. If it is first in "
+    "both, say so with --bit-order left."
+)
 
 
 class Counts:
@@ -27,6 +34,10 @@ class Counts:
     Counts(name='counts', dims=(2, 2, 2), shots=200)
     """
 
+    notes: tuple[str, ...]
+    mirrored: Tally | None  # the outcomes from the other end, unsorted, if they can be read so
+    is_order_open = False  # whether the end at which party 0 stands was only assumed
+
     def __init__(
         self,
         data: Any,
@@ -37,8 +48,8 @@ class Counts:
     ) -> None:
         context = ReadingContext(shots, bit_order)
         self._admit(lambda: from_words(data, context), name)
-        doubts = [] if bit_order else reversal_note(self.tally)
-        self.notes = (*context.distinct_notes(), *doubts)
+        self.notes, self.is_order_open = context.distinct_notes(), context.is_order_open
+        check_bit_order(self)
 
     @classmethod
     def of(cls, bases: Any, table: Any, name: str = "counts") -> Self:
@@ -69,13 +80,15 @@ class Counts:
                 f"not {parties!r}."
             )
         name = f"{self.name} (parties {','.join(map(str, kept))})"
-        notes = self.notes
         if self.tally.times is not None and len(kept) < len(self.dims):
             raise InputError(
                 f"{self.name}: its rows make up no whole bases, so the other parties cannot be "
                 "summed over. Keep them all."
             )
-        return Counts.holding(lambda: self.tally.keep(kept), name, notes)
+        counts = Counts.holding(lambda: self.tally.keep(kept), name, self.notes)
+        counts.mirrored = self.mirrored and self.mirrored.keep(kept)
+        counts.is_order_open = self.is_order_open
+        return counts
 
     def _admit(self, build: Callable[[], Tally], name: str) -> None:
         try:
@@ -86,6 +99,13 @@ class Counts:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         self.name, self.dims, self.shots = name, tally.dims, int(self.tally.counts.sum())
+        self.mirrored = self.tally.mirrored() if checks_of_fit.can_mirror(self.tally) else None
 
     def __repr__(self) -> str:
         return f"Counts(name={self.name!r}, dims={self.dims}, shots={self.shots})"
+
+
+def check_bit_order(counts: Counts) -> None:
+    """Refuse an order that was only assumed, where the parties' own statistics speak against it."""
+    if counts.is_order_open and checks_of_fit.is_reversed(counts.tally):
+        raise InputError(f"{counts.name}: {WHICH_END}")

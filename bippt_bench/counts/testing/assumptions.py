@@ -1,34 +1,24 @@
-"""What a p-value assumes, and the warnings where the counts speak against that."""
+"""What a p-value assumes, and the warnings that go with it."""
 
 from collections.abc import Iterator
 
-from bippt_bench.counts import checks_of_fit
 from bippt_bench.counts.reading.counts import Counts
 from bippt_bench.counts.tally import Tally
-from bippt_bench.counts.testing import dead_readout
 from bippt_bench.counts.testing.fidelity.fidelity_bets import FidelityTest
-from bippt_bench.counts.testing.general.state_estimate import is_fitted, log_fit
 from bippt_bench.counts.testing.stages import Shots
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.states import State
 from bippt_bench.text import counted
 
 EXACT = 1e-12  # a smaller systematic error is the rounding of the settings
-MISFIT = (
-    "The p-value assumes one unchanging state and the stated measurements. Drift, crosstalk or "
-    "mislabelled settings break that, and can pass for entanglement. Find the cause before you "
-    "quote it."
+ALLOWANCE = (
+    "the allowance of {:.3g} for systematic errors costs evidence, and may be why this is "
+    "undecided. Lower --systematic only to a bound that a calibration of the apparatus gives: "
+    "errors that are left out can pass for entanglement."
 )
-DEAD = (
-    "no working qubit can give these counts: {} gives one outcome too surely along different axes. "
-    "Either the readout is dead, or a qubit is lost in over a quarter of the shots, or these are "
-    "not measurements of the prepared state, as in an echo experiment (multiple-quantum "
-    "coherences), which undoes the preparation first. So nothing is claimed."
-)
-TOO_COHERENT = (
-    "no state can give these counts: the parities oscillate more than the bits' agreement in Z "
-    "allows. Qubits may be lost, or the counts in Z and at the angles may be from different "
-    "states. Find the cause before you quote any figure."
+OTHER_END = (
+    "the stabilisers hold far more often when the outcomes are read from the other end. Check "
+    "--bit-order, or in Python bit_order, and the order of the letters and of the graph's qubits."
 )
 NO_TEST = (
     "beyond seven qubits only GHZ and graph states are tested, and these bits agree in only {:.0%} "
@@ -36,43 +26,15 @@ NO_TEST = (
     "flipped qubits. For a graph state give --graph. For any other, such as W, test up to seven "
     "qubits with --parties."
 )
+ONE_SETTING = "one setting alone can never show entanglement. See the notes for any that were lost."
+FITTED = (
+    "the target fits these counts better than a true state would, as if it was reconstructed from "
+    "them, so it was not used. Give the intended state, or none."
+)
 LATE = (
     "time ran out before the test was complete. The p-value holds, but it may be far larger than "
-    "these counts allow, and the fit may be unchecked. Give a longer time limit, or none."
+    "these counts allow. Give a longer time limit, or none."
 )
-
-
-def troubles(
-    tally: Tally, shots: Shots, guess: Array | None, target: State | None, allows_for_loss: bool
-) -> Iterator[str]:
-    """Without a `guess` of the state, only each party's own statistics are checked."""
-    culprit = ""
-    if guess is None and not allows_for_loss:
-        local = shots.local or tally.local  # with any readout errors
-        culprit = dead_readout.culprit(tally, local, shots.systematic, stuck=0.0)
-    tail, party = checks_of_fit.signalling(tally)
-    if tail < checks_of_fit.RARE and shots.systematic < EXACT:  # the next check allows for errors
-        yield (
-            f"the counts fit no single state: party {party}'s own statistics depend on the others' "
-            f"settings. {MISFIT}"
-        )
-    elif guess is not None and log_fit(shots, guess) < checks_of_fit.RARE:
-        yield (
-            "the counts fit no single state: even the likeliest one misses them by more than "
-            f"chance allows. {MISFIT} A wrong --bit-order or --readout does the same."
-        )
-    elif culprit:
-        yield (
-            f"the counts fit no single state: {culprit} gives one outcome too surely along "
-            f"different axes, as loss or one-sided readout errors would. {MISFIT}"
-        )
-    if len(tally.settings) == 1 and tally.widths == tally.dims:
-        yield "one setting alone can never show entanglement. See the notes for any that were lost."
-    if target is not None and guess is not None and is_fitted(shots, target.rho):
-        yield (
-            "the target fits these counts better than a true state would. If it was "
-            "reconstructed from them, the p-value is void: give the intended state, or none."
-        )
 
 
 def assumptions(
@@ -114,7 +76,7 @@ def assumptions(
         )
     chosen = "the shots, the parties, the seed and " + ("the target" if target else "the options")
     yield f"{chosen} were chosen without a look at the outcomes."
-    yield from (note for note in counts.notes if note != checks_of_fit.REVERSED)
+    yield from counts.notes
 
 
 def unused(tally: Tally, test: FidelityTest) -> Iterator[str]:

@@ -6,32 +6,32 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from bippt_bench import progress
-from bippt_bench.counts import checks_of_fit
-from bippt_bench.counts.reading.counts import Counts
+from bippt_bench.counts.reading.counts import WHICH_END, Counts
 from bippt_bench.counts.reading.from_bases import as_settings
 from bippt_bench.counts.tally import MAX_SHOTS, Tally
-from bippt_bench.counts.testing import assumptions, dead_readout, simulation
+from bippt_bench.counts.testing import assumptions, dead_readout, misfits, simulation
 from bippt_bench.counts.testing.counts_certificates import Finding, edges_of, save_ledger
 from bippt_bench.counts.testing.fidelity import fidelity_bets
 from bippt_bench.counts.testing.fidelity.fidelity_bets import FidelityTest
 from bippt_bench.counts.testing.fidelity.ghz_scans import NO_GHZ, Scan
 from bippt_bench.counts.testing.fidelity.graph_states import Graph, GraphTest
 from bippt_bench.counts.testing.general import betting
-from bippt_bench.counts.testing.general.state_estimate import dense
+from bippt_bench.counts.testing.general.state_estimate import dense, is_fitted
 from bippt_bench.counts.testing.p_value import Ledger, Shuffle, Strategy
 from bippt_bench.counts.testing.stages import Shots, misread
 from bippt_bench.errors import InputError, validated
 from bippt_bench.judge.stakes import ALPHA
 from bippt_bench.judge.verdict import Verdict
 from bippt_bench.physics.cuts import Array, Dims
-from bippt_bench.physics.effects import MAX_RANK, Effects
+from bippt_bench.physics.effects import MAX_RANK, SYSTEMATIC, Effects
 from bippt_bench.physics.states import State
 from bippt_bench.solving.solve_matrix import Positive, Seed
 from bippt_bench.text import in_sigmas
@@ -43,12 +43,15 @@ SETTLED = "the fidelity settled the verdict, so the slow general test was left o
 WITHOUT_THE_GENERAL_TEST = (
     "only the GHZ test was made: the general one cannot allow for loss. A target brings it in."
 )
+# The errors at which a misfit is tried again. They lie far apart, since the least at which counts
+# pass the checks is too little to cover their fault.
+LARGER_ERRORS = (0.01, 0.03, 0.1, 0.3)
 Alpha = Annotated[float, Field(ge=1e-300, lt=1)]
 
 
 class Settings(BaseModel):
     alpha: Alpha = ALPHA
-    systematic: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    systematic: Annotated[float, Field(ge=0, lt=1)] = SYSTEMATIC
     seed: Seed = 0
     time_limit: Positive | None = None
 
@@ -70,11 +73,24 @@ class Evidence:
     ledger: Ledger = field(repr=False)
     fidelity: float | None = None  # a bound at confidence 1 − alpha, from a GHZ or graph test
     test: FidelityTest | None = field(default=None, repr=False)
+    fits_at: float | None = None  # after a misfit, a `systematic` at which the counts do fit
+
+    @property
+    def misfit(self) -> str:
+        """Why the counts fit no single state, or nothing. If they do not, nothing is claimed."""
+        return misfits.among(self.warnings)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Any sign of trouble, and then what was assumed."""
-        return (*self.warnings, *self.assumptions)
+        return (*self.warnings, *self.assumptions, *filter(None, [self.hindrance]))
+
+    @property
+    def hindrance(self) -> str:
+        """That the allowance may be what left counts undecided, where they do fit."""
+        is_open = self.verdict == "undecided" and not self.misfit
+        is_costly = is_open and self.systematic >= assumptions.EXACT
+        return assumptions.ALLOWANCE.format(self.systematic) if is_costly else ""
 
     @property
     def ket(self) -> str:
@@ -106,7 +122,7 @@ def certify(
     alpha: float = ALPHA,
     target: Any = None,
     readout: Any = None,
-    systematic: float = 0.0,
+    systematic: float = SYSTEMATIC,
     seed: int = 0,
     time_limit: float | None = None,
     *,
@@ -119,6 +135,8 @@ def certify(
     1 as 0, or a pair for each qubit. `systematic` lets each setting's probabilities be off by that
     much in total variation, or each single projector's chance of a click by that much. The method
     is the prediction-based ratio of Zhang, Glancy and Knill (arXiv:1108.2468).
+
+    Counts that fit no single state are `undecided`, with no bounds, and `misfit` says why.
 
     Counts in Z and at equatorial angles also get a test of the GHZ fidelity, and a `graph` of edges
     gets one of its graph state. Those two take any number of qubits.
@@ -167,35 +185,28 @@ def examine(
     deadline = time.perf_counter() + (settings.time_limit or math.inf)
     try:
         errors = None if readout is None else _readout(readout, counts)
-        tally, systematic = _reading(counts.tally, settings.systematic)
-        if tally.tilt > assumptions.EXACT:
-            systematic = min(systematic + tally.tilt, 1 - assumptions.EXACT)
-        test = _fidelity_test(tally, systematic, graph, readout)
-        shots = _shots(tally, errors, systematic) if _suits(tally, test, target) else None
+        prepare = partial(_Tests.of, target=target, readout=errors, graph=graph)
+        tests = prepare(counts.tally, settings.systematic)
         aim = None if target is None else _target(target, counts)
     except InputError as error:
         lost = [f" The reader {note}" for note in counts.notes if note.startswith("passed over")]
         raise InputError(f"{counts.name}: {error}{''.join(lost)}") from None
 
-    local = shots.local if shots else tally.local
-    allows_for_loss = isinstance(test, Scan) and test.allows_for_loss and shots is None
-    if culprit := dead_readout.culprit(tally, local, systematic, dead_readout.STUCK):
-        played = _without_bets(shots, test)
-        troubles = [assumptions.DEAD.format(culprit)]
-    else:
-        with progress.about(counts.name):
-            played = _with_bets(tally, shots, test, aim, settings, deadline)
-        troubles = [*_doubts(counts, tally, test, played.ledger.verdict(settings.alpha))]
-        troubles += assumptions.troubles(
-            tally, played.ledger.shots, played.guess, aim, allows_for_loss
-        )
-        if played.is_late:
-            troubles.append(assumptions.LATE)
-        if _is_too_coherent(test, played.fidelity):
-            troubles.append(assumptions.TOO_COHERENT)
-            if allows_for_loss:  # else an assumption that is printed may be at fault
-                played = _without_bets(shots, test)
-    ledger = played.ledger
+    tally, shots, test = tests
+    with progress.about(counts.name):
+        progress.step("checks of fit")
+        if why := misfits.cause(*tests):
+            if counts.mirrored and prepare(counts.mirrored.sorted(), settings.systematic).fit():
+                why = _other_end(counts, misfits.OTHER_END)
+            larger = (error for error in LARGER_ERRORS if error > settings.systematic)
+            fits_at = next((e for e in larger if prepare(counts.tally, e).fit_well()), None)
+            played = _without_bets(shots, test)
+            troubles = [misfits.explained(why, fits_at, max(*LARGER_ERRORS, settings.systematic))]
+        else:
+            played, fits_at = _with_bets(tally, shots, test, aim, settings, deadline), None
+            troubles = [*_doubts(counts, tally, test, played.ledger.verdict(settings.alpha))]
+            troubles += played.warnings
+    ledger, allows_for_loss = played.ledger, misfits.allows_for_loss(shots, test)
     assumed = assumptions.assumptions(counts, ledger.shots, aim, errors, allows_for_loss)
     return Evidence(
         counts.name,
@@ -211,7 +222,41 @@ def examine(
         ledger,
         played.fidelity,
         test,
+        fits_at,
     )
+
+
+class _Tests(NamedTuple):
+    """Counts as they are read at one systematic error, and what each of the two tests scores."""
+
+    tally: Tally
+    shots: Shots | None
+    test: FidelityTest | None
+
+    @classmethod
+    def of(
+        cls, tally: Tally, systematic: float, target: Any, readout: Array | None, graph: Any
+    ) -> "_Tests":
+        tally, systematic = _reading(tally, systematic)
+        if tally.tilt > assumptions.EXACT:
+            systematic = min(systematic + tally.tilt, 1 - assumptions.EXACT)
+        test = _fidelity_test(tally, systematic, graph, readout)
+        shots = _shots(tally, readout, systematic) if _suits(tally, test, target) else None
+        return cls(tally, shots, test)
+
+    def fit(self) -> bool:
+        return not misfits.cause(*self)
+
+    def fit_well(self) -> bool:
+        """Excess coherence feeds the fidelity, so none of it may be put down to chance."""
+        return not (isinstance(self.test, Scan) and self.test.is_too_coherent()) and self.fit()
+
+
+def _other_end(counts: Counts, text: str) -> str:
+    """Refuse a bit order that was only assumed. One that was stated gets this `text`."""
+    if counts.is_order_open:
+        raise InputError(f"{counts.name}: {WHICH_END}")
+    return text
 
 
 @dataclass
@@ -220,14 +265,13 @@ class _Played:
 
     ledger: Ledger
     fidelity: float | None = None
-    guess: Array | None = None  # of the state
     notes: list[str] = field(default_factory=list)
-    is_late: bool = False
+    warnings: list[str] = field(default_factory=list)
 
 
 def _without_bets(shots: Shots | None, test: FidelityTest | None) -> _Played:
     tables = [one for one in (shots, test.passes if test else None) if one]
-    idle = [Strategy(0.5, [])]
+    idle = [Strategy(0.25, [])]
     return _Played(Ledger([Shuffle(table, [table], idle) for table in tables]))
 
 
@@ -253,35 +297,29 @@ def _with_bets(
     if is_slow and played.ledger.verdict(settings.alpha) == "entangled":
         played.notes.append(SETTLED)
         return played
+    if aim and is_fitted(shots, aim.rho):  # the outcomes decide this, so its weight is forfeit
+        aim, share = None, share / 2
+        played.warnings.append(assumptions.FITTED)
     bettor, rng = betting.Bettor(deadline), shots.generator(settings.seed)
-    general, guess = betting.place_bets(shots, aim, rng, bettor)
+    general = betting.place_bets(shots, aim, rng, bettor)
     played.ledger = Ledger([*general.scaled(share).shuffles, *played.ledger.shuffles])
-    played.guess = None if time.perf_counter() > deadline else guess
-    played.is_late = played.guess is None or bettor.was_cut_short
+    if time.perf_counter() > deadline or bettor.was_cut_short:
+        played.warnings.append(assumptions.LATE)
     return played
 
 
 def _doubts(counts: Counts, tally: Tally, test: FidelityTest | None, verdict: str) -> Iterator[str]:
     """Warnings that the counts were read from the wrong end, or met the wrong test."""
-    is_reversed = checks_of_fit.REVERSED in counts.notes
-    if isinstance(test, GraphTest) and verdict == "undecided":
-        mirrored = GraphTest.of(tally.mirrored(), test.graph, 0.0).passes
+    if isinstance(test, GraphTest) and verdict == "undecided" and counts.mirrored:
+        mirrored = GraphTest.of(counts.mirrored.sorted(), test.graph, 0.0).passes
         outcomes = np.array([test.passes.table[:, 0].sum(), mirrored.table[:, 1].sum()])
         fails, passes = dead_readout.least_chance(outcomes, np.array(mirrored.count), 5e-4)
-        is_reversed |= passes > 1 - fails
-    if is_reversed:
-        yield checks_of_fit.REVERSED
+        if passes > 1 - fails:
+            yield _other_end(counts, assumptions.OTHER_END)
     if isinstance(test, Scan) and _is_large(tally) and test.agreement < NO_GHZ:
         yield assumptions.NO_TEST.format(test.agreement)
-
-
-def _is_too_coherent(test: FidelityTest | None, fidelity: float | None) -> bool:
-    """No state's fidelity with a GHZ state exceeds the chance that its bits agree."""
-    if not isinstance(test, Scan) or fidelity is None:
-        return False
-    in_z = test.passes.table[test.is_z].sum(axis=0)
-    disagreement = dead_readout.least_chance(in_z[0], in_z.sum(), dead_readout.LEVEL)
-    return bool(fidelity > 1 - disagreement + test.passes.systematic)
+    if len(tally.settings) == 1 and tally.widths == tally.dims:
+        yield assumptions.ONE_SETTING
 
 
 def _goes_round_the_circle(tally: Tally, test: FidelityTest | None) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bippt_bench.counts.testing import misfits
 from bippt_bench.counts.testing.fidelity.fidelity_bets import (
     FidelityStakes,
     FidelityTest,
@@ -50,6 +51,11 @@ class Finding:
     fidelity: float | None = None
     ket: str = ""  # what the fidelity is with
     edges: tuple[tuple[int, int], ...] = ()  # of the graph, if one was tested
+
+    @property
+    def misfit(self) -> str:
+        """Why the counts fit no single state, or nothing. If they do not, nothing is claimed."""
+        return misfits.among(self.notes)
 
 
 def edges_of(test: FidelityTest | None) -> tuple[tuple[int, int], ...]:
@@ -145,6 +151,10 @@ def check_ledger(arrays: Mapping[str, Array], exact: bool) -> Finding:
         )
     run = int(seed), dims, ledger.shots.count, ledger.shots.systematic
     notes, ket = tuple(map(str, arrays["notes"])), test.ket if test else ""
+    if verdict == "entangled" or lower or fidelity:
+        why = misfits.cause(shots.as_tally() if shots else None, shots, test)
+        why = why or misfits.among(notes).partition(": ")[2]  # it may lack the single outcomes
+        require(not why, f"it states a claim, but {misfits.MISFIT}: {why} Run certify again.")
     return Finding(
         str(name), verdict, log10_p, lower, alpha, *run, notes, fidelity, ket, edges_of(test)
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from bippt_bench.physics.states import State
 
 RUNS, WANTED = 20, 16  # simulated runs for each size, and how many of them must reach alpha
 GROWTH = 1.25
+SCAN_COST = 0.5 + 4 / math.pi  # the fidelity that a scan loses for each unit of systematic error
 SURE = 1.3  # standard deviations of the evidence by which the first estimate overshoots
 
 
@@ -38,6 +39,7 @@ def budget(
     state: State,
     words: Sequence[str] | None,
     alpha: float,
+    systematic: float,
     named: bool,
 ) -> Budget | None:
     """The shots that `certify` needs, with the state `named` as its target or not.
@@ -46,14 +48,18 @@ def budget(
     """
     if len(state.rho) > MAX_SIZE:
         raise InputError(f"{state.name}: beyond seven qubits, plan with --ghz or --graph.")
-    ample = simulation.planned(state.dims, words, 10**6)
+
+    def planned(shots: int) -> Shots:
+        return replace(simulation.planned(state.dims, words, shots), systematic=systematic)
+
+    ample = planned(10**6)
     found = betting.Bettor().stakes(ample, betting.noisy(state, betting.least_noise(state)))
     if found is None:
         return None
     rate, rng = found[1] * ample.count / 10**6, np.random.default_rng(0)
 
     def trial(shots: int) -> Callable[[], bool]:
-        plan = simulation.planned(state.dims, words, shots)
+        plan = planned(shots)
         aimed = list(betting.aimed(plan, state, betting.Bettor())) if named else []
         return lambda: _reaches(
             plan.holding(simulation.outcomes(plan, state.rho, rng)), aimed, alpha, rng
@@ -95,17 +101,17 @@ class Design:
             np.full(len(words), fidelity),
         )
 
-    def budget(self, alpha: float) -> Budget | None:
+    def budget(self, alpha: float, systematic: float) -> Budget | None:
         rng, ample = np.random.default_rng(0), self.multiples * 10**6
         seen = np.rint(ample[:, None] * np.c_[1 - self.chances, self.chances]).astype(int)
         test = self.test(as_shots(seen))
         inequality = test.inequality(test.guess(seen, ample)[1][0], ample)
-        if inequality is None or (excess := inequality.at(self.chances) - 0.5) <= 1e-9:
+        if inequality is None or (excess := inequality.at(self.chances, systematic) - 0.5) <= 1e-9:
             return None
 
         def run(sizes: Array) -> bool:
             passes = rng.binomial(sizes, self.chances)
-            drawn = self.test(as_shots(np.c_[sizes - passes, passes]))
+            drawn = self.test(as_shots(np.c_[sizes - passes, passes], systematic))
             return fidelity_bets.place_bets(drawn, alpha, rng).verdict(alpha) == "entangled"
 
         # These runs are cheap, so the search starts well below the answer, and makes more of them.
@@ -156,5 +162,4 @@ def _reaches(shots: Shots, aimed: list[Bet], alpha: float, rng: np.random.Genera
 
     if aimed and reaches([], []):
         return True  # further bets only add to the evidence
-    bold, careful, _ = betting.learned(stages, betting.Bettor())
-    return reaches(bold, careful)
+    return reaches(*betting.learned(stages, betting.Bettor()))

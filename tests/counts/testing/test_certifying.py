@@ -74,7 +74,7 @@ def test_the_exact_mean_of_the_evidence_is_at_most_1():
     mean = total = most = 0
     for first, p in tables(7):
         sizes = [plan.holding(first), planned((2, 2), words, 2)]  # all that the bets may see
-        bold, careful, _ = betting.learned(sizes, betting.Bettor())
+        bold, careful = betting.learned(sizes, betting.Bettor())
         strategies = betting.strategies(bold, careful, aimed)
         for second, q in tables(2):
             stages = [plan.holding(first), plan.holding(second)]
@@ -138,7 +138,7 @@ DESIGNS = {
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_any_local_measurements_can_show_entanglement(design, rng, tmp_path):
-    evidence = bb.certify(DESIGNS[design](rng))
+    evidence = bb.certify(DESIGNS[design](rng), systematic=0.001)
     assert (evidence.verdict, evidence.log10_p < -5, evidence.lower > 0) == (
         "entangled",
         True,
@@ -162,7 +162,7 @@ def test_stakes_never_depend_on_the_shots_that_they_score_or_on_later_ones(rng):
 
 
 def test_many_shots_reach_the_limit_and_most_of_the_distance(rng):
-    evidence = bb.certify(measured(ghz(3, 0.1), FULL, 10_000, rng), alpha=0.05)
+    evidence = bb.certify(measured(ghz(3, 0.1), FULL, 10_000, rng), alpha=0.05, systematic=0)
     assert 0.8 < evidence.lower / ghz_distance(3, 0.1) < 1
     assert evidence.log10_p < -400  # where p itself underflows
     assert norm.logsf(evidence.sigmas) == pytest.approx(evidence.log10_p * math.log(10))
@@ -193,7 +193,7 @@ def test_systematic_covers_bases_that_are_off():
     off = max(abs(p - chances(rho, bras)).sum() / 2 for p, bras in zip(born, stated, strict=True))
     counts = bb.Counts.of(stated, np.round(20_000 * np.array(born)))
     with warnings.catch_warnings(action="ignore"):
-        assert bb.certify(counts).verdict == "entangled"
+        assert bb.certify(counts, systematic=0).verdict == "entangled"
         assert bb.certify(counts, systematic=off).verdict == "undecided"
 
 
@@ -204,29 +204,33 @@ def test_readout_errors_are_undone_in_the_effects(rng):
     born = [np.kron(*flips) @ chances(rho, [BRAS[x] for x in word]) for word in words]
     table = [rng.multinomial(20_000, p / p.sum()) for p in born]
     counts = bb.Counts.of([[BRAS[x] for x in word] for word in words], table)
-    true, told = bb.solve(rho).upper, bb.certify(counts, readout=[(0.02, 0.1), (0.2, 0.0)])
+    true, told = (
+        bb.solve(rho).upper,
+        bb.certify(counts, readout=[(0.02, 0.1), (0.2, 0.0)], systematic=0),
+    )
     assert 0.9 * true < told.lower < true
     with pytest.warns(UserWarning, match="wrong --bit-order or --readout"):
-        assert bb.certify(counts).lower < 0.7 * true
+        assert bb.certify(counts, systematic=0).verdict == "undecided"
 
 
-def test_drift_and_impossible_statistics_get_a_warning(rng):
+def test_drift_and_impossible_statistics_are_undecided(rng):
     bases = [[BRAS[x] for x in word] for word in FULL]
     states = [random_state((2, 2, 2), seed % 2) for seed in range(27)]
     table = [np.round(500 * chances(rho, one)) for rho, one in zip(states, bases, strict=True)]
-    with pytest.warns(UserWarning, match="own statistics depend.*can pass for entanglement"):
-        assert "fit no single state" in bb.certify(bb.Counts.of(bases, table)).notes[0]
+    with pytest.warns(UserWarning, match="own statistics depend.*drift"):
+        assert bb.certify(bb.Counts.of(bases, table)).verdict == "undecided"
     agreeing = {word: {"00": 250, "11": 250} for word in ("XX", "YY", "ZZ")}  # XX·YY·ZZ = −1
     with pytest.warns(UserWarning, match="even the likeliest"):
-        bb.certify(agreeing)
+        assert bb.certify(agreeing).verdict == "undecided"
 
 
-def test_a_target_that_was_fitted_to_the_counts_gets_a_warning():
+def test_a_target_that_was_fitted_to_the_counts_is_not_used():
     rho = noisy(random_state((2, 2, 2), 0), 0.2)
     bases = [[BRAS[x] for x in word] for word in FULL]
     counts = bb.Counts.of(bases, [np.round(10**4 * chances(rho, one)) for one in bases])
-    with pytest.warns(UserWarning, match="p-value is void"):
-        bb.certify(counts, target=rho)
+    with pytest.warns(UserWarning, match="it was not used"):
+        fitted = bb.certify(counts, target=rho)
+    assert fitted.log10_p == pytest.approx(bb.certify(counts).log10_p + math.log10(2))
 
 
 def test_a_run_out_of_time_keeps_a_true_p_value(rng):

@@ -52,7 +52,7 @@ def test_a_false_claim_fails(stored, forge, bippt):
 
 def test_rounding_is_no_room_for_an_edit_at_ten_billion_shots(tmp_path):
     counts = bb.sample(noisy(GHZ, 4 / 7 - 1e-4), 9 * 10**8)
-    evidence = bb.certify(counts, target=GHZ)
+    evidence = bb.certify(counts, target=GHZ, systematic=0)
     evidence.save(tmp_path / "honest.npz")
     assert bb.verify(tmp_path / "honest.npz", exact=True).verdict == "entangled"
     edited = dict(np.load(tmp_path / "honest.npz")) | {"log10_p": evidence.log10_p - 0.01}

@@ -33,7 +33,7 @@ def noisy(n=20, shots=300, angles=None, seed=0, **source):
 
 @pytest.mark.parametrize("phase", [0, 1, math.pi / 2, math.pi])
 def test_the_phase_is_learnt_and_the_fidelity_bounded(phase):
-    evidence = bb.certify(noisy(shots=2000, phase=phase))
+    evidence = bb.certify(noisy(shots=2000, phase=phase), systematic=0)
     assert (evidence.verdict, evidence.dims) == ("entangled", (2,) * 20)
     assert 0.665 < evidence.fidelity < 0.7
     assert evidence.lower == pytest.approx(evidence.fidelity - 0.5)
@@ -41,7 +41,7 @@ def test_the_phase_is_learnt_and_the_fidelity_bounded(phase):
 
 
 def test_a_fidelity_below_one_half_is_bounded_too():
-    evidence = bb.certify(noisy(shots=2000, agree=0.6, coherence=0.3))
+    evidence = bb.certify(noisy(shots=2000, agree=0.6, coherence=0.3), systematic=0)
     assert evidence.verdict == "undecided"
     assert 0.41 < evidence.fidelity < 0.45
 
@@ -92,7 +92,7 @@ def test_the_mean_evidence_on_the_boundary_is_at_most_one():
 @pytest.mark.parametrize("source", on_the_boundary())
 def test_biseparable_sources_stay_undecided_however_many_shots(source):
     table, graph = on_the_boundary()[source]
-    evidence = bb.certify(drawn(table, 10**7, np.random.default_rng(0)), graph=graph)
+    evidence = bb.certify(drawn(table, 10**7, np.random.default_rng(0)), systematic=0, graph=graph)
     assert evidence.log10_p > -1
     assert evidence.fidelity <= 0.5
 
@@ -106,7 +106,7 @@ def test_angles_that_alias_cost_evidence_and_get_advice():
 def test_a_scan_that_repeats_its_first_angle_or_has_uneven_shots_has_no_leak():
     data = noisy(12, 3000, list(np.linspace(0, math.pi, 14)))
     data[0.0] = noisy(12, 20_000, [0.0], seed=1)[0.0]
-    assert 0.67 < bb.certify(data).fidelity < 0.7
+    assert 0.67 < bb.certify(data, systematic=0).fidelity < 0.7
 
 
 def test_systematic_comes_off_the_fidelity():
@@ -260,9 +260,10 @@ def test_a_plan_is_met_by_the_shots_that_it_names(bippt):
 
 
 def test_measured_scans():
-    twelve = bb.certify(measured_scan("ghz12_witness_marrakesh_phase13"))
-    assert twelve.log10_p <= -25
-    assert 0.53 < twelve.fidelity < 0.559
+    counts = bb.Counts(measured_scan("ghz12_witness_marrakesh_phase13"))
+    twelve, exact = bb.certify(counts), bb.certify(counts, systematic=0)
+    assert (twelve.verdict, round(twelve.log10_p), round(exact.log10_p)) == ("entangled", -15, -31)
+    assert 0.53 < exact.fidelity < 0.559
     sixteen = bb.certify(measured_scan("ghz16_witness_ibm_fez"))
     assert sixteen.verdict == "undecided"
     assert any("would do better" in note for note in sixteen.notes)
@@ -273,7 +274,7 @@ def test_measured_scans():
 )
 def test_the_sample_scans(name, digits):
     (counts,) = bb.load_counts(INPUTS / f"counts/scans/{name}")
-    assert bb.certify(counts, time_limit=10).log10_p <= -0.8 * digits
+    assert bb.certify(counts, systematic=0, time_limit=10).log10_p <= -0.8 * digits
 
 
 def test_a_scan_that_the_reader_passed_over_is_named(bippt):

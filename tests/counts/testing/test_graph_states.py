@@ -57,7 +57,11 @@ def test_a_hundred_qubits_in_a_line():
         bits[:, start + 1 : -1 : 2] = (bits[:, :-2] ^ bits[:, 2:])[:, start::2]
         data[word] = as_counts(bits[:, 1:-1] ^ (rng.random((2000, 100)) < 0.001))
     passes = 0.999**100
-    assert 2 * passes - 1.07 < bb.certify(data, graph=line(100)).fidelity < 2 * passes - 1
+    assert (
+        2 * passes - 1.07
+        < bb.certify(data, systematic=0, graph=line(100)).fidelity
+        < 2 * passes - 1
+    )
 
 
 def test_few_settings_are_chosen_by_their_words_and_shots_alone():
@@ -101,10 +105,10 @@ def test_the_commands(bippt):
     assert bippt("verify", "forged.npz").returncode == 1
 
 
-def test_bits_that_run_the_other_way_get_a_warning():
+def test_bits_that_run_the_other_way_are_refused():
     edges = [(0, 1), (1, 2), (1, 3), (3, 4), (4, 5), (5, 6), (4, 7)]
     data = measured(edges, 8, Graph.of(edges, 8).words(), noise=0.1)
     data = {word: {bits[::-1]: k for bits, k in own.items()} for word, own in data.items()}
-    with pytest.warns(UserWarning, match="--bit-order right"):
-        assert bb.certify(data, graph=edges).verdict == "undecided"
+    with pytest.raises(bb.InputError, match="--bit-order right"):
+        bb.certify(data, graph=edges)
     assert bb.certify(bb.Counts(data, bit_order="right"), graph=edges).verdict == "entangled"

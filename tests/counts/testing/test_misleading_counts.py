@@ -40,15 +40,15 @@ def says(evidence, words):
 
 
 def test_the_samples_give_their_right_results():
-    lost = sample("lost-qubit")
-    assert (lost.verdict, says(lost, "18 angles kπ/9")) == ("entangled", True)
-    assert "Qubits may be lost" in lost.warnings[-1]
-    assert sample("two-decimals").fidelity == pytest.approx(0.9445, abs=1e-4)
-    assert sample("three-digits").verdict == "undecided"
+    assert sample("lost-qubit").verdict == "undecided"
+    rounded = sample("two-decimals")  # the allowance takes 0.01·(½ + 4/π) off its 0.9445
+    assert rounded.fidelity == pytest.approx(0.9445 - 0.01 * (0.5 + 4 / math.pi), abs=5e-4)
+    assert sample("three-digits", systematic=0).verdict == "undecided"
     for dead in (sample("dead-readout", graph=line(8)), sample("echo")):
         assert (dead.verdict, dead.fidelity, says(dead, "echo")) == ("undecided", None, True)
-    assert says(sample("line-bits-reversed", graph=line(10)), "--bit-order right")
-    turned = sample("line-bits-reversed", "right", graph=line(10))
+    with pytest.raises(bb.InputError, match="--bit-order right"):
+        sample("line-bits-reversed", graph=line(10))
+    turned = sample("line-bits-reversed", "right", graph=line(10), systematic=0)
     assert (turned.fidelity, turned.warnings) == (pytest.approx(0.2224, abs=1e-4), ())
     w = sample("w-state")
     assert (says(w, "only GHZ and graph states"), says(w, "would do better")) == (True, False)
@@ -60,7 +60,9 @@ def test_the_samples_give_their_right_results():
 def test_a_lost_qubit_fakes_nothing_round_the_whole_circle(n, phase, bit):
     """One qubit in a basis state beside GHZ has a fidelity of ¼."""
     rng = np.random.default_rng(n)
-    whole = bb.certify(lossy_scan(n, whole_circle(n), 2000, rng, phase=phase, bit=bit))
+    whole = bb.certify(
+        lossy_scan(n, whole_circle(n), 2000, rng, phase=phase, bit=bit), systematic=0
+    )
     assert (whole.verdict, whole.warnings) == ("undecided", ())
     assert 0.2 < whole.fidelity <= 0.25
     assert says(bb.certify(lossy_scan(n, proper(n), 20, rng, lost=0)), "sometimes lost")
@@ -68,7 +70,7 @@ def test_a_lost_qubit_fakes_nothing_round_the_whole_circle(n, phase, bit):
 
 def test_a_ghz_state_with_some_loss_is_certified(tmp_path):
     data = lossy_scan(10, whole_circle(10), 5000, np.random.default_rng(0), lost=0.2, phase=1)
-    evidence = bb.certify(data)
+    evidence = bb.certify(data, systematic=0)
     assert (evidence.verdict, evidence.warnings) == ("entangled", ())
     assert 0.82 < evidence.fidelity < 0.8 + 0.2 / 4
     evidence.save(tmp_path / "p.npz")
@@ -170,8 +172,8 @@ def test_working_qubits_are_never_called_dead():
     rng = np.random.default_rng(0)
     ket = np.array([math.cos(math.pi / 8), math.sin(math.pi / 8)])  # the surest in both X and Z
     surest = {word: chances([(1, np.kron(ket, ket))], word) for word in ("XZ", "ZX")}
-    assert not bb.certify(drawn(surest, 10**6, rng), graph=line(2)).warnings
-    assert not bb.certify(ghz_scan([9], whole_circle(9), 3000, rng)).warnings
+    assert not bb.certify(drawn(surest, 10**6, rng), systematic=0, graph=line(2)).warnings
+    assert not bb.certify(ghz_scan([9], whole_circle(9), 3000, rng), systematic=0).warnings
 
 
 def test_a_graph_state_too_weak_for_any_bound_gets_the_hint_on_bit_order():

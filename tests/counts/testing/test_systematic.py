@@ -41,9 +41,30 @@ def unheeded(counts, **options):
         return bb.certify(counts, **options)
 
 
+@pytest.mark.parametrize("name", ["dimmer-rows.csv", "tilted-analysers.json"])
+def test_small_errors_that_no_check_can_see_fake_nothing_by_default(name, bippt):
+    (counts,) = bb.load_counts(path := INPUTS / f"counts/traps/{name}")
+    assert bb.certify(counts, systematic=0).verdict == "entangled"  # though the source is not
+    evidence = bb.certify(counts)
+    assert (evidence.verdict, evidence.systematic) == ("undecided", pytest.approx(0.01))
+    assert "0.01 for systematic errors" in evidence.notes[-1]
+    said = bippt("certify", path).stdout
+    assert all(words in said for words in ("0.01, the default", "may be why this is undecided"))
+
+
+@pytest.mark.parametrize("n", [2, 3])
+def test_a_source_that_is_off_by_one_percent_fakes_nothing_by_default(n, rng):
+    """GHZ is a PPT mixture at the fidelity ½. Here it has 1% of itself more."""
+    rho = 0.99 * noisy(ghz(n), 2 ** (n - 1) / (2**n - 1)) + 0.01 * ghz(n)
+    counts = measured(rho, [*map("".join, itertools.product("XYZ", repeat=n))], 10**6, rng)
+    exact = bb.certify(counts, systematic=0)
+    assert (exact.verdict, bb.certify(counts).verdict) == ("entangled", "undecided")
+    assert not any("systematic" in note for note in exact.notes)
+
+
 def test_each_rows_chance_may_be_off_by_the_whole_allowance(rng):
     counts = photon_rows(WERNER, 10**7, rng, error=0.005, target=BELL)
-    assert unheeded(counts).verdict == "entangled"
+    assert unheeded(counts, systematic=0).verdict == "entangled"
     allowed = bb.certify(counts, systematic=0.005, target=BELL)
     assert allowed.log10_p > -1
     assert "each row's chance of a click" in allowed.notes[1]
@@ -70,7 +91,7 @@ def test_brightness_is_named_for_whole_bases_too_and_its_remedy_works(rng):
     )
     numbers = rng.poisson(10**5 * born * np.where(bell > 0.1, 1, 0.94))
     counts = coincidences(np.conj(rows), numbers)
-    fooled = bb.certify(counts)
+    fooled = bb.certify(counts, systematic=0)
     assert fooled.verdict == "entangled"
     assert any("brightness" in note and "must include b/3" in note for note in fooled.notes)
     assert bb.certify(counts, systematic=0.06 / 3).verdict == "undecided"
@@ -87,9 +108,9 @@ def test_the_checks_of_fit_allow_for_the_errors_and_no_more(rng):
         born = (chances(rho, one) for rho, one in zip(states, bases, strict=True))
         return bb.Counts.of(bases, [rng.multinomial(10**6, p / p.sum()) for p in born])
 
-    assert "fit no single state" in unheeded(counts(0.02)).warnings[0]
+    assert "fit no single state" in unheeded(counts(0.02), systematic=0).misfit
     assert not bb.certify(counts(0.02), systematic=0.02).warnings
-    assert "even the likeliest" in unheeded(counts(0.5), systematic=0.02).warnings[0]
+    assert unheeded(counts(0.5), systematic=0.02).misfit
     agreeing = {word: {"00": 2500, "11": 2500} for word in ("XX", "YY", "ZZ")}  # XX·YY·ZZ = −1
     assert "even the likeliest" in unheeded(agreeing, systematic=0.02).warnings[0]
     assert not bb.certify(agreeing, systematic=0.34).warnings  # each may be 2/3
@@ -103,7 +124,7 @@ def test_a_local_filter_costs_no_evidence(rng, tmp_path):
     for kets in (singles.conj(), singles.conj() * [0.1, 1]):
         norms = np.square(np.linalg.norm(kets, axis=1))
         rows, times = list(itertools.product(kets, repeat=2)), np.outer(norms, norms).ravel()
-        evidence = bb.certify(coincidences(rows, numbers, times))
+        evidence = bb.certify(coincidences(rows, numbers, times), systematic=0)
         digits.append(-evidence.log10_p)
     assert 0.8 * digits[0] < digits[1] > 10
     evidence.save(tmp_path / "proof.npz")

@@ -9,9 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bippt_bench.counts.checks_of_fit import reversal_note
 from bippt_bench.counts.reading.context import ReadingContext
-from bippt_bench.counts.reading.counts import BitOrder, Counts
+from bippt_bench.counts.reading.counts import BitOrder, Counts, check_bit_order
 from bippt_bench.counts.reading.files import no_counts_found
 from bippt_bench.counts.reading.files.in_arrays import read_arrays
 from bippt_bench.counts.reading.files.in_json import parse, read_json
@@ -70,6 +69,8 @@ def load_counts(
                 faults.append(fault)
     if not loaded:
         raise faults[0]
+    for counts in loaded:  # one writer made them all, so a doubt about one is a doubt about all
+        check_bit_order(counts)
     loaded[0].notes += tuple(f"passed over {fault}" for fault in faults)
     return loaded
 
@@ -172,6 +173,5 @@ def _counts(found: CountSet, file: str, context: ReadingContext) -> Counts:
     context.notes.extend([*found.notes, *passed_over(found.beside)])
     build = reporting_damage()(partial(found.build, context))
     counts = Counts.holding(build, name + spell(found.place))
-    doubts = reversal_note(counts.tally) if found.open_order and not context.bit_order else []
-    counts.notes = (*context.distinct_notes(), *doubts)
+    counts.notes, counts.is_order_open = context.distinct_notes(), context.is_order_open
     return counts

@@ -224,7 +224,7 @@ def _stack(
         limit = InputError(f"it has over {MAX_SETS:,} sets of counts, the limit. Save fewer.")
         return [CountSet.refused(array.place, limit)]
     indices = np.ndindex(array.shape[:-2])
-    return [CountSet(array.place + k, partial(build, k), open_order=True) for k in indices]
+    return [CountSet(array.place + k, partial(build, k)) for k in indices]
 
 
 def _bases(file: OpenedFile, place: Place, group: Group) -> Array:

@@ -67,7 +67,7 @@ def read_records(
         fields.pop(name, None)
     unit = unit_of(name)
     beside = [other for other in beside if other != name]
-    return CountSet(place, build, beside, open_order="bit_order" not in stated)
+    return CountSet(place, build, beside)
 
 
 def _opened(record: Mapping[str, Any]) -> tuple[Any, dict[str, Any]] | None:

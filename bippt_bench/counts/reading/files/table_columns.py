@@ -176,7 +176,7 @@ def _sets(columns: list[Column], place: Place, shots: int | None) -> list[CountS
     for label, own in members.items():
         parts = [column.only(own) for column in (words, *used)]
         _check_unused(parts, [column.only(own) for column in columns])
-        found.append(CountSet(place + label, read(parts), beside, open_order=not photons))
+        found.append(CountSet(place + label, read(parts), beside))
     return found
 
 

@@ -30,7 +30,6 @@ class CountSet:
     place: Place
     build: Build
     beside: Sequence[str] = ()  # whatever else is there, and is not used
-    open_order: bool = False  # whether the format leaves the bit order to its writer
     notes: Sequence[str] = ()  # what was assumed in recognising it
 
     @classmethod

@@ -35,8 +35,9 @@ class Inequality:
     slopes: Array
     coefficients: Array  # from which the test derives the two
 
-    def at(self, chances: Array) -> float:
-        return float(self.offset + self.slopes @ chances)
+    def at(self, chances: Array, systematic: float = 0.0) -> float:
+        """Its least value, if each chance may be off by `systematic`."""
+        return float(self.offset + self.slopes @ chances - systematic * np.abs(self.slopes).sum())
 
     def variance(self, chances: Array, sizes: Array) -> float:
         """That of its estimate from so many shots. It guides bets, and is behind no p-value."""
@@ -199,7 +200,7 @@ def _stakes(
     goal = SURPLUS - math.log(alpha)
 
     def fidelity(one: Inequality) -> float:
-        return one.at(chances) - stage.systematic * float(np.abs(one.slopes).sum())
+        return one.at(chances, stage.systematic)
 
     def promise(one: Inequality) -> float:
         spread = math.sqrt(2 * goal * one.variance(chances, sizes * total / stage.count))

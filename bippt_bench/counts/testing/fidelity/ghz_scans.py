@@ -10,8 +10,9 @@ frequency, and may count towards P. To allow for loss, the leak is therefore the
 any k below n, and it is subtracted whole.
 """
 
+import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +20,7 @@ import numpy as np
 
 from bippt_bench.counts.reading.scan_angles import equatorial_effects
 from bippt_bench.counts.tally import Tally
+from bippt_bench.counts.testing.dead_readout import least_chance
 from bippt_bench.counts.testing.fidelity.fidelity_bets import (
     FidelityTest,
     Inequality,
@@ -35,6 +37,7 @@ NEAR = 1e-3  # a setting's largest distance from Z or from one angle; it counts 
 ALIASED = 0.05  # the leak, as a share of the signal, from which a note names better angles
 NO_GHZ = 0.25  # with less agreement in Z, a state was hardly meant to be GHZ
 TIGHT, COSTLY = 1e-3, 2.0  # the most leak, and the factor on the variance, to allow for loss
+PHASES = 32  # at which the coherence is held against the populations
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class Scan(FidelityTest):
 
     angles: Array  # of each setting, and NaN for Z
     allows_for_loss: bool = False
+    zeros: int | None = None  # how many shots in Z gave 0…0, which a certificate does not say
     ket = "the GHZ state of the best phase"
 
     @classmethod
@@ -61,7 +65,9 @@ class Scan(FidelityTest):
         ones, n = tally.outcomes.sum(axis=1, dtype=int), len(tally.local)
         passed = np.where(is_z[tally.setting_of], ones % n == 0, ones % 2 == 0)
         systematic += float(np.take(errors, used).max())
-        return cls.at(n, passes_of(tally, used, passed, systematic), angles[used])
+        zeros = tally.counts[np.isin(tally.setting_of, used[is_z[used]]) & (ones == 0)].sum()
+        scan = cls.at(n, passes_of(tally, used, passed, systematic), angles[used])
+        return replace(scan, zeros=int(zeros))
 
     @classmethod
     def at(cls, parties: int, passes: Shots, angles: Array) -> "Scan":
@@ -109,7 +115,39 @@ class Scan(FidelityTest):
         in_z = (seen[self.is_z, 1].sum() + 0.5) / (seen[self.is_z].sum() + 1)
         least = 0.5 / (seen[~self.is_z].sum() + 1)
         chances = np.where(self.is_z, in_z, ((1 + parities) / 2).clip(least, 1 - least))
-        return chances, [sizes * (self.waves[0] * turn).real, (self._without_leak * turn).real]
+        return chances, self._coefficients(turn, sizes)
+
+    def _coefficients(self, turn: complex, sizes: Array) -> list[Array]:
+        return [sizes * (self.waves[0] * turn).real, (self._without_leak * turn).real]
+
+    def is_too_coherent(self, level: float | None = None) -> bool:
+        """Whether |ρ₀₁| exceeds P/2, or the geometric mean of the chances of 0…0 and 1…1.
+
+        No state's does. With a `level` that is a test, by Hoeffding's inequality and two binomial
+        bounds. Without one, nothing is put down to chance.
+        """
+        table, error = self.passes.table, self.passes.systematic
+        sizes, (apart, agreeing) = table.sum(axis=1), table[self.is_z].sum(axis=0)
+        shares, half_of_p = table[:, 1] / sizes, sizes * self.is_z / (apart + agreeing) / 2
+        turns = np.exp(2j * np.pi * np.arange(PHASES) / PHASES)
+        tried = [c for turn in turns for c in self._coefficients(turn, sizes)]
+        nats = math.log(3 * len(tried) / level) if level else 0.0
+        mean = math.inf
+        if self.zeros is not None:
+            total = np.array(apart + agreeing)
+            others = total - np.array([self.zeros, agreeing - self.zeros])
+            ends = 1 - (least_chance(others, total, level / 6) if level else others / total)
+            mean = math.sqrt((ends + error).prod())
+
+        def least(offset: float, slopes: Array) -> float:
+            chance = math.sqrt(nats * (slopes**2 / sizes).sum() / 2)
+            return float(offset + slopes @ shares - error * np.abs(slopes).sum() - chance)
+
+        return any(
+            least(f.offset, f.slopes - 2 * half_of_p) > 0
+            or least(f.offset, f.slopes - half_of_p) > mean
+            for f in filter(None, (self.inequality(c, sizes) for c in tried))
+        )
 
     def wave(self, table: Array) -> complex:
         """The A for which Re A·exp(inφ) fits the parities best."""

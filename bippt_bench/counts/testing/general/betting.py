@@ -74,10 +74,10 @@ class Bettor:
         return (stakes.tempered(part), growth(part)) if growth(part) > 0 else None
 
 
-def learned(stages: Sequence[Shots], bettor: Bettor) -> tuple[list[Bet], list[Bet], Array]:
-    """Bets for the p-value, bets for the distance, and the last guess of the state."""
+def learned(stages: Sequence[Shots], bettor: Bettor) -> tuple[list[Bet], list[Bet]]:
+    """Bets for the p-value, and bets for the distance."""
     d, total = math.prod(stages[0].effects.dims), sum(stage.count for stage in stages)
-    guesser, seen, guess = Guesser(d), stages[0], np.eye(d) / d
+    guesser, seen = Guesser(d), stages[0]
     bettor.starts.clear()  # a start must owe nothing to the shots that are yet to be scored
     bold_bets, careful_bets = [], []
     for index, stage in enumerate(stages[1:], 1):
@@ -96,7 +96,7 @@ def learned(stages: Sequence[Shots], bettor: Bettor) -> tuple[list[Bet], list[Be
                 found = bettor.stakes(stage, guess, "careful", share, hedge) or found
             careful_bets.append(Bet(index, found[0]))
         seen = seen.holding(seen.table + stage.table)
-    return bold_bets, careful_bets, guess
+    return bold_bets, careful_bets
 
 
 def aimed(shots: Shots, target: State, bettor: Bettor) -> Iterator[Bet]:
@@ -138,8 +138,8 @@ def place_bets(
     target: State | None,
     rng: np.random.Generator,
     bettor: Bettor,
-) -> tuple[Ledger, Array]:
-    """All the bets on a run, and the last guess of its state."""
+) -> Ledger:
+    """All the bets on a run."""
     local = Filter.suited_to(shots)
     seen = local.shots(shots) if local else shots
     if local and target:
@@ -154,7 +154,7 @@ def place_bets(
     count, shuffles = SHUFFLES if is_worth_it else 1, []
     for number in range(count):
         stages = seen.in_stages(rng)
-        bold, careful, guess = learned(stages, bettor)
+        bold, careful = learned(stages, bettor)
         stages = [shots.holding(stage.table) for stage in stages]
         bold, careful, own = restored(bold), restored(careful), (0.5 if on_target else 1) / count
         played = strategies(bold, careful, [] if number else on_target, own)
@@ -162,9 +162,7 @@ def place_bets(
         # A shuffle that is left out adds nothing to the mean, which can only raise the p-value.
         if not 0 < Shuffle(shots, stages, strategies(bold, [], [])).log_capital(0.0)[-1] < DECIDED:
             break
-    if local:
-        guess = np.linalg.inv(local.undone(np.linalg.inv(guess)))
-    return Ledger(shuffles), guess / np.trace(guess)
+    return Ledger(shuffles)
 
 
 def _unfiltered(bet: Bet, shots: Shots, local: Filter) -> Bet:

@@ -40,5 +40,14 @@ class Filter:
 
     def undone(self, matrices: Array) -> Array:
         """F⁻¹·X·F⁻¹. It takes a witness back to the true projectors, and a state the other way."""
-        root = reduce(np.kron, [spectral(total, np.sqrt) for total in self.sums])
+        root = self._power(0.5)
         return np.asarray(root @ matrices @ root)
+
+    def state(self, filtered: Array) -> Array:
+        """The state on which the true projectors see what the filtered ones see on this."""
+        f = self._power(-0.5)
+        return np.asarray((rho := f @ filtered @ f) / np.trace(rho).real)
+
+    def _power(self, exponent: float) -> Array:
+        powers = [spectral(total, lambda values: values**exponent) for total in self.sums]
+        return np.asarray(reduce(np.kron, powers))

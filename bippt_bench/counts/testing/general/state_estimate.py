@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bippt_bench.counts.checks_of_fit import RARE, deviance, log_tail
+from bippt_bench.counts.testing.general.local_filter import Filter
 from bippt_bench.counts.testing.stages import Shots
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.hermitian import decode, encode
@@ -65,29 +66,40 @@ def likeliest(
     return rho, best * shots.count
 
 
-def log_fit(shots: Shots, rho: Array) -> float:
-    """A bound on the log p-value against "one state explains these counts". `rho` is a start."""
-    effects, d = shots.effects, len(rho)
-    pooled = shots.times is not None
-    table = shots.counts.reshape(1, -1) if pooled else shots.counts
-    freedom = int(effects.possible.sum()) - len(table)
-
-    def misfit(state: Array) -> float:
-        chances = (effects.weights * effects.chances(state)).reshape(table.shape).clip(1e-300)
-        return deviance(table, chances / chances.sum(axis=1, keepdims=True))
-
-    state = _mixed(encode(rho).ravel(), 1e-3)
+def log_fit(shots: Shots) -> float:
+    """A bound on the log p-value against "one state explains these counts"."""
+    effects, d = shots.effects, math.prod(shots.effects.dims)
+    freedom = int(effects.possible.sum()) - (1 if effects.pooled else len(shots.counts))
+    bound = _misfit_beyond_errors if effects.systematic else _least_misfit
+    local = Filter.suited_to(shots)
+    seen = local.shots(shots) if local else shots
+    fitted = np.eye(d).ravel() / d
     for settled in (freedom / 100, 1e-3, 1e-6):
-        if log_tail(misfit(state), freedom) > RARE:
+        state = fitted = likeliest(seen, fitted, d, settled, 1000)[0]
+        if local:
+            state = encode(local.state(dense(fitted))).ravel()
+        if log_tail(_misfit(shots, state), freedom) > RARE:
             return 0.0
-        state = likeliest(shots, state, d, settled, 1000)[0]
-    if effects.systematic:
-        return log_tail(_misfit_beyond_errors(shots, state), freedom)
+        if (tail := log_tail(bound(shots, state), freedom)) < RARE:
+            break
+    return tail
+
+
+def _misfit(shots: Shots, state: Array) -> float:
+    effects = shots.effects
+    table = shots.counts.reshape(1, -1) if effects.pooled else shots.counts
+    chances = (effects.weights * effects.chances(state)).reshape(table.shape).clip(1e-300)
+    return deviance(table, chances / chances.sum(axis=1, keepdims=True))
+
+
+def _least_misfit(shots: Shots, state: Array) -> float:
+    """A lower bound on the deviance of any state's probabilities."""
+    effects = shots.effects
     # The likelihood is concave, so its slope bounds what further steps could still gain.
     values, vectors = np.linalg.eigh(dense(effects.total / (effects.total @ state)))
     root = vectors / np.sqrt(values)
     steepest = np.linalg.eigvalsh(root.conj().T @ dense(_likelihood(shots, state)[1]) @ root)[-1]
-    return log_tail(misfit(state) - shots.count * steepest, freedom)
+    return float(_misfit(shots, state) - shots.count * steepest)
 
 
 def _misfit_beyond_errors(shots: Shots, state: Array) -> float:

@@ -35,9 +35,9 @@ def test_outside_samples_agree(name):
     assert misfit(counts, np.load(INPUTS / "counts/state.npy")) < 0.04
 
 
-def test_the_outside_reversed_sample():
+def test_the_outside_reversed_sample(refused):
     path = INPUTS / "counts/bits-reversed.json"
-    assert "--bit-order right" in load_counts(path)[0].notes[0]
+    refused(path, "--bit-order right")
     (counts,) = load_counts(path, bit_order="right")
     assert misfit(counts, np.load(INPUTS / "counts/state.npy")) < 0.04
 

@@ -105,7 +105,7 @@ def test_a_saved_experiment_without_qiskit(sample, refused):
 def test_a_register_that_nothing_wrote_to(sample, refused):
     path = write(each(sample, lambda c: {f"{o[::-1]} 000": n for o, n in c.items()}))
     assert "register 2" in sample.is_in(path, bit_order="right")
-    assert "--bit-order right" in load_counts(path)[0].notes[1]
+    refused(path, "--bit-order right")
     refused(write({"XX": {"00 01": 5, "11 00": 5}}), "registers of 2 and 2 bits")
 
 

@@ -130,9 +130,9 @@ def test_named_sets_stay_apart(sample):
     sample.is_in(path, select="t.csv:ghz")
 
 
-def test_a_reversed_order_is_noted_and_can_be_given(sample):
+def test_a_reversed_order_is_refused_until_it_is_given(sample, refused):
     path = write(*(f"{w},{o[::-1]},{n}" for w, o, n in sample.rows))
-    assert "--bit-order right" in load_counts(path)[0].notes[0]
+    refused(path, "--bit-order right")
     assert not sample.is_in(path, bit_order="right")
 
 
