@@ -59,6 +59,6 @@ def _explain(file: Path, found: "Finding") -> None:
     say(
         "A certificate cannot show that its stakes were chosen without looking ahead, nor that its "
         f"counts are the laboratory's. For that, run `bippt certify --seed {found.seed}` on the "
-        "counts, with the same options. Nothing can show that a target, the seed or the parties "
-        "were chosen before the outcomes were seen."
+        "counts, with the same --systematic and other options. Nothing can show that a target, the "
+        "seed or the parties were chosen before the outcomes were seen."
     )

@@ -132,7 +132,9 @@ def test_share_of_the_distance(benchmark, record):
 def test_full_tomography(benchmark, record, timed, one_round, peak, name, parties):
     size = {"parties": parties, "white_noise": 0.2} if name == "w" else {"dims": [2] * parties}
     counts = bb.sample(bb.problem(name, **size), 1000, seed=1000)
-    assert benchmark.pedantic(bb.certify, [counts], rounds=1).verdict == "entangled"
+    assert (
+        benchmark.pedantic(bb.certify, [counts], {"systematic": 0}, rounds=1).verdict == "entangled"
+    )
     unit = one_round(bb.problem("random", dims=[2] * parties))
     record("rounds", benchmark.stats["min"] / unit, "under 3000")
     record("MiB", peak(), "under 2048")
@@ -146,7 +148,8 @@ def test_the_command_on_three_qubits(benchmark, record, timed, tmp_path):
     np.savez(tmp_path / "solve.npz", rho=state.rho)
 
     def run(command):
-        subprocess.run([*COMMAND, command, tmp_path / f"{command}.npz"], check=True)
+        exact = ["--systematic", "0"] * (command == "certify")
+        subprocess.run([*COMMAND, command, tmp_path / f"{command}.npz", *exact], check=True)
 
     benchmark.pedantic(run, ["certify"], rounds=5)
     record("times solve's", benchmark.stats["min"] / timed(lambda: run("solve"), 5), "about 1")
@@ -157,7 +160,7 @@ def test_growth(benchmark, record, timed):
 
     def cost(bases, shots):
         counts = measured(rho, bases, shots, rng)
-        return timed(lambda: bb.certify(counts), 2)
+        return timed(lambda: bb.certify(counts, systematic=0), 2)
 
     few = benchmark.pedantic(cost, [FULL, 10**5], rounds=1)
     record("ten times the shots", cost(FULL, 10**6) / few, "at most 10")
@@ -250,7 +253,7 @@ def test_120_qubits(benchmark, record, timed, peak, tmp_path):
         del data
         loading = timed(lambda: loaded.extend(bb.load_counts(path)))
         assert 0.55 < bb.certify(loaded[0], systematic=0).fidelity < 0.6
-        return loading, timed(lambda: bb.certify(loaded[0]), 2)
+        return loading, timed(lambda: bb.certify(loaded[0], systematic=0), 2)
 
     few, many = costs(1000), benchmark.pedantic(costs, [10_000], rounds=1)
     record("seconds to load", many[0], "none")
