@@ -50,12 +50,13 @@ def _explain(file: Path, found: "Finding") -> None:
     shots, size = counted(found.shots, "shot"), counts_texts.size(found.dims)
     say(f"{file}: valid, for the {shots} of {found.name} ({size})")
     counts_texts.say_figures(found)
-    say(f"  It allows for systematic errors of {found.systematic:g}, and carries these notes:")
+    say("  It carries these notes:")
     for text in found.notes:
-        say(f"  - {text}")
+        if text != found.misfit:
+            say(f"  - {text}")
     say(
         "A certificate cannot show that its stakes were chosen without looking ahead, nor that its "
         f"counts are the laboratory's. For that, run `bippt certify --seed {found.seed}` on the "
-        "counts, with the same options. Nothing can show that a target, the seed or the parties "
-        "were chosen before the outcomes were seen."
+        "counts, with the same --systematic and other options. Nothing can show that a target, the "
+        "seed or the parties were chosen before the outcomes were seen."
     )
