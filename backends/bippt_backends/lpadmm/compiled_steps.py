@@ -11,15 +11,13 @@ weight again. Under symmetry a stored component stands for several cuts, and y i
 """
 
 import functools
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 import bippt_bench as bb
+from bippt_backends.kernel_cache import cached
 from bippt_backends.lpadmm.compiled_projection import EPS, Cones, project
 from bippt_backends.lpadmm.compiled_simplex import minimise_on_simplex
 from bippt_backends.lpadmm.parameters import Penalties, Progress, descends
@@ -247,51 +245,31 @@ def _gradient_in_y(v: Variables) -> bb.Array:
 _descends = njit(inline="always")(descends)
 
 
-def _cached_for(sources: str) -> Callable[..., tuple[Progress, int, int, float]]:
-    """Numba's cache overlooks edits to a callee's file, but it does key on a closure's values."""
+@cached
+@njit()
+def advance(
+    v: Variables,
+    cones: Cones,
+    w: Penalties,
+    last: Progress,
+    nu: float,
+    count: int,
+    epsilon: float,
+    tolerance: float,
+) -> tuple[Progress, int, int, float]:
+    """Take `count` iterations, or fewer if ε or the stopping rule is met.
 
-    def advance(
-        v: Variables,
-        cones: Cones,
-        w: Penalties,
-        last: Progress,
-        nu: float,
-        count: int,
-        epsilon: float,
-        tolerance: float,
-    ) -> tuple[Progress, int, int, float]:
-        """Take `count` iterations, or fewer if ε or the stopping rule is met.
-
-        Returns the last progress, the iterations done, the failed descents and the largest C.
-        """
-        assert sources
-        done, failures, lipschitz = 0, 0, 0.0
-        while done < count:
-            now = step(v, cones, w)
-            done += 1
-            failures += not _descends(last, now, nu)
-            last, lipschitz = now, max(lipschitz, now.lipschitz)
-            if max(now.residuals) <= epsilon or now.stopping <= tolerance:
-                break
-        return last, done, failures, lipschitz
-
-    uncached = njit(cache=False)(advance)
-    try:
-        cached = njit(cache=True)(advance)
-    except RuntimeError:  # Numba found no folder that it may write to
-        return uncached
-
-    def either(*arguments: Any) -> tuple[Progress, int, int, float]:
-        try:
-            return cached(*arguments)
-        except OSError:  # the folder is full, or its files are someone else's
-            return uncached(*arguments)
-
-    return either
-
-
-_code = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-advance = _cached_for(hashlib.sha256(_code).hexdigest())
+    Returns the last progress, the iterations done, the failed descents and the largest C.
+    """
+    done, failures, lipschitz = 0, 0, 0.0
+    while done < count:
+        now = step(v, cones, w)
+        done += 1
+        failures += not _descends(last, now, nu)
+        last, lipschitz = now, max(lipschitz, now.lipschitz)
+        if max(now.residuals) <= epsilon or now.stopping <= tolerance:
+            break
+    return last, done, failures, lipschitz
 
 
 class CompiledLoop:
