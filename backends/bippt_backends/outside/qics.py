@@ -21,13 +21,13 @@ class QICS(OutsideSolver):
 
     name = "qics"
     revision = 2
-    requires = (*OutsideSolver.requires, "qics")
+    requires = (*OutsideSolver.requires, "bippt_backends.outside.qics_library", "qics")
     # With no measures, a suite that lists it still runs, and counts no failure against it.
     measures = OutsideSolver.measures if INSTALLED else ()
 
     def model_post_init(self, context: Any, /) -> None:
         if (own := self.own_settings(LIMITS)) and INSTALLED:
-            import qics
+            from bippt_backends.outside.qics_library import qics
 
             known = inspect.signature(qics.Solver).parameters.keys() - {"model", *LIMITS}
             if strange := own.keys() - known:
@@ -47,10 +47,10 @@ class QICS(OutsideSolver):
         _warm_up(task.smallest_layout.real)
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
-        import qics
         from scipy import sparse
 
         from bippt_backends.outside.conic_form import Conic
+        from bippt_backends.outside.qics_library import qics
 
         form, real = Conic(task, _interleaved).over_witnesses(), task.smallest_layout.real
         g, h, count = form.g, form.h, form.normed
@@ -88,8 +88,9 @@ def _interleaved(width: int, real: bool) -> Entries:
 @functools.cache
 def _warm_up(real: bool) -> None:
     """Take a step with each pattern of sparsity for which QICS compiles a kernel of its own."""
-    import qics
     from scipy import sparse
+
+    from bippt_backends.outside.qics_library import qics
 
     side = 128  # smaller constraints count as dense
     eye, ramp = np.eye(side, dtype=float if real else complex), np.linspace(1, 2, side)
