@@ -1,5 +1,6 @@
 """What the outside solvers share: their measures, and a loop that holds them to the task."""
 
+import math
 from collections.abc import Callable, Collection, Generator, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
@@ -19,6 +20,7 @@ class Attempt(NamedTuple):
 
     answer: bb.Answer | None
     is_solved: bool  # whether it says that it met the tolerance
+    residual: float = math.inf  # the tolerance that it has in fact met, if it says
 
 
 class OutsideSolver(bb.Backend):
@@ -35,10 +37,12 @@ class OutsideSolver(bb.Backend):
     solver_settings: dict[str, Any] | None = None  # the solver's own, over those that we chose
 
     def own_settings(self, reserved: Collection[str]) -> dict[str, Any]:
-        """The user's. They may not touch the stopping rule, which is the same for every backend."""
+        """The user's. They may not touch the terms of a run, which hold for every backend."""
         given = self.solver_settings or {}
         if taken := given.keys() & reserved:
-            raise ValueError(f"{min(taken)} follows from tol and the time limit. Set those.")
+            raise ValueError(
+                f"{min(taken)} follows from tol, the time limit or threads. Set those."
+            )
         return given
 
     def cones(self, task: bb.Task) -> int:
@@ -76,11 +80,12 @@ class OutsideSolver(bb.Backend):
         decade of the gap. One that starts afresh is asked for the task's tolerance at once.
         """
         finest, ladder = 1e-14 if warm else 1e-11, warm and ladder
-        first, iterations = max(task.tol, FIRST_RUNG if ladder else 100 * finest), 0
+        first = max(task.tol, FIRST_RUNG if ladder else 100 * finest)
+        iterations, residual = 0, math.inf
 
         def solved(accuracy: float) -> Generator[bb.Answer, None, bool]:
-            nonlocal iterations
-            answer, is_solved = attempt(accuracy)
+            nonlocal iterations, residual
+            answer, is_solved, residual = attempt(accuracy)
             if answer is None:
                 return False
             iterations += answer.iterations
@@ -90,7 +95,8 @@ class OutsideSolver(bb.Backend):
         accuracy = first
         while accuracy > finest and task.remaining() > 0 and (yield from solved(accuracy)):
             aim = max(task.tol, 10 ** np.ceil(np.log10(task.gap) - 1) if ladder else 0)
-            accuracy *= np.clip(aim / task.gap / 2, 0.03, 0.4)
+            # A rung that the solver has passed already would only bring the same answer again.
+            accuracy = min(accuracy, residual) * np.clip(aim / task.gap / 2, 0.03, 0.4)
         # Asked for too much, a solver may spoil its answer in its last steps, or hand back none.
         accuracy = first * RETREAT
         while accuracy < min(task.gap, LOOSEST) and task.remaining() > 0:

@@ -1,20 +1,22 @@
 """The convex program handed straight to SCS."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
-from bippt_backends.outside.scs_session import LIMITS, SOLVED, ScsSession, check_settings
+from bippt_backends.outside.scs_session import LIMITS, SOLVED, ScsSession, check_settings, residual
 
 
 class SCS(OutsideSolver):
     """The SDP in SCS, a first-order solver, called directly."""
 
     name = "scs"
+    revision = 3
     requires = (*OutsideSolver.requires, "scs")
+    uses_threads: ClassVar[bool] = False
     ladder: bool = True  # answer at each decade of the gap, and not only at the last
 
     def model_post_init(self, context: Any, /) -> None:
@@ -37,12 +39,12 @@ class SCS(OutsideSolver):
             "c": form.c,
         }
         cone = {"z": len(form.b), "l": form.linear, "s" if conic.layout.real else "cs": form.widths}
-        session = ScsSession(data, cone, self.own_settings(LIMITS))
+        session = ScsSession(data, cone, self.own_settings(LIMITS), self.ladder)
 
         def attempt(accuracy: float) -> Attempt:
             solution = session.solve(accuracy, self.seconds_left(task))
             answer = form.answer(solution["x"], solution["y"], solution["info"]["iter"])
-            return Attempt(answer, solution["info"]["status_val"] == SOLVED)
+            return Attempt(answer, solution["info"]["status_val"] == SOLVED, residual(solution))
 
         return self.tighten(task, attempt, warm=True, ladder=self.ladder)
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-SOLVED, INTERRUPTED = 1, -5  # of SCS's statuses
+SOLVED, INACCURATE, INTERRUPTED = 1, 2, -5  # of SCS's statuses
+FIRST_ANSWER = 15  # iterations, as for our own solvers. SCS looks at its tolerance only every 25
 LIMITS = ("eps_abs", "eps_rel", "time_limit_secs")
 # The best found on random states: they take about a third of the defaults' iterations.
 TUNED = {
@@ -24,19 +25,48 @@ TUNED = {
 
 
 class ScsSession:
-    """Holds the factorisation and the last point, from which each solve goes on."""
+    """Holds the factorisation and the last point, from which each solve goes on.
 
-    def __init__(self, data: dict[str, Any], cone: dict[str, Any], own: dict[str, Any]) -> None:
+    On a `ladder`, the first rung counts as reached after `FIRST_ANSWER` iterations.
+    """
+
+    def __init__(
+        self, data: dict[str, Any], cone: dict[str, Any], own: dict[str, Any], ladder: bool = False
+    ) -> None:
         import scs
 
-        self._solver = _interruptible(partial(scs.SCS, data, cone, **TUNED | own))
+        settings: dict[str, Any] = TUNED | own
+        self._solver = _interruptible(partial(scs.SCS, data, cone, **settings))
+        self._most: int = settings["max_iters"]
+        self._pauses = ladder and self._most > FIRST_ANSWER
 
     def solve(self, accuracy: float, seconds: float) -> dict[str, Any]:
-        self._solver.update(eps_abs=accuracy, eps_rel=accuracy, time_limit_secs=seconds)
-        solution: dict[str, Any] = _interruptible(self._solver.solve)
+        if not self._pauses:
+            return self._iterate(accuracy, seconds, self._most)
+        self._pauses = False
+        solution = self._iterate(accuracy, seconds, FIRST_ANSWER)
+        if solution["info"]["status_val"] in (SOLVED, INACCURATE):
+            solution["info"]["status_val"] = SOLVED
+        else:  # it takes the program for infeasible as yet, and so has no point to go on from
+            left = max(seconds - solution["info"]["solve_time"] / 1000, 1e-3)
+            solution = self._iterate(accuracy, left, self._most, warm=False)
+            solution["info"]["iter"] += FIRST_ANSWER
+        return solution
+
+    def _iterate(
+        self, accuracy: float, seconds: float, most: int, warm: bool = True
+    ) -> dict[str, Any]:
+        limits = {"eps_abs": accuracy, "eps_rel": accuracy, "time_limit_secs": seconds}
+        self._solver.update(max_iters=most, **limits)
+        solution: dict[str, Any] = _interruptible(partial(self._solver.solve, warm))
         if solution["info"]["status_val"] == INTERRUPTED:
             raise KeyboardInterrupt
         return solution
+
+
+def residual(solution: dict[str, Any]) -> float:
+    """The largest of the three errors that SCS holds to its tolerance."""
+    return float(max(solution["info"][name] for name in ("res_pri", "res_dual", "gap")))
 
 
 def check_settings(own: dict[str, Any]) -> None:

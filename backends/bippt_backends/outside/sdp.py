@@ -9,20 +9,34 @@ import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
-from bippt_backends.outside.scs_session import LIMITS, ScsSession, check_settings
+from bippt_backends.outside.scs_session import LIMITS, ScsSession, check_settings, residual
 
 CLARABEL_BYTES = 150  # for each cone and each d⁴, with d doubled for a complex state
 FIRST_ORDER = ("SCS", "COSMO")
+# These start threads of their own, one for each core unless this setting says otherwise.
+THREADS = {
+    "CLARABEL": "max_threads",
+    "COPT": "Threads",
+    "MOSEK": "MSK_IPAR_NUM_THREADS",
+    "SDPA": "numThreads",
+}
 
 
 class SDP(OutsideSolver):
     """The SDP through CVXPY, by default in SCS."""
 
     name = "sdp"
-    revision = 2
     requires = (*OutsideSolver.requires, "cvxpy")
     solver: str = "SCS"
     ladder: bool = True  # as for `scs`, with a solver that can go on from its last point
+
+    @property
+    def revision(self) -> int:  # type: ignore[override]
+        return 3 if self.solver.upper() == "SCS" else 2
+
+    @property
+    def uses_threads(self) -> bool:  # type: ignore[override,unused-ignore]
+        return self.solver.upper() in THREADS
 
     def model_post_init(self, context: Any, /) -> None:
         if self.solver.upper() == "SCS":
@@ -39,10 +53,13 @@ class SDP(OutsideSolver):
             ]
             if self.solver.upper() not in able:
                 raise ValueError(f"no SDP solver {self.solver!r}. Choose from: {', '.join(able)}.")
-            self._options(1.0, 1.0)
+            self._options(1.0, 1.0, 1)
 
-    def _options(self, accuracy: float, seconds: float) -> dict[str, Any]:
-        ours = settings(self.solver.upper(), accuracy, seconds)
+    def _options(self, accuracy: float, seconds: float, threads: int | None) -> dict[str, Any]:
+        solver = self.solver.upper()
+        ours = settings(solver, accuracy, seconds)
+        if threads is not None and solver in THREADS:
+            ours.get("mosek_params", ours)[THREADS[solver]] = threads
         own = self.own_settings(ours.keys() - {"max_iter", "mosek_params", "accept_unknown"})
         if "mosek_params" in ours:
             return ours | own | {"mosek_params": own.get("mosek_params", {}) | ours["mosek_params"]}
@@ -83,7 +100,7 @@ class SDP(OutsideSolver):
             ball = [cp.norm(x[: form.normed]) <= 1]
         problem = cp.Problem(cp.Minimize(cost), rules + ball)
         data, chain, inverse = problem.get_problem_data(solver, solver_opts={})
-        session = _scs_session(data, self.own_settings(LIMITS)) if solver == "SCS" else None
+        session = self._scs_session(data) if solver == "SCS" else None
 
         def attempt(accuracy: float) -> Attempt:
             seconds = self.seconds_left(task)
@@ -91,7 +108,7 @@ class SDP(OutsideSolver):
                 if session:
                     raw = session.solve(accuracy, seconds)
                 else:  # CVXOPT's interface overwrites the data that it is given
-                    options = self._options(accuracy, seconds)
+                    options = self._options(accuracy, seconds, task.threads)
                     raw = chain.solve_via_data(problem, dict(data), first_order, False, options)
                 with warnings.catch_warnings(action="ignore"):  # the judge rules on accuracy
                     problem.unpack_results(raw, chain, inverse)
@@ -105,18 +122,19 @@ class SDP(OutsideSolver):
                 return Attempt(None, False)
             duals = np.concatenate([np.ravel(constraint.dual_value) for constraint in rules])
             answer = form.answer(x.value, duals, problem.solver_stats.num_iters or 0)
-            return Attempt(answer, problem.status == cp.OPTIMAL)
+            reached = residual(raw) if session else np.inf
+            return Attempt(answer, problem.status == cp.OPTIMAL, reached)
 
         answers = self.tighten(task, attempt, warm=first_order, ladder=self.ladder)
         return answers if settings(solver, 1.0, 1.0) else islice(answers, 1)
 
+    def _scs_session(self, data: dict[str, Any]) -> ScsSession:
+        """CVXPY itself would set SCS up afresh at each attempt, outside SCS's time limit."""
+        from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
 
-def _scs_session(data: dict[str, Any], own: dict[str, Any]) -> ScsSession:
-    """CVXPY itself would set SCS up afresh at each attempt, outside SCS's time limit."""
-    from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
-
-    matrices: dict[str, Any] = {name: data[name] for name in ("P", "A", "b", "c") if name in data}
-    return ScsSession(matrices, dims_to_solver_dict(data["dims"]), own)
+        matrices: dict[str, Any] = {key: data[key] for key in ("P", "A", "b", "c") if key in data}
+        cone = dims_to_solver_dict(data["dims"])
+        return ScsSession(matrices, cone, self.own_settings(LIMITS), self.ladder)
 
 
 def settings(solver: str, accuracy: float, seconds: float) -> dict[str, Any]:

@@ -1,15 +1,19 @@
 """The outside solvers get a fair hearing."""
 
+import os
+import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
+from itertools import pairwise
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import bippt_bench as bb
-from bippt_backends.outside import QICS, SDP, sdp
+from bippt_backends.outside import QICS, SCS, SDP, sdp
 from bippt_bench.bench.suite_file import Suite
 from bippt_bench.plugins.registry import installed
 from bippt_bench.solving.driver import Run
@@ -139,6 +143,24 @@ class TestQics:
         assert theirs.status == "converged"
         assert max(theirs.lower, ours.lower) <= min(theirs.upper, ours.upper)
 
+    def test_it_loads_with_no_cache_folder(self, tmp_path, monkeypatch):
+        """A file stands where each cache folder would go, which stops even root."""
+        package, uncached = Path(find_spec("qics").origin).parent, shutil.ignore_patterns("__pyc*")
+        copy = shutil.copytree(package, tmp_path / "qics", ignore=uncached)
+        for source in list(copy.rglob("*.py")):
+            source.with_name("__pycache__").touch()
+        for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
+            monkeypatch.setenv(name, str(copy / "__pycache__"))
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+        code = """if True:
+            from bippt_backends.outside import QICS
+            from bippt_bench.solving.driver import load
+            load(QICS())
+            print(__import__("qics").__file__)
+        """
+        loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
+        assert Path(loaded.strip()).parent == copy
+
     def test_a_large_state_is_refused(self):
         result = bb.solve(bb.problem("random", dims=[2] * 7), backend="qics")
         assert result.status == "refused"
@@ -221,3 +243,61 @@ def test_a_users_settings_reach_the_solver_but_not_its_stopping_rule(name, optio
         solved(nonsense=1)
     with pytest.raises(bb.InputError, match="follows from tol"):
         solved(eps_abs=1, tol_feas=1)
+
+
+@pytest.mark.parametrize("backend", [SCS, SDP])
+class TestFirstAnswer:
+    def test_it_comes_as_early_as_our_own(self, backend):
+        result = bb.solve(ghz(), backend=backend(), tol=1e-4)
+        assert (result.status, result.iterations) == ("converged", 15)
+
+    def test_no_rung_brings_the_same_answer_again(self, backend):
+        run = Run(backend(), bb.Task(bb.State(ghz(4, 0.1))))
+        run.execute()
+        assert all(a.iteration < b.iteration for a, b in pairwise(run.trace))
+
+    def test_it_is_passed_over_if_scs_has_no_point_as_yet(self, backend, monkeypatch):
+        import scs
+
+        usual, calls = scs.SCS.solve, []
+
+        def doubtful(solver, warm):
+            calls.append(warm)
+            solution = usual(solver, warm)
+            if len(calls) == 1:
+                solution["x"][:], solution["info"]["status_val"] = np.nan, scs.INFEASIBLE_INACCURATE
+            return solution
+
+        monkeypatch.setattr(scs.SCS, "solve", doubtful)
+        assert bb.solve(ghz(), backend=backend()).status == "converged"
+        assert calls[:2] == [True, False]
+
+
+class TestThreads:
+    @pytest.mark.parametrize("threads", [None, 1, 2])
+    def test_clarabel_gets_those_of_the_run(self, monkeypatch, threads):
+        import clarabel
+
+        usual, given = clarabel.DefaultSolver, set()
+        monkeypatch.setattr(
+            clarabel, "DefaultSolver", lambda *a: given.add(a[-1].max_threads) or usual(*a)
+        )
+        bb.solve(ghz(), backend=SDP(solver="CLARABEL"), threads=threads)
+        assert given == {threads or 0}
+
+    @pytest.mark.parametrize(
+        ("solver", "name"),
+        [("SDPA", "numThreads"), ("COPT", "Threads"), ("MOSEK", "MSK_IPAR_NUM_THREADS")],
+    )
+    def test_the_others_are_told_in_their_own_words(self, monkeypatch, solver, name):
+        monkeypatch.setattr(cp, "installed_solvers", lambda: [solver])
+        told = (SDP(solver=solver)._options(1e-6, 1.0, threads) for threads in (2, None))
+        assert [options.get("mosek_params", options).get(name) for options in told] == [2, None]
+
+    def test_a_users_settings_cannot_take_more(self):
+        with pytest.raises(bb.InputError, match=r"max_threads follows from .* threads"):
+            SDP.configure({"solver": "CLARABEL", "solver_settings": {"max_threads": 8}})
+
+    def test_a_backend_says_whether_it_can_use_them(self):
+        backends = SCS(), SDP(), SDP(solver="clarabel")
+        assert [backend.uses_threads for backend in backends] == [False, False, True]
