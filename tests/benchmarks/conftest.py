@@ -1,5 +1,6 @@
 """Benchmarks measure and report; they never fail on a time. Each ratio is taken side by side."""
 
+import signal
 import time
 
 import numpy as np
@@ -18,6 +19,14 @@ def seconds(work, repeats=1):
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+@pytest.fixture(autouse=True)
+def as_in_a_worker():
+    """Leave Ctrl-C to the system, or SCS alone would pay for a thread that waits for it."""
+    before = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture
