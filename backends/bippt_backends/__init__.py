@@ -3,7 +3,8 @@
 import bippt_bench as bb
 from bippt_backends.convex import Auto, InteriorPoint, Splitting
 from bippt_backends.kets import ProductKets
-from bippt_backends.lpadmm import LPADMM, ConvexLPADMM, PlainLPADMM, TunedLPADMM
+from bippt_backends.lpadmm import ConvexLPADMM, PlainLPADMM
+from bippt_backends.lpadmm.compiled import LPADMM, TunedLPADMM
 from bippt_backends.outside import QICS, SCS, SDP
 
 

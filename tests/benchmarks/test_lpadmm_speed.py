@@ -1,7 +1,8 @@
 import pytest
 
 import bippt_bench as bb
-from bippt_backends.lpadmm import LPADMM, PlainLPADMM
+from bippt_backends.lpadmm import PlainLPADMM
+from bippt_backends.lpadmm.compiled import LPADMM
 from bippt_backends.lpadmm.compiled_steps import CompiledLoop
 from bippt_backends.lpadmm.plain_variables import Iterate
 from bippt_backends.lpadmm.schedule import BEFORE_THE_START

@@ -1,7 +1,6 @@
 """LPADMM: the linearised proximal ADMM of Fan, Han and Chen. Start reading at `plain`."""
 
-from bippt_backends.lpadmm.compiled import LPADMM, TunedLPADMM
 from bippt_backends.lpadmm.convex_variant import ConvexLPADMM
 from bippt_backends.lpadmm.plain import PlainLPADMM
 
-__all__ = ["LPADMM", "ConvexLPADMM", "PlainLPADMM", "TunedLPADMM"]
+__all__ = ["ConvexLPADMM", "PlainLPADMM"]

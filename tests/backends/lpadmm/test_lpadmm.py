@@ -8,13 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bippt_bench as bb
-from bippt_backends.lpadmm import (
-    LPADMM,
-    ConvexLPADMM,
-    PlainLPADMM,
-    TunedLPADMM,
-    compiled_projection,
-)
+from bippt_backends import lpadmm
+from bippt_backends.lpadmm import ConvexLPADMM, PlainLPADMM, compiled_projection
+from bippt_backends.lpadmm.compiled import LPADMM, TunedLPADMM
 from bippt_backends.lpadmm.compiled_steps import CompiledLoop
 from bippt_backends.lpadmm.parameters import descent_rate
 from bippt_backends.lpadmm.plain_loop import progress
@@ -242,3 +238,7 @@ def test_a_given_xi_stops_by_the_papers_rule():
 def test_the_passes_end_where_they_no_longer_help():
     result = bb.solve(ghz(3, 0.5), backend="lpadmm-tuned", tol=1e-15)
     assert (result.status, result.iterations < 10**6) == ("iteration-limit", True)
+
+
+def test_the_package_exports_what_a_variant_subclasses():
+    assert lpadmm.__all__ == ["ConvexLPADMM", "PlainLPADMM"]
