@@ -88,8 +88,9 @@ def gathered_notes(states: Iterable[State]) -> list[str]:
 def check_size(size: int) -> None:
     """Refuse a matrix size before anything of that size is allocated."""
     if size > MAX_SIZE:
+        shown = size if size <= 10**12 else "over 10¹²"
         raise InputError(
-            f"a state of size {size} is beyond the limit of {MAX_SIZE}. "
+            f"a state of size {shown} is beyond the limit of {MAX_SIZE}. "
             "Use fewer or smaller parties."
         )
 
@@ -175,6 +176,7 @@ def _check_dims(dims: Sequence[int], size: int) -> Dims:
         checked = tuple(map(operator.index, dims))
     except TypeError:
         raise InputError(f"dims must be whole numbers such as (2, 2, 2), not {dims!r}.") from None
+    check_size(math.prod(checked))
     if len(checked) < 2 or min(checked) < 2:
         raise InputError(
             f"dims {_commas(checked)} must list two or more parties, each of size 2 or more."

@@ -33,7 +33,8 @@ class Noisy(bb.Problem):
         if self.noise is not None and self.white_noise is not None:
             raise ValueError("noise and white_noise are two scales for one thing. Give only one.")
         if (size := math.prod(self.sizes())) > bb.MAX_SIZE:
-            raise ValueError(f"size {size} is beyond {bb.MAX_SIZE}. Use fewer or smaller parties.")
+            shown = size if size <= 10**12 else "over 10¹²"
+            raise ValueError(f"size {shown} is beyond {bb.MAX_SIZE}. Use fewer or smaller parties.")
         return self
 
     def states(self) -> list[bb.State]:

@@ -104,3 +104,8 @@ def test_qiskit_lists_its_subsystems_from_the_right():
         result = bb.solve(source)
         assert result.state.dims == (3, 2, 2)
         assert result.weights[0] == pytest.approx(1, abs=1e-4)
+
+
+def test_dims_of_an_absurd_size_get_a_short_refusal():
+    with pytest.raises(bb.InputError, match=r"^.{,60} beyond the limit of 4096.{,40}$"):
+        bb.State(ghz(), [2] * 20_000)

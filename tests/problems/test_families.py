@@ -110,3 +110,9 @@ def test_the_built_in_suites_are_sound(name):
     planned = plan(Suite.read(installed().suites[name]), trials=1)
     assert planned.jobs
     assert [warning for warning in planned.warnings if "not installed" not in warning] == []
+
+
+@pytest.mark.parametrize(("name", "more"), [("random", {}), ("ket", {"amplitudes": {"00": 1}})])
+def test_dims_of_an_absurd_size_get_a_short_refusal(name, more):
+    with pytest.raises(bb.InputError, match=r"^.{,60} beyond 4096.{,40}$"):
+        bb.problem(name, dims=[2] * 20_000, **more)
