@@ -134,9 +134,9 @@ def _say_meanings(measure: Measure, views: Sequence[matrix_texts.View]) -> None:
 
 
 def _as_json(measure: Measure, state: State, bounds: Bounds) -> dict[str, Any]:
-    figures = {one.name: getattr(bounds, one.name) for one in fields(Bounds)}
+    figures = {one.name: getattr(bounds, one.name) for one in fields(Bounds) if one.name != "proof"}
     repair = {"moved": state.moved, "allowance": state.allowance}
-    names = {"measure": measure.title, "measure_name": measure.name}
+    names = {"measure_name": measure.name}
     return {"name": state.name, "dims": state.dims, **figures, **repair, **names}
 
 

@@ -1,13 +1,10 @@
 """What `bb.solve`, `bb.threshold` and `bb.negativity` return."""
 
 import os
-from dataclasses import InitVar, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from bippt_bench.errors import InputError
 from bippt_bench.judge.biseparability import Decomposition
-from bippt_bench.judge.judgement import Judgement
-from bippt_bench.judge.measures.distance import Distance
 from bippt_bench.judge.mixture_and_witness import Mixture, Witness
 from bippt_bench.judge.state_certificates import Proof
 from bippt_bench.judge.verdict import Separability, Verdict
@@ -27,16 +24,11 @@ class Bounds:
     iterations: int
     seconds: float
     setup_seconds: float
-    _proof: InitVar[Proof | None] = field(default=None, kw_only=True)
-
-    def __post_init__(self, _proof: Proof | None) -> None:
-        object.__setattr__(self, "_proof", _proof)  # no field, so that those stay plain figures
+    proof: Proof = field(repr=False, compare=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a certificate, which `bb.verify` rechecks with no solver."""
-        if (proof := vars(self)["_proof"]) is None:
-            raise InputError("these bounds come from no run, so they have no proof to save.")
-        proof.save(Path(path))
+        self.proof.save(Path(path))
 
 
 @dataclass(frozen=True)
@@ -58,11 +50,6 @@ class Result(Bounds):
     state: State
     witness: Witness | None = field(repr=False)  # proves `lower`
     mixture: Mixture = field(repr=False)  # proves `upper`
-
-    def __post_init__(self, _proof: Proof | None) -> None:
-        """Its fields are its proof."""
-        proved = Judgement(self.lower, self.upper, self.mixture, self.witness)
-        super().__post_init__(Proof(self.state, Distance.name, self.tol, self.verdict, proved, ()))
 
     @property
     def cuts(self) -> tuple[Cut, ...]:

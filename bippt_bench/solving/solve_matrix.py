@@ -77,6 +77,7 @@ def solve(
         )
     return Result(
         **ending,
+        proof=proof,
         verdict=cast(Verdict, proof.verdict),
         error=proved.error,
         violation=proved.violation,
@@ -117,9 +118,9 @@ def threshold(
     measure = BiseparableThreshold.name if biseparable else Threshold.name
     ending, proof = bound(measure, state, dims, request, settings)
     if (found := proof.proved.decomposition) is None:
-        return Bounds(**ending, _proof=proof)
+        return Bounds(**ending, proof=proof)
     verdict = cast(Separability, proof.verdict)
-    return Biseparability(**ending, verdict=verdict, decomposition=found, _proof=proof)
+    return Biseparability(**ending, verdict=verdict, decomposition=found, proof=proof)
 
 
 def negativity(
@@ -145,7 +146,7 @@ def negativity(
     request = Request(backend, tol, time_limit, seed, threads, options)
     measure = OriginalNegativity.name if original else Negativity.name
     ending, proof = bound(measure, state, dims, request)
-    return Bounds(**ending, _proof=proof)
+    return Bounds(**ending, proof=proof)
 
 
 @dataclass(frozen=True)
@@ -174,14 +175,14 @@ def bound(
     request: Request,
     settings: Sequence[str] | None = None,
 ) -> tuple[dict[str, Any], Proof]:
-    """The fields of `Bounds`, and their proof."""
-    measure, (backend, threads) = measure_named(name), _backend(request)
+    """The figures of `Bounds`, and their proof."""
+    measure, backend = measure_named(name), _backend(request)
     limit = measure.time_limit if request.time_limit is None else request.time_limit
     given = {
         "tol": measure.tol if request.tol is None else request.tol,
         "time_limit": None if limit == math.inf else limit,
         "seed": request.seed,
-        "threads": threads,
+        "threads": request.threads,
     }
     terms = validated(_Terms, given, where=name, key="setting")
     state, cautions = _state(state, dims)
@@ -208,19 +209,15 @@ def bound(
     return ending, Proof(state, name, terms.tol, verdict, proved, words)
 
 
-def _backend(request: Request) -> tuple[Backend, int | None]:
-    """The backend, and the run's threads. A backend with an option `threads` takes them itself."""
-    backend, options, threads = request.backend, request.options, request.threads
+def _backend(request: Request) -> Backend:
+    backend, options = request.backend, request.options
     if not isinstance(backend, str | Backend):
         raise InputError(f"backend must be a name or an instance of bb.Backend, not {backend!r}.")
-    kind = installed().backends.get(backend) if isinstance(backend, str) else type(backend)
-    if threads is not None and kind and "threads" in kind.model_fields:
-        options, threads = options | {"threads": threads}, None
     if isinstance(backend, str):
-        return _registry().backend(backend, options), threads
+        return _registry().backend(backend, options)
     if options:
-        return backend.configure(backend.model_dump(exclude_unset=True) | options), threads
-    return backend, threads
+        return backend.configure(backend.model_dump(exclude_unset=True) | options)
+    return backend
 
 
 def _state(state: Any, dims: Sequence[int] | None) -> tuple[State, Sequence[str]]:

@@ -55,6 +55,7 @@ def test_json_has_one_object_for_each_state(bippt, command, measure, true):
     np.save("ghz.npy", ghz())
     (found,) = objects(bippt(*command.split(), "ghz.npy", "--json"))
     assert (found["name"], found["dims"], found["measure_name"]) == ("ghz.npy", [2, 2, 2], measure)
+    assert not {"measure", "proof"} & found.keys()
     assert found["lower"] <= true <= found["upper"] <= found["lower"] + 1e-6
 
 

@@ -1,8 +1,7 @@
 """Certificates for the thresholds and the negativities."""
 
-import json
 import pickle
-from dataclasses import asdict
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -127,7 +126,9 @@ def test_a_verdict_must_follow_from_the_proofs(tmp_path):
         bb.verify(changed(tmp_path / "p.npz", verdict=lambda _: "biseparable"))
 
 
-def test_bounds_stay_plain_figures(tmp_path):
-    figures = json.loads(json.dumps(asdict(bb.negativity(ghz()))))
-    with pytest.raises(bb.InputError, match="no proof"):
-        bb.Bounds(**figures).save(tmp_path / "p.npz")
+@pytest.mark.parametrize("bound", [bb.solve, bb.negativity])
+def test_bounds_hold_their_proof_as_a_field(bound, tmp_path):
+    bounds = bound(ghz())
+    assert bounds.proof.proved.lower == bounds.lower
+    replace(bounds, message="mine").save(tmp_path / "p.npz")
+    bb.verify(tmp_path / "p.npz")

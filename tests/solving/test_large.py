@@ -209,15 +209,15 @@ def test_a_first_bound_is_not_kept_waiting():
     assert (result.verdict, result.status, result.iterations) == ("entangled", "time-limit", 0)
 
 
-def test_a_backends_own_option_called_threads_still_reaches_it():
+def test_threads_belong_to_the_run_even_if_a_backend_has_such_an_option():
     class Own(bb.Backend):
         name = "own"
         threads: int = 1
 
         def solve(self, task):
-            yield bb.Answer(np.array([task.state.rho / 3] * 3), self.threads)
+            yield bb.Answer(np.array([task.state.rho / 3] * 3), 10 * task.threads + self.threads)
 
-    assert bb.solve(ghz(), backend=Own(), threads=7).iterations == 7
+    assert bb.solve(ghz(), backend=Own(), threads=2).iterations == 21
 
 
 def test_an_iteration_that_cannot_end_in_time_is_given_up(monkeypatch):
