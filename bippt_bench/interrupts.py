@@ -4,19 +4,35 @@ Python discards an exception that is raised in a finaliser or in a callback from
 libraries catch every exception while they load. So the key press is also remembered.
 """
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+STATUS = 130  # of a command that Ctrl-C has ended
+
 _pressed = False
+
+
+@contextmanager
+def fatal() -> Iterator[None]:
+    """Ctrl-C ends the process at once. This is for imports, which leave nothing to clean up."""
+    if not _is_ours():
+        yield
+        return
+    try:
+        signal.signal(signal.SIGINT, lambda number, frame: os._exit(STATUS))
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @contextmanager
 def remembered() -> Iterator[None]:
     """After Ctrl-C, the block ends with KeyboardInterrupt. Any other handler is left alone."""
     global _pressed
-    if not _is_main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    if not _is_ours():
         yield
         return
     try:
@@ -40,6 +56,10 @@ def _remember(number: int, frame: object) -> None:
     global _pressed
     _pressed = True
     raise KeyboardInterrupt
+
+
+def _is_ours() -> bool:
+    return _is_main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def _is_main_thread() -> bool:

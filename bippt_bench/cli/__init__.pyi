@@ -1,3 +1,4 @@
-from .commands import app, main
+from .commands import app
+from .start import main
 
 __all__ = ["app", "main"]

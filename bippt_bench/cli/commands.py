@@ -1,5 +1,6 @@
 """The `bippt` command. Each command imports what it needs, so that `--help` answers at once."""
 
+import errno
 import sys
 import warnings
 from collections.abc import Callable
@@ -12,6 +13,8 @@ from bippt_bench.cli import benchmarks, experiments, matrices, verify
 from bippt_bench.cli.console import choose_encoding, note
 from bippt_bench.cli.shared_options import flattened
 from bippt_bench.errors import BackendError, InputError, summary
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # no fault of the path that was typed
 
 app = typer.Typer(
     help="Certify genuine multipartite entanglement, and benchmark the solvers that look for it.",
@@ -44,16 +47,14 @@ def _options(version: Annotated[bool, VERSION] = False) -> None:
     """Take the options that come before a command."""
 
 
-def main() -> None:
-    """Exit with 0 when done, 1 when a check or a run failed, and 2 on bad input."""
+def carry_out() -> None:
+    """Run the command that was typed, and turn what goes wrong into a message and a status."""
     choose_encoding()
     warnings.showwarning = lambda message, *details, **more: note(f"warning: {message}")
     progress.send_to(note)
     try:
         with interrupts.remembered():
             app(prog_name="bippt")
-    except KeyboardInterrupt:
-        sys.exit(130)
     except InputError as error:
         note(f"error: {error}")
         sys.exit(2)
@@ -63,4 +64,4 @@ def main() -> None:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         note(f"error: {place}{error.strerror or error}. Mend that, and run the same command again.")
-        sys.exit(2 if error.filename else 1)
+        sys.exit(2 if error.filename and error.errno not in NO_ROOM else 1)

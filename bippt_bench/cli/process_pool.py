@@ -5,6 +5,7 @@ So a process that dies halfway through a message closes its pipe, and nothing wa
 
 import os
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -19,6 +20,8 @@ from bippt_bench import machine, progress
 from bippt_bench.errors import BackendError
 from bippt_bench.plugins.process_cleanup import family
 
+MOST_ON_WINDOWS = 60  # pipes that Python can wait for there at one time
+
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
@@ -28,6 +31,8 @@ def in_processes(
 ) -> Generator[Outcome, None, None]:
     """The outcomes in order. Warnings and exceptions are passed on with their item."""
     context = get_context("spawn")  # a fork would copy the locks of the progress bar's thread
+    if sys.platform == "win32":
+        jobs = min(jobs, MOST_ON_WINDOWS)
     processes, pipes = [], []
     try:
         with _without_ctrl_c():

@@ -2,6 +2,10 @@
 
 from __future__ import annotations  # pytest 6 lacks the types, and must still start
 
+import sys
+from collections.abc import Generator
+from typing import Any
+
 import pytest
 
 
@@ -17,6 +21,16 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--bippt-time-factor", metavar="F", type=float, help="As its --time-factor.")
     add("--bippt-memory-factor", metavar="F", type=float, help="As its --memory-factor.")
     add("--bippt-strict", action="store_true", help="As its --strict.")
+
+
+@pytest.hookimpl(hookwrapper=True)  # the form that pytest 6 knows too
+def pytest_cmdline_main(config: pytest.Config) -> Generator[None, Any, None]:
+    """Pytest itself answers Ctrl-C only until its last test, and the gate has work after that."""
+    outcome = yield
+    is_pressed = outcome.excinfo and isinstance(outcome.excinfo[1], KeyboardInterrupt)
+    if is_pressed and config.option.bippt is not None:
+        print("\nbippt: interrupted.", file=sys.stderr)
+        outcome.force_result(pytest.ExitCode.INTERRUPTED)
 
 
 def pytest_configure(config: pytest.Config) -> None:
