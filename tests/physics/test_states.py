@@ -178,3 +178,8 @@ def test_the_short_decimals_of_a_formula_are_exact(parties):
     lossy[np.ix_(ones := 2 ** np.arange(parties), ones)], lossy[0, 0] = 0.002 / parties, 0.998
     uniform = 0.9 * np.ones((d, d)) / d + 0.1 * np.eye(d) / d
     assert [bb.State(rho, dims).allowance for rho in (dephased, lossy, uniform)] == [0, 0, 0]
+
+
+def test_dims_of_an_absurd_size_get_a_short_refusal():
+    with pytest.raises(bb.InputError, match=r"^.{,60} beyond the limit of 4096.{,40}$"):
+        bb.State(ghz(), [2] * 20_000)
