@@ -43,6 +43,7 @@ class State:
     norm if the numbers were rounded to the digits that they show. They count as rounded if they are
     not exactly a state, if varied short decimals fill the matrix, or if they come from text with
     two or more `decimals`. Entanglement must then exceed the larger of the two, `allowance`.
+    `decimals=None` says that a formula gave the numbers, however short they are.
     `notes` says what was assumed.
 
     >>> State([1, 0, 0, 1], normalize=True).dims
@@ -56,7 +57,7 @@ class State:
         name: str = "state",
         *,
         normalize: bool = False,
-        decimals: int = 0,
+        decimals: int | None = 0,
     ) -> None:
         try:
             numbers = _numbers(matrix)
@@ -76,9 +77,10 @@ class State:
         self.name = name
         trace = float(np.trace(given).real)
         inexact = self.moved or ROUNDING < abs(trace - 1) <= MAX_TRACE_ERROR
-        evident = inexact or looks_rounded(numbers)
-        printed = not evident and FEWEST_DIGITS <= decimals <= MOST_DIGITS
-        slip = rounding_error(numbers, decimals if printed else 0)
+        evident = inexact or (decimals is not None and looks_rounded(numbers))
+        shown = decimals or 0
+        printed = not evident and FEWEST_DIGITS <= shown <= MOST_DIGITS
+        slip = rounding_error(numbers, shown if printed else 0)
         if numbers.ndim == 1:  # from the ket's error to its projector's
             slip *= 2 * math.sqrt(trace) + slip
         self.rounding = slip / trace

@@ -44,7 +44,7 @@ class Noisy(bb.Problem):
         identity = np.eye(len(signal))
         rho = signal + (self.noise or 0.0) * identity
         rho = (1 - p) * rho / np.trace(rho).real + p * identity / len(rho)
-        return [bb.State(rho, self.sizes(), self.name)]
+        return [bb.State(rho, self.sizes(), self.name, decimals=None)]
 
 
 class Qubits(Noisy):

@@ -116,3 +116,8 @@ def test_the_built_in_suites_are_sound(name):
 def test_dims_of_an_absurd_size_get_a_short_refusal(name, more):
     with pytest.raises(bb.InputError, match=r"^.{,60} beyond 4096.{,40}$"):
         bb.problem(name, dims=[2] * 20_000, **more)
+
+
+def test_a_generator_with_short_decimals_is_exact():
+    state = bb.problem("multighz", parties=2, amplitudes=(0.6, 0.8), white_noise=0.2)
+    assert bb.State(state.rho).allowance > 0 == state.allowance
