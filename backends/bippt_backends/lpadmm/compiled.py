@@ -57,7 +57,7 @@ class LPADMM(Options):
         start = self.first_point(layout, task.seed)
         if has_spins(layout):
             v = Iterate.start(layout, task.state.rho, *start)
-            return PlainLoop(PlainLPADMM().iterations, v, True, task)
+            return PlainLoop(PlainLPADMM().iterations, v, True, True, task)
         return CompiledLoop(layout, layout.pack(task.state.rho), *start)
 
 

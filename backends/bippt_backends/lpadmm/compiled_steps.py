@@ -275,7 +275,7 @@ def advance(
 class CompiledLoop:
     """One run of the compiled iteration, as `schedule` drives it."""
 
-    is_papers = True
+    is_papers = has_weights = True
 
     def __init__(self, layout: bb.Layout, rho: bb.Array, x: bb.Array, y: bb.Array) -> None:
         self.layout, self.cones = layout, Cones.of(layout)

@@ -35,6 +35,7 @@ class ConvexLPADMM(PlainLPADMM):
     name = "lpadmm-convex"
     requires = ("scipy.linalg",)
     stops_on_gap = True
+    has_weights = False
     revision = 1
 
     xi: Positive = 0.5

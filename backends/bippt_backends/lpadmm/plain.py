@@ -11,6 +11,7 @@ returns the new value of its own variable. To try a variant, override a step.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class PlainLPADMM(Options):
 
     name = "lpadmm-plain"
     requires = ("scipy.optimize",)
+    has_weights: ClassVar[bool] = True  # False where the components' traces play their part
 
     def update_y(self, v: Iterate, w: Penalties) -> bb.Array:
         """(3.5) Minimise f + μ₁/2·‖y − yᵏ‖² on the simplex."""
@@ -76,7 +78,8 @@ class PlainLPADMM(Options):
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         layout = self.layout(task)
         v = Iterate.start(layout, task.state.rho, *self.first_point(layout, task.seed))
-        return run(self, PlainLoop(self.iterations, v, self._is_papers(), task), task)
+        loop = PlainLoop(self.iterations, v, self._is_papers(), self.has_weights, task)
+        return run(self, loop, task)
 
     def warnings(self) -> list[str]:
         return super().warnings() if self._is_papers() else []

@@ -16,8 +16,10 @@ Iterations = Callable[[Iterate, Penalties], Iterator[tuple[Iterate, Iterate]]]
 class PlainLoop:
     """One run of the plain iteration, as `schedule` drives it."""
 
-    def __init__(self, iterations: Iterations, v: Iterate, is_papers: bool, task: bb.Task) -> None:
-        self.layout, self.is_papers = v.layout, is_papers
+    def __init__(
+        self, iterations: Iterations, v: Iterate, is_papers: bool, has_weights: bool, task: bb.Task
+    ) -> None:
+        self.layout, self.is_papers, self.has_weights = v.layout, is_papers, has_weights
         self._iterations, self._v, self._task = iterations, v, task
 
     def begin(self, w: Penalties) -> None:

@@ -29,6 +29,7 @@ class Loop(Protocol):
 
     layout: bb.Layout
     is_papers: bool  # whether its steps are the paper's, of which alone the theory speaks
+    has_weights: bool  # whether y holds the mixture's weights, and each component has trace 1
 
     def begin(self, w: Penalties) -> None:
         """Go on with these parameters."""
@@ -109,10 +110,11 @@ def _answer(
         series |= {"lagrangian": progress.lagrangian, "penalty": progress.penalty}
     # At a stationary point −λ/yᵢ multiplies Γᵢxᵢ ⪰ 0. An unused cut offers no multiplier.
     q = -multiplier / np.where(y > 1e-12, y, np.inf)[:, None]
+    weights = y * loop.layout.multiplicities
     return bb.Answer(
-        x,
+        x if loop.has_weights else weights[:, None] * x,
         iterations,
-        weights=y * loop.layout.multiplicities,
+        weights=weights if loop.has_weights else None,
         multipliers=q if y.min() > 0 else None,
         converged=converged,
         layout=loop.layout,

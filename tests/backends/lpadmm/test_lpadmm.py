@@ -124,6 +124,7 @@ def test_the_convex_form_certifies_the_known_distances(name, parameters, distanc
 def test_the_convex_form_closes_dense_states_within_1000_iterations(parties, purity, seed):
     state = bb.problem("random", dims=[2] * parties, purity=purity, seed=seed)
     result = bb.solve(state, backend="lpadmm-convex", tol=1e-4, max_iterations=1000)
+    assert result.violation < 1e-6  # its components' traces are the weights
     assert result.upper - result.lower <= 1e-4
 
 
