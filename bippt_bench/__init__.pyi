@@ -18,6 +18,7 @@ from .plugins.contract import Backend, Problem, Task
 from .plugins.external_backend import External
 from .plugins.registry import hookimpl
 from .reading.array_forms import Form
+from .report.data.records import results
 from .solving.results import Bounds, Result
 from .solving.solve_matrix import negativity, problem, solve, threshold
 from .thread_pool import shared
@@ -56,6 +57,7 @@ __all__ = [
     "negativity",
     "partial_transpose",
     "problem",
+    "results",
     "run",
     "sample",
     "schmidt_coefficients",

@@ -1,9 +1,11 @@
 """A worker for each entry of a suite, of which one runs at a time."""
 
 import contextlib
+import math
 import time
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import replace
 from queue import Empty, SimpleQueue
 
 from bippt_bench import machine
@@ -44,8 +46,12 @@ class Crew:
     def take_turns(self, case: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
         for entry in self._workers.keys() - {job.entry for job in case}:
             self._dismiss(entry)
+        narrowest = math.inf  # of the gaps whose certificates have come back
         for job in case:
-            yield job, self.run(job)
+            outcome = self.run(replace(job, proof_below=min(job.proof_below, narrowest)))
+            if outcome.certificate and not outcome.measured.was_stopped:
+                narrowest = outcome.measured.gap or 0
+            yield job, outcome
 
     def run(self, job: Job) -> Outcome:
         if not job.is_supported:

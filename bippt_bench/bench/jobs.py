@@ -1,5 +1,6 @@
 """What a worker is sent, and what it sends back."""
 
+import math
 import os
 import sys
 from dataclasses import dataclass, field, replace
@@ -35,6 +36,7 @@ class Job:
     warming: bool = False  # whether to stop early, since only its worker is to gain from the run
     guarded: bool = True  # whether the backend's copy of the state is read-only
     diagnosed: bool = False  # whether to look for the cause of a missing lower bound
+    proof_below: float = -math.inf  # a narrower gap comes back with its certificate
 
     @property
     def entry(self) -> tuple[object, ...]:
@@ -60,6 +62,7 @@ class Outcome:
     hint: str = ""  # why the lower bound is missing, if the job asked
     output: str = ""  # the end of what a run printed, if it did not end well
     imports: Imports | None = None
+    certificate: bytes = b""
 
     def amended(self, **figures: Any) -> "Outcome":
         return replace(self, measured=self.measured.model_copy(update=figures))

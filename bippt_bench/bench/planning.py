@@ -172,6 +172,7 @@ def _manifest(
         machine=machine.describe(),
         versions=machine.versions(),
         versus=suite.versus,
+        shift=suite.shift,
         plugins={
             name: provenance.package_of(registry.sources[used[name]]) for name in sorted(used)
         },
@@ -227,7 +228,7 @@ def _explained(entry: Entry, kind: type[Plugin] | None) -> Iterator[None]:
             raise
         for key, value in entry.fixed.items():
             if key not in kind.model_fields:
-                if key not in Experiment.model_fields:
+                if key not in (*Experiment.model_fields, "shift"):
                     raise
                 raise InputError(f"{key} is a setting. Move it above the first table.") from None
             several = isinstance(value, list) and value and not _takes(kind, key, value)

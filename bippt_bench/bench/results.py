@@ -3,7 +3,7 @@
 import gzip
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, TypeVar
@@ -17,6 +17,7 @@ from bippt_bench.errors import InputError
 from bippt_bench.solving.driver import Point
 
 FORMAT = 5
+SHIFT = 0.1  # seconds that the score adds to each time, unless the suite says otherwise
 ROWS, TRACES, MANIFEST = "results.jsonl", "traces.jsonl", "manifest.json"
 LOGS = "logs"  # for all that is private to a machine
 IMPORTS, PACKED_TRACES = f"{LOGS}/imports.jsonl", f"{TRACES}.gz"
@@ -95,6 +96,7 @@ class Manifest(Record):
     machine: str
     versions: dict[str, str]
     versus: dict[str, list[str]]
+    shift: float = SHIFT
     plugins: dict[str, str]  # the package and version of each backend and problem
     purposes: dict[str, str]  # what each backend is, in a line
     one_thread: list[str]  # the backends that use no more, however many they are given
@@ -117,6 +119,11 @@ class Results:
                 f"{folder} lacks {ROWS} or {MANIFEST}. Give a folder that `bippt run` wrote."
             )
         return cls(folder, read_manifest(folder), list(read_lines(folder / ROWS, Row)))
+
+    @classmethod
+    def read_all(cls, folders: Iterable[Path]) -> list["Results"]:
+        """Each folder once."""
+        return list({folder.resolve(): cls.read(folder) for folder in folders}.values())
 
     @property
     def is_finished(self) -> bool:

@@ -13,6 +13,7 @@ from typing import Literal
 
 from bippt_bench.bench.imported_code import Installation
 from bippt_bench.bench.jobs import Job, Outcome
+from bippt_bench.bench.kept_proofs import KeptProofs
 from bippt_bench.bench.old_formats import OLD_IMPORTS
 from bippt_bench.bench.planning import Plan
 from bippt_bench.bench.private import public_message
@@ -65,26 +66,32 @@ def locked(path: Path) -> Iterator[None]:
 class Folder:
     """A folder that the caller has locked. `rows` holds the finished runs of the plan, by key."""
 
-    def __init__(self, path: Path, plan: Plan, reuse: Reuse) -> None:
+    def __init__(self, path: Path, plan: Plan, reuse: Reuse, certificates: bool = False) -> None:
         self.path, self._jobs = path, {job.spec.key: job for job in plan.jobs}
         self.manifest = storable(plan.manifest)
         current, aside = own_rows(path, plan), list(read_lines(path / SUPERSEDED, Row))
         was_finished = bool(current) and len(current) >= read_manifest(path).runs
         is_afresh = reuse == "never" or (reuse == "if interrupted" and was_finished)
-        if is_afresh:
-            (path / IMPORTS).unlink(missing_ok=True)
-        self._imported = {one.key: one for one in read_lines(path / IMPORTS, Imported)}
+        imported = () if is_afresh else read_lines(path / IMPORTS, Imported)
+        self._imported = {one.key: one for one in imported}
         self._installation = Installation()
         self.rows = {
             row.key: row
             for row in (*aside, *current)
             if row.key in self._jobs and not self._why_stale(row, self._jobs[row.key])
         }
+        specs = [job.spec for job in plan.jobs]
+        self._proofs = KeptProofs(path, specs, self.rows.values()) if certificates else None
+        for row in self._proofs.unproved if self._proofs else ():
+            del self.rows[row.key]
         stale = [row for row in current if self.rows.get(row.key) != row]
         pending = [job for key, job in self._jobs.items() if key not in self.rows]
         pairs = {} if is_afresh else match(stale, [job.spec for job in pending])
-        self.not_reused = Counter(self._why_stale(stale[i], pending[j]) for i, j in pairs.items())
+        causes = (self._why_stale(stale[i], pending[j]) for i, j in pairs.items())
+        self.not_reused = Counter(cause or "its certificate was not kept" for cause in causes)
 
+        if is_afresh:
+            (path / IMPORTS).unlink(missing_ok=True)
         # Rows are set aside before they go, and go before the manifest says what is to come.
         if stale:
             _replace(path / SUPERSEDED, dict.fromkeys(r.model_dump_json() for r in aside + stale))
@@ -107,6 +114,8 @@ class Folder:
         else:
             log.unlink(missing_ok=True)  # of an earlier try
         row = public_row(job, outcome)
+        if self._proofs and outcome.certificate and not row.was_stopped:
+            self._proofs.offer(row, outcome.certificate)
         if outcome.imports is not None:
             record = {"row": _digest(row), "imports": outcome.imports, "origins": job.origins}
             _append(self.path / IMPORTS, Imported.model_validate({"key": key, **record}))

@@ -1,9 +1,11 @@
 """From a suite's name to its stored rows: the steps that Python, the shell and pytest share."""
 
+import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -48,6 +50,7 @@ def run(
     backends: str | Iterable[str] = (),
     force: bool = False,
     resume: bool = False,
+    certificates: bool = False,
 ) -> list[Row]:
     """Run a suite, or go on with one that was interrupted, and return the rows in `out`.
 
@@ -71,7 +74,7 @@ def run(
     for caution in (*planned.notes, *planned.warnings):
         warnings.warn(caution, stacklevel=2)
     folder = destination(planned, names, None if out is None else Path(out))
-    rows = carry_out(planned, folder, counts.jobs, cluster, reuse).rows
+    rows = carry_out(planned, folder, counts.jobs, cluster, reuse, certificates=certificates).rows
     if crashed := [row for row in rows if row.status in CRASHED]:
         first = f"{crashed[0].title}: {crashed[0].message}"
         warnings.warn(f"{counted(len(crashed), 'run')} crashed, such as {first}", stacklevel=2)
@@ -132,13 +135,16 @@ def carry_out(
     cluster: str | None = None,
     reuse: Reuse = "if interrupted",
     progress: Callable[[int], None] = lambda finished: None,
+    certificates: bool = False,
 ) -> Results:
     """Bring the folder up to date with the plan, running all that may not be reused."""
     path.mkdir(parents=True, exist_ok=True)
     with interrupts.remembered(), naming(path), locked(path):
-        folder = Folder(path, planned, reuse)
+        folder = Folder(path, planned, reuse, certificates)
         _say_what_is_reused(folder)
         pending = (job for job in planned.jobs if job.spec.key not in folder.rows)
+        if certificates:
+            pending = (replace(job, proof_below=math.inf) for job in pending)
         cases = in_turns(pending, most_workers(slots))
         progress(len(folder.rows))
         finished = locally(cases, slots) if cluster is None else on_cluster(cases, cluster)

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, ByteSize, Field
 
 from bippt_bench.bench.private import ShortNames
-from bippt_bench.bench.results import Published
+from bippt_bench.bench.results import SHIFT, Published
 from bippt_bench.bench.runs import Known
 from bippt_bench.errors import InputError, unknown, validated
 from bippt_bench.judge.measures import DEFAULT, MEASURES, MeasureName
@@ -23,6 +23,7 @@ from bippt_bench.text import in_words
 Table = dict[str, Any]
 Sides = dict[str, Annotated[list[str], Field(min_length=1)]]
 Trials = Annotated[int, Field(ge=1, le=100_000)]
+Shift = Annotated[float, Field(ge=0, le=10_000)]
 
 
 class Entry(BaseModel):
@@ -76,6 +77,7 @@ class Experiment(BaseModel):
 class _Top(Experiment):
     format: Literal[1] = 1
     versus: Sides = {}
+    shift: Shift = SHIFT
     experiments: list[Table] = []
 
 
@@ -87,6 +89,7 @@ class Suite:
     description: str
     experiments: list[Experiment]
     versus: Sides  # names, each for some backend entries, which the report opens by comparing
+    shift: float  # seconds, in the score's mean
 
     @cached_property
     def names(self) -> ShortNames:
@@ -107,7 +110,7 @@ class Suite:
             if "\\" in text:
                 message += " Write a path that has backslashes in single quotes."
             raise InputError(message) from None
-        own = {"title", "description", "format", "versus", "experiments"}
+        own = {"title", "description", "format", "versus", "shift", "experiments"}
         shared = {key: getattr(top, key) for key in top.model_fields_set - own}
         experiments: list[Experiment] = []
         for number, table in enumerate(top.experiments or [{"title": ""}], 1):
@@ -130,7 +133,8 @@ class Suite:
                 raise InputError(f"{here}: the title {experiment.title!r} is taken. Change it.")
             experiments.append(experiment)
         versus = {} if backends else _sides(top.versus, experiments, where)
-        return cls(path, text, top.title or path.stem, top.description, experiments, versus)
+        title = top.title or path.stem
+        return cls(path, text, title, top.description, experiments, versus, top.shift)
 
 
 def backend_entry(text: str) -> BackendEntry:

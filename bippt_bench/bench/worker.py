@@ -27,6 +27,7 @@ from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.bench.runs import Measurement
 from bippt_bench.errors import BackendError, Overrun, StateChanged, summary
 from bippt_bench.judge.measures import MEASURES
+from bippt_bench.judge.state_certificates import Proof
 from bippt_bench.judge.why_no_lower_bound import missing_lower_bound
 from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.external_process import PROGRAM_LOG
@@ -110,6 +111,9 @@ class Work:
         self._run = run
         run.execute(self._watch)
         ended = self._so_far()
+        if (gap := ended.measured.gap) is not None and gap < job.proof_below and not job.warming:
+            self._watch("judging")
+            ended = replace(ended, certificate=_certificate(run))
         is_diagnosed = job.diagnosed and MEASURES[spec.measure].has_error and not job.warming
         if is_diagnosed and run.answer is not None and (ended.measured.upper or 0) > spec.tol:
             self._watch("judging")
@@ -160,6 +164,13 @@ class Work:
         kept = self._meter.kept_by_judge if self._meter else 0
         self._supervisor.send(Report(self._phase, self._so_far(), kept, time.perf_counter()))
         self._reported, self._is_off_the_clock = time.monotonic(), self._phase == "judging"
+
+
+def _certificate(run: Run) -> bytes:
+    assert run.proved is not None
+    task, file = run.task, Path(os.environ[MARK], "certificate.npz")
+    Proof(task.state, task.measure, task.tol, run.verdict or "", run.proved, ()).save(file)
+    return file.read_bytes()
 
 
 @functools.cache

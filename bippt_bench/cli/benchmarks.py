@@ -1,9 +1,9 @@
 """Commands that run, report and compare benchmarks."""
 
+import json
 import sys
-import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -12,15 +12,22 @@ from bippt_bench.bench.private import public_command
 from bippt_bench.bench.regression_gate import ITERATION_SLACK, SLACK, Allowance, Comparison
 from bippt_bench.bench.results import Results
 from bippt_bench.bench.runs import CRASHED
-from bippt_bench.cli.console import Plugins, load_plugins, note, progress, say, table
+from bippt_bench.cli.console import Plugins, load_plugins, note, progress, say, show, table
 from bippt_bench.plugins.contract import Plugin
 from bippt_bench.plugins.registry import installed, purpose
 from bippt_bench.progress import waiting
 from bippt_bench.text import counted, in_words
 
+if TYPE_CHECKING:
+    from bippt_bench.report.data.view import View
+
 MOST_LISTED = 20
 BACKEND = "NAME[KEY=VALUE,...]"
-COMBINED = Path("results", "combined")
+
+Cost = Annotated[str, Option(metavar="seconds|iterations", help="What a run is charged.")]
+Gap = Annotated[
+    float | None, Option(metavar="G", help="The gap that solves a case. [default: its tol]")
+]
 
 
 def run(
@@ -48,10 +55,13 @@ def run(
     resume: Annotated[
         bool, Option("--resume", help="Reuse the runs of a finished suite too.")
     ] = False,
+    certificates: Annotated[
+        bool, Option("--certificates", help="Keep the proof of each state's narrowest interval.")
+    ] = False,
 ) -> None:
     """Run a suite, or finish an interrupted one, and write its report."""
     from bippt_bench.bench.run_suite import carry_out, destination, prepare, reuse_for
-    from bippt_bench.report.report_folder import claim
+    from bippt_bench.report.output.report_folder import claim
 
     reuse = reuse_for(force, resume)
     command = public_command(sys.argv[1:])
@@ -65,7 +75,7 @@ def run(
     claim(folder)
     try:
         with progress("runs", len(planned.jobs)) as update:
-            results = carry_out(planned, folder, jobs, cluster, reuse, update)
+            results = carry_out(planned, folder, jobs, cluster, reuse, update, certificates)
     except KeyboardInterrupt:
         note(f"Interrupted. The finished runs are in {folder}; the same command resumes.")
         raise typer.Exit(130) from None
@@ -85,12 +95,48 @@ def report(
     folders: Annotated[list[Path], Argument(metavar="DIR...")],
     out: Annotated[
         Path | None,
-        Option(metavar="DIR", help=f"Where it goes. [default: the one folder, or {COMBINED}]"),
+        Option(metavar="DIR", help="Where it goes. [default: the one folder, or results/combined]"),
+    ] = None,
+    cost: Cost = "seconds",
+    gap: Gap = None,
+    backend: Annotated[
+        list[str] | None, Option(metavar="LABEL", help="Show only this one. May be repeated.")
+    ] = None,
+    state: Annotated[
+        list[str] | None,
+        Option(metavar="PATTERN", help="Show only states with these words. May be repeated."),
     ] = None,
 ) -> None:
     """Write one report from the stored results of one or more folders."""
-    distinct = {folder.resolve(): Results.read(folder) for folder in folders}
-    _report(list(distinct.values()), out or (COMBINED if len(distinct) > 1 else None))
+    from bippt_bench.report.data.view import View
+
+    view = View.of("report", cost=cost, gap=gap, backends=backend or (), states=state or ())
+    _report(Results.read_all(folders), out, view)
+
+
+def versus(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    ours: Annotated[str, Argument(metavar="A", help="A backend's label.")],
+    theirs: Annotated[str, Argument(metavar="B", help="Another's.")],
+    gap: Gap = None,
+    cost: Cost = "seconds",
+    shift: Annotated[
+        float | None,
+        Option(metavar="S", help="Added to each cost in the mean. [default: the suite's]"),
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
+) -> None:
+    """Say in one sentence whether one backend is ahead of another, and by how much."""
+    from bippt_bench.report.comparison.duel import Duel, cautions
+    from bippt_bench.report.data.report_data import ReportData
+    from bippt_bench.report.data.view import View
+
+    view = View.of("versus", cost=cost, gap=gap, shift=shift)
+    data = ReportData(Results.read(folder), view=view)
+    duel = Duel.between(ours, theirs, data)
+    for text in (*data.shortfalls(), *cautions(data, [duel])):
+        note(f"note: {text}")
+    say(json.dumps(duel.figures()) if as_json else duel.sentence())
 
 
 def compare(
@@ -115,8 +161,8 @@ def compare(
     ] = None,
 ) -> None:
     """Exit with 1 if the new results are worse than the baseline."""
-    from bippt_bench.report.document import Block, Table, Text
-    from bippt_bench.report.markdown import blocks_as_markdown
+    from bippt_bench.report.output.document import Block, Table, Text
+    from bippt_bench.report.output.markdown import blocks_as_markdown
 
     allowance = Allowance.of(
         slack=slack,
@@ -187,42 +233,14 @@ def check_backend(name: Annotated[str, Argument(metavar=BACKEND)], plugin: Plugi
         raise typer.Exit(1)
 
 
-def _report(folders: list[Results], out: Path | None = None) -> None:
-    from bippt_bench.report import (
-        build,
-        challenge,
-        known_optima,
-        result_tables,
-        standings,
-        who_wins,
-    )
-    from bippt_bench.report.report_data import ReportData
+def _report(folders: list[Results], out: Path | None = None, view: "View | None" = None) -> None:
+    from bippt_bench.report import build
+    from bippt_bench.report.data.report_data import WHOLE, ReportData
 
-    data = ReportData(*folders)
+    data = ReportData(*folders, view=view or WHOLE)
     with waiting("writing the report"):
         page = build.write(data, out)
-    ranking = who_wins.main_ranking(data)
-    shown = []
-    for part in data.parts:
-        if not all(row.known for row in part.rows):  # the scoreboard speaks for those
-            summary = result_tables.summary(data, part)
-            if len(summary.rows) <= MOST_LISTED or ranking is None:
-                shown.append(summary)
-    if ranking:
-        for text in (who_wins.extent(ranking), *who_wins.sentences(ranking)):
-            for line in textwrap.wrap(text, 100, break_on_hyphens=False):
-                say(line)
-            say()
-        caption = "The share of states certified to each gap, of those that ask for it"
-        shown.insert(0, standings.table(ranking, "", caption))
-    for one in (*shown, *challenge.scores(data), *known_optima.scores(data)):
-        say(one.caption)
-        table(one.header, one.rows[: 5 * MOST_LISTED])
-        if len(one.rows) > 5 * MOST_LISTED:
-            say(f"The report has all {len(one.rows):,} lines.")
-        say()
-    for text in (*challenge.findings(data), *known_optima.findings(data)):
-        say(text)
+    show(build.summary(data))
     if lacking := len(data.every) - len(data.rows):
         say(f"Left out: {counted(lacking, 'run')} of a measure that the backend lacks.")
     say(f"Report: {page}")

@@ -24,7 +24,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 COMMANDS: list[Callable[..., None]] = [
-    *(benchmarks.run, benchmarks.report, benchmarks.compare, benchmarks.check_backend),
+    *(benchmarks.run, benchmarks.report, benchmarks.versus, benchmarks.compare),
+    benchmarks.check_backend,
     *(matrices.solve, matrices.threshold, matrices.negativity, matrices.export),
     *(experiments.certify, experiments.plan, verify.verify),
 ]

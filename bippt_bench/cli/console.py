@@ -3,7 +3,8 @@
 import io
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +13,10 @@ import typer
 
 from bippt_bench.plugins.plugin_file import PluginFile
 from bippt_bench.plugins.registry import installed
+from bippt_bench.report.output.document import Block, Bullets, Table, Text
 from bippt_bench.text import printable
+
+MOST_LINES = 100  # of a report's table
 
 Plugins = Annotated[
     list[Path] | None,
@@ -44,6 +48,29 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     for row in (header, ["-" * width for width in widths], *rows):
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def show(blocks: Iterable[Block]) -> None:
+    """The text and the tables of a document."""
+    for block in blocks:
+        match block:
+            case Text(text):
+                _paragraph(text)
+            case Bullets(items):
+                for item in items:
+                    _paragraph(item)
+            case Table():
+                say(block.caption)
+                table(block.header, block.rows[:MOST_LINES])
+                if len(block.rows) > MOST_LINES:
+                    say(f"The report has all {len(block.rows):,} lines.")
+                _paragraph(block.note)
+
+
+def _paragraph(text: str) -> None:
+    for line in textwrap.wrap(text, 100, break_on_hyphens=False, break_long_words=False):
+        say(line)
+    say()
 
 
 @contextmanager

@@ -111,5 +111,5 @@ def test_running_and_reporting_a_suite_loads_nothing_about_counts():
     code += "; import bippt_bench.__main__"
     done = subprocess.run([sys.executable, "-c", code, "run", "gate.toml"], capture_output=True)
     assert done.returncode == 0
-    assert b"bippt_bench.report.who_wins" in done.stdout
+    assert b"bippt_bench.report.sections.who_wins" in done.stdout
     assert b"bippt_bench.counts" not in done.stdout

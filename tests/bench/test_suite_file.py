@@ -8,7 +8,7 @@ from bippt_bench.bench.planning import plan
 from bippt_bench.bench.results import Results
 from bippt_bench.bench.suite_file import Suite
 from bippt_bench.report import build
-from bippt_bench.report.report_data import ReportData
+from bippt_bench.report.data.report_data import ReportData
 from tests.support import known
 from tests.support.states import ghz, outside
 from tests.support.suites import GHZ, lines, run
@@ -119,7 +119,7 @@ def test_another_measure_has_bounds_alone_and_lacking_it_is_no_failure(bippt):
     assert auto["lower"] <= 0.4 <= auto["upper"] < 0.4 + 1e-6  # from 2/7 of white noise to 4/7
     assert [auto[name] for name in ("error", "violation", "verdict")] == [None] * 3
     assert (lpadmm["status"], lpadmm["seconds"], lpadmm["upper"]) == ("unsupported", 0, None)
-    assert bippt("run", "s.toml").returncode == 0
+    assert bippt("run", "s.toml", "--resume").returncode == 0
     assert lines(Path("results/s")) == first
     report = Path("results/s/report.md").read_text()
     assert "certified threshold" in report
@@ -147,7 +147,7 @@ def test_sweeps_multiply_and_experiments_inherit(tmp_path, encoding):
     swept = [(row.options["xi"], row.options["mu1"], row.seed) for row in rows[:-1]]
     assert swept == [(xi, mu1, seed) for xi in (1, 2) for mu1 in (3, 4) for seed in (5, 6)]
     assert (rows[-1].backend, rows[-1].tol, rows[-1].seed) == ("auto", 0.1, 5)
-    assert len(plan(Suite.read(tmp_path / "s.toml"), trials=3).jobs) == 15
+    assert len(plan(Suite.read(tmp_path / "s.toml", trials=3)).jobs) == 15
 
 
 def test_paths_are_relative_to_the_suite(tmp_path):

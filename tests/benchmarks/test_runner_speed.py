@@ -1,6 +1,6 @@
 from bippt_bench.bench.results import Results
 from bippt_bench.report import build
-from bippt_bench.report.report_data import ReportData
+from bippt_bench.report.data.report_data import ReportData
 from tests.support.suites import MISBEHAVING, lines, run
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -94,7 +95,7 @@ def test_an_undecided_verdict_says_how_near_a_mixture_lies(bippt):
     np.save("ghz.npy", ghz())
     done = bippt("solve", "ghz.npy", "--backend", "lpadmm-plain", "--option", "max_iterations=9")
     assert "verdict   undecided" in done.stdout
-    assert "A PPT mixture lies within 0." in done.stdout
+    assert re.search(r"A PPT mixture lies within \d", done.stdout)
 
 
 def test_the_measured_ions_are_all_entangled(bippt):

@@ -173,7 +173,8 @@ def test_certificates_hold_exactly(tmp_path, measure, name):
 def test_the_judge_does_not_trust_the_symmetry():
     """The answer for a symmetric state is offered for a product state with the same average."""
     product = bb.State(np.eye(16)[1], (2,) * 4)
-    mixed = bb.State(averaged(product.rho, 4, [range(4)]) / 2 + bb.problem("w", parties=4).rho / 2)
+    rho = averaged(product.rho, 4, [range(4)]) / 2 + bb.problem("w", parties=4).rho / 2
+    mixed = bb.State(rho, product.dims)
     answer = solved(mixed, "distance").answer
 
     class Borrowed(bb.Backend):

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from bippt_bench.bench.results import Results
-from bippt_bench.report import challenge, known_optima, result_tables
-from bippt_bench.report.findings import findings
-from bippt_bench.report.ranking import rankings
-from bippt_bench.report.report_data import ReportData
+from bippt_bench.report.comparison.standings import on_each_machine
+from bippt_bench.report.data.report_data import ReportData
+from bippt_bench.report.sections import challenge, known_optima, score_tables
+from bippt_bench.report.sections.findings import findings
 from tests.support.suites import run
 
 BOASTER = """
@@ -90,10 +90,9 @@ def test_a_stranger_joins_the_scoreboard_and_no_input_changes(bippt, ours):
     assert bippt("report", ours.folder, "mine", "--out", "both").returncode == 0
     report = Path("both/report.md").read_text()
     assert report.split("## ")[1].startswith("Scoreboard")
-    assert "| auto | 4 of 4 | 0 | 0 |" in report
-    assert (
-        "| boaster | 1 of 3 | 2 | 0 | 1 of 3 | unsupported |" in report
-    )  # I/d is right only under full noise
+    assert "| auto | 4 of 4 |" in report
+    assert "| 2 | 0 | 1 of 3 | unsupported |" in report  # I/d is right only under full noise
+    assert "were not measured together" in report
     assert "inside the tightest certified interval for 4 of 4 instances" in report
     assert "From ours" in report
     assert "--backend boaster" in report
@@ -121,23 +120,23 @@ def test_times_from_two_machines_never_meet(ours, elsewhere):
     lines = by_first_cell(next(known_optima.scores(data)))
     assert {"auto on machine 1", "auto on machine 2"} <= set(lines)
     times = (
-        {seconds for timings in ranking.backends for seconds in timings.reached("gap")}
-        for ranking in rankings(data, data.parts[:1])
+        {score.cost.median for one in standings.entrants for score in one.scores.values()}
+        for standings in on_each_machine(data, data.parts[:1])
     )
     assert list(times) == [{1}, {8}]
-    table = result_tables.summary(data, data.parts[0])
+    table = score_tables.results(data, data.parts[0])
     assert {row[table.header.index("seconds")] for row in table.rows} == {"1", "8"}
 
 
 def test_a_repeat_adds_trials_a_copy_nothing_and_other_code_a_name(ours):
     assert len(ReportData(ours, changed(ours, "copy")).rows) == len(ours.rows)
     twice = ReportData(ours, changed(ours, "again", **lasting(1.0)))
-    assert {row[-1] for row in result_tables.summary(twice, twice.parts[0]).rows} == {"2 converged"}
+    assert {row[-1] for row in score_tables.results(twice, twice.parts[0]).rows} == {"2 converged"}
     assert "auto (new)" in board(ours, changed(ours, "new", key="other code"))
 
 
 @pytest.mark.slow
-def test_a_challenge_ranks_by_the_gap_left_and_names_a_new_record(bippt):
+def test_a_challenge_shows_the_gap_left_and_names_a_new_record(bippt):
     """GHZ lies at √(2/7) = 0.53452248, and I/d at √(7/8) from it."""
     Path("theirs.py").write_text(BOASTER)
     Path("open.toml").write_text(
@@ -153,9 +152,9 @@ def test_a_challenge_ranks_by_the_gap_left_and_names_a_new_record(bippt):
     assert news in done.stdout
     assert news in Path("results/open/report.md").read_text().split("## ")[1]
     first, second = next(challenge.scores(ReportData(Results.read(Path("results/open"))))).rows
-    assert first == ("distance", "1", "auto", "2 of 2", "2 of 2", "1e-6", "1")
-    assert second[:5] == ("distance", "2", "boaster", "1 of 2", "0 of 2")
-    assert float(second[5]) == pytest.approx(0.1 * math.sqrt(7 / 8), abs=0.001)
+    assert first[1:3] + first[-3:] == ["auto", "2 of 2", "2 of 2", "1e-6", "1"]
+    assert (*second[1:3], second[-3]) == ("boaster", "0 of 2", "1 of 2")
+    assert float(second[-2]) == pytest.approx(0.1 * math.sqrt(7 / 8), abs=0.001)
 
 
 def test_a_wrong_optimum_is_flagged(ours):

@@ -1,5 +1,6 @@
 """Exported tables, set by pdflatex in a document that loads no package."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -7,8 +8,10 @@ import unicodedata
 
 import pytest
 
-from bippt_bench.report.document import Table
-from bippt_bench.report.export_files import as_latex
+from bippt_bench.report.output.document import Table
+from bippt_bench.report.output.latex import as_latex
+from bippt_bench.report.sections import score_tables
+from tests.support.made_runs import study_of, timed
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("pdflatex") and shutil.which("pdftotext")),
@@ -18,7 +21,10 @@ pytestmark = pytest.mark.skipif(
 
 def typeset(folder, cells):
     """The text of the PDF, without its spaces."""
-    table = Table("table", "ψ\n\\stop", ("name",), [(cell,) for cell in cells])
+    return compiled(folder, Table("table", "ψ\n\\stop", ("name",), [(cell,) for cell in cells]))
+
+
+def compiled(folder, table):
     (folder / "table.tex").write_bytes(as_latex(table))
     (folder / "paper.tex").write_text(
         r"\documentclass{article}\pagestyle{empty}\pdfpageheight=200in"
@@ -39,11 +45,19 @@ def test_the_page_reads_as_the_cells_did(tmp_path):
     assert typeset(tmp_path, cells) == expected
 
 
-def test_numbers_are_aligned_at_the_point_and_labels_are_words(tmp_path):
+def test_numbers_are_aligned_at_the_point_and_labels_stay_as_they_are(tmp_path):
     assert typeset(tmp_path, ["12.5", "> 3e-4", "never"]) == "name12.5>3×10−4never"
     assert "{r@{}l}" in (tmp_path / "table.tex").read_text()
     assert "$12$&$.5$" in (tmp_path / "table.tex").read_text()
-    assert typeset(tmp_path, ["w white_noise=0.2"]) == "namew,whitenoise0.2"
+    assert typeset(tmp_path, ["ADMM with rho=1.5"]) == "nameADMMwithrho=1.5"
+
+
+def test_the_scores_have_states_down_and_backends_across_with_the_best_in_bold(tmp_path):
+    runs = [*timed("α & co", [1.5, None]), *timed("b", [2, 3e-5])]
+    text = compiled(tmp_path, score_tables.by_case(study_of(tmp_path, runs)))
+    assert text == "stateα&cobwnoise=01.52wnoise=1missed3×10−5"
+    bold = re.findall(r"textbf\{\\boldmath\$(.*?)\$", (tmp_path / "table.tex").read_text())
+    assert bold == ["1", ".5", "3", r"{\times}10^{-5}"]
 
 
 def test_a_character_without_a_glyph_shows_its_number(tmp_path):

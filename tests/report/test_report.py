@@ -1,6 +1,8 @@
 import csv
 import gzip
 import json
+import math
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -15,9 +17,10 @@ from markdown_it import MarkdownIt
 
 from bippt_bench import Guarantee
 from bippt_bench.bench.results import Results
-from bippt_bench.report import build, rate_guarantees
-from bippt_bench.report.rate_fit import Decay
-from bippt_bench.report.report_data import ReportData
+from bippt_bench.report import build
+from bippt_bench.report.data.rate_fit import Decay
+from bippt_bench.report.data.report_data import ReportData
+from bippt_bench.report.sections import rate_guarantees
 from bippt_bench.text import interval
 from tests.support.suites import run
 
@@ -132,15 +135,24 @@ def test_names_stay_text_on_the_terminal(bippt, hostile):
     assert all(name in printed for name in NAMES)
 
 
-def test_a_plugins_guarantee_brings_the_theory_section(hostile):
+def test_a_plugins_guarantee_brings_a_page_of_theory(hostile):
     """Its residual is 1/k, and it promises 100/ε."""
     checked = table(hostile, "theory")[0]
     rates = table(hostile, "rates")[0]
-    assert (rates["linear"], rates["power law"], rates["power law: p in 1/ε^p"]) == ("0", "4", "1")
-    assert (checked["late"], checked["descent"]) == ("0", "not checked")
+    assert (rates["linear"], rates["power law"], float(rates["power law: p in 1/ε^p most"])) == (
+        "0",
+        "4",
+        pytest.approx(1),
+    )
+    assert (checked["late"], checked["descent failures"]) == ("0", "")
+    assert "not checked" in (hostile / "theory.md").read_text()
+    assert "T(ε) /" not in (hostile / "report.md").read_text()
     passages = {row["ε"]: row for row in table(hostile, "theory-passages")}
-    assert (passages["0.1"]["median iterations"], passages["0.1"]["median T(ε)"]) == ("10", "1000")
-    assert passages["1e-5"]["median iterations"] == "not reached"
+    assert (passages["0.1"]["median iterations"], passages["0.1"]["median T(ε)"]) == (
+        "10",
+        "1000.0",
+    )
+    assert passages["1e-5"]["median iterations"] == ""
 
 
 def test_a_broken_guarantee_is_called_broken(tmp_path_factory):
@@ -206,7 +218,12 @@ def test_published_values_stand_beside_the_optimum_with_mismatches_marked(paper)
     rows = table(paper, "1-published")
     assert [row["matches"] for row in rows] == ["yes", "yes", "no"]
     assert [row["verdict"] == "entangled" for row in rows] == [True, False, False]
-    assert rows[0]["certified optimum"] == "[0.035714, 0.035715]"  # 1/28
+    assert (
+        float(rows[0]["certified optimum lower"])
+        <= 1 / 28
+        <= float(rows[0]["certified optimum upper"])
+    )
+    assert "[0.035714, 0.035715]" in (paper / "report.md").read_text()
     assert "reproduces 2 of the 3 published errors" in (paper / "report.md").read_text()
 
 
@@ -234,6 +251,14 @@ def test_a_report_is_rebuilt_from_compressed_traces_and_never_from_none(bippt, p
         done = bippt("report", "copy")
         assert (done.returncode, (copy / "report.md").read_text() == text) == (0, True)
     assert "Report: results/copy-without-traces/report.html" in done.stdout
+
+
+def test_every_csv_holds_plain_numbers(paper, hostile):
+    for path in (*paper.glob("tables/*.csv"), *hostile.glob("tables/*.csv")):
+        for line in table(path.parents[1], path.stem):
+            for name in line.keys() - {"key", "instance", "dims"}:
+                if re.match(r"[\d\[–]|missed", line[name]):
+                    assert math.isfinite(float(line[name])), (path.name, name)
 
 
 def test_no_figure_has_a_type_3_font(paper):

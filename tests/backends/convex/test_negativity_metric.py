@@ -66,7 +66,7 @@ def test_ill_conditioned_states_agree_with_a_model_of_the_definition(rho):
     ids=["thermal", "ising", "rank 3"],
 )
 def test_four_qubits_take_few_iterations(rho):
-    assert by_splitting(rho, tol=1e-4).iterations <= 1000
+    assert by_splitting(bb.State(rho, (2,) * 4), tol=1e-4).iterations <= 1000
 
 
 def test_the_judge_charges_a_witness_only_for_what_it_lacks():

@@ -252,7 +252,7 @@ class TestFirstAnswer:
         assert (result.status, result.iterations) == ("converged", 15)
 
     def test_no_rung_brings_the_same_answer_again(self, backend):
-        run = Run(backend(), bb.Task(bb.State(ghz(4, 0.1))))
+        run = Run(backend(), bb.Task(bb.State(ghz(4, 0.1), (2,) * 4)))
         run.execute()
         assert all(a.iteration < b.iteration for a, b in pairwise(run.trace))
 

@@ -1,0 +1,1 @@
+"""Stored results as records and scores. Nothing here draws."""

@@ -1,0 +1,1 @@
+"""A report as a document, and that document as files."""

@@ -1,0 +1,1 @@
+"""What a report shows: one module for each kind of table or figure."""
