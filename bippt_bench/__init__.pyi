@@ -1,10 +1,11 @@
-from .bench.regression_gate import Regression, compare
 from .bench.results import Row
 from .bench.run_suite import run
 from .counts.reading.counts import Counts
 from .counts.reading.files.find_counts import load_counts
 from .counts.testing.certifying import Evidence, certify, sample
 from .errors import BackendError, InputError, OutOfTime
+from .gate.folders import compare
+from .gate.review import Regression
 from .judge.answer import Answer, Guarantee
 from .judge.certificate_file import Unproved
 from .layouts.block_spectra import Blocks

@@ -33,6 +33,7 @@ class Job:
     plugin: PluginFile | str  # the one that offers the backend: a file, or an entry point's value
     search_path: tuple[str, ...]  # where the caller finds its modules
     is_supported: bool = True  # whether the backend has the measure
+    is_base: bool = False  # whether it measures the code as it was before a change
     warming: bool = False  # whether to stop early, since only its worker is to gain from the run
     guarded: bool = True  # whether the backend's copy of the state is read-only
     diagnosed: bool = False  # whether to look for the cause of a missing lower bound
@@ -42,7 +43,7 @@ class Job:
     def entry(self) -> tuple[object, ...]:
         """Jobs may share a worker if this is equal: they come from one entry of the suite."""
         spec, origins = self.spec, self.origins
-        return spec.backend, spec.label, self.plugin, origins.code, origins.threads
+        return spec.backend, spec.label, self.plugin, origins.code, origins.threads, self.is_base
 
     @property
     def kind(self) -> tuple[object, ...]:

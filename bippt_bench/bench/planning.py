@@ -3,9 +3,10 @@
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ class Plan:
     jobs: list[Job]
     notes: list[str]  # about the states
     warnings: list[str]  # about the options
+    base: "Plan | None" = None  # the same runs, with the plugins as they were before a change
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,20 @@ class Setting:
             plugin = origin if isinstance(origin, PluginFile) else origin.value
             yield cls(entry, point, backend, plugin, code_digest(type(backend)))
 
+    def before(self, bases: Mapping[PluginFile, PluginFile]) -> "Setting | None":
+        """The same from the earlier version of its plugin, unless that lacks it."""
+        if not isinstance(self.plugin, PluginFile) or self.plugin not in bases:
+            return self
+        base = bases[self.plugin]
+        registry = installed((base,))
+        if base not in registry.sources.values():  # it does not load, which its runs will show
+            return replace(self, plugin=base)
+        try:
+            backend = registry.backend(self.entry.name, self.entry.fixed | self.point)
+        except InputError:
+            return None
+        return replace(self, backend=backend, plugin=base, code=code_digest(type(backend)))
+
     def jobs(
         self, experiment: Experiment, case: Case, names: ShortNames, threads: int = 1
     ) -> Iterator[Job]:
@@ -96,6 +112,7 @@ class Setting:
             time_limit=experiment.time_limit,
             structure=experiment.structure,
             revision=backend.revision,
+            allowance=state.allowance,
         )
         limit, origins = experiment.memory_limit, Origins(self.code, case.digest, threads)
         rest = state, entry.fixed | self.point, origins, limit, self.plugin, search_path()
@@ -106,12 +123,18 @@ class Setting:
 
 
 def plan(
-    suite: Suite, plugins: tuple[PluginFile, ...] = (), threads: int = 1, command: str = ""
+    suite: Suite,
+    plugins: tuple[PluginFile, ...] = (),
+    threads: int = 1,
+    command: str = "",
+    bases: tuple[PluginFile, ...] = (),
 ) -> Plan:
+    """Each of the `bases` is an earlier version of the plugin in the same place."""
     source_digest.cache_clear()  # a notebook outlives edits to a package
     registry = installed(plugins)
     jobs: list[Job] = []
     settings: list[Setting] = []
+    turns: list[tuple[Experiment, list[Case], list[Setting]]] = []
     try:
         _check_count(sum(_count_cases(e) * _count_turns(e) for e in suite.experiments))
         with within_reach(plugins), progress.waiting("building the suite's states"):
@@ -123,12 +146,42 @@ def plan(
                 for case in cases:
                     jobs += (j for s in own for j in s.jobs(experiment, case, suite.names, threads))
                 _check(experiment, [job.spec for job in jobs[before:]])
+                turns.append((experiment, cases, own))
             warnings = [text for setting in settings for text in setting.backend.warnings()]
     except InputError as error:
         raise InputError(f"{suite.path.name}: {error}") from None
     notes = gathered_notes({job.state.name: job.state for job in jobs}.values())
     manifest = _manifest(suite, jobs, settings, registry, command)
-    return Plan(suite, manifest, jobs, notes, [*dict.fromkeys(warnings)])
+    planned = Plan(suite, manifest, jobs, notes, [*dict.fromkeys(warnings)])
+    if not bases:
+        return planned
+    earlier = dict(zip(plugins, bases, strict=False))
+    if len(earlier) < len(bases) or not any(setting.plugin in earlier for setting in settings):
+        raise InputError(
+            "--base is the earlier version of a --plugin with one of the suite's backends. Give "
+            "both options, with their files in the same order."
+        )
+    return replace(planned, base=_base_plan(planned, turns, earlier, threads))
+
+
+def _base_plan(
+    change: Plan,
+    turns: list[tuple[Experiment, list[Case], list[Setting]]],
+    bases: Mapping[PluginFile, PluginFile],
+    threads: int,
+) -> Plan:
+    """It meets the change's own states."""
+    jobs: list[Job] = []
+    plugins = dict(change.manifest.plugins)
+    for experiment, cases, settings in turns:
+        earlier = [before for setting in settings if (before := setting.before(bases))]
+        for case, setting in product(cases, earlier):
+            own = setting.jobs(experiment, case, change.suite.names, threads)
+            jobs += (replace(job, is_base=True) for job in own)
+            if isinstance(setting.plugin, PluginFile):
+                plugins[f"backend {setting.entry.name}"] = provenance.package_of(setting.plugin)
+    manifest = change.manifest.model_copy(update={"runs": len(jobs), "plugins": plugins})
+    return Plan(change.suite, manifest, jobs, [], [])
 
 
 def _count_cases(experiment: Experiment) -> int:

@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Literal
 
@@ -24,6 +25,7 @@ from bippt_bench.bench.results import (
     ROWS,
     TRACES,
     Imported,
+    Manifest,
     Record,
     Row,
     Stored,
@@ -97,7 +99,7 @@ class Folder:
             _replace(path / SUPERSEDED, dict.fromkeys(r.model_dump_json() for r in aside + stale))
         if current:
             self.write_in_order()
-        store(path, plan, self.rows.values())
+        store(path, plan.manifest, self.rows.values())
         if plan.suite.path.resolve() != (path / SUITE).resolve():
             _replace(path / SUITE, [plan.suite.names.in_suite(plan.suite.text).rstrip("\n")])
         self._tidy(is_afresh)
@@ -162,9 +164,9 @@ def _digest(row: Row) -> str:
     return hashlib.sha256(row.model_dump_json().encode()).hexdigest()[:20]
 
 
-def store(path: Path, plan: Plan, rows: Iterable[Row]) -> None:
+def store(path: Path, manifest: Manifest, rows: Iterable[Row]) -> None:
     """Write the two files that make a baseline, in a folder that the caller has locked."""
-    _replace(path / MANIFEST, [storable(plan.manifest).model_dump_json(indent=1)])
+    _replace(path / MANIFEST, [storable(manifest).model_dump_json(indent=1)])
     _replace(path / ROWS, (row.model_dump_json() for row in rows))
 
 
@@ -180,7 +182,7 @@ def storable(record: Stored) -> Stored:
     return record.model_copy(update=escaped)
 
 
-def own_rows(path: Path, plan: Plan) -> list[Row]:
+def own_rows(path: Path, plan: Plan, any_backend: bool = False) -> list[Row]:
     """The rows in the folder, provided that it is this suite's."""
     if not _holds_something(path / MANIFEST):
         if found := [file for file in OURS if _holds_something(path / file)]:
@@ -188,7 +190,9 @@ def own_rows(path: Path, plan: Plan) -> list[Row]:
         return []
     suite, rows = read_manifest(path).suite, list(read_lines(path / ROWS, Row))
     planned = {(job.spec.problem, job.spec.backend) for job in plan.jobs}
-    related = not rows or any((row.problem, row.backend) in planned for row in rows)
+    if any_backend:
+        planned = set(product({job.spec.problem for job in plan.jobs}, {r.backend for r in rows}))
+    related = not (rows and planned) or any((row.problem, row.backend) in planned for row in rows)
     if suite != storable(plan.manifest).suite or not related:
         raise InputError(f"{path} holds results of another suite, {suite!r}. Choose another --out.")
     return rows

@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -16,6 +16,7 @@ from bippt_bench.bench.cluster import on_cluster
 from bippt_bench.bench.crew import locally, most_workers
 from bippt_bench.bench.instances import short_hash
 from bippt_bench.bench.planning import Plan, plan
+from bippt_bench.bench.private import public_command
 from bippt_bench.bench.results import Results, Row
 from bippt_bench.bench.results_folder import Folder, Reuse, locked
 from bippt_bench.bench.runs import CRASHED
@@ -27,6 +28,7 @@ from bippt_bench.plugins.registry import installed
 from bippt_bench.progress import LOG
 from bippt_bench.text import counted, file_name
 
+BASE = "base"  # the folder, among the results, for the runs of --base
 LONGEST_NAME = 100  # characters in the name of a folder that we choose
 
 PathLike = str | os.PathLike[str]
@@ -58,7 +60,7 @@ def run(
     A run that fails is a row with that status. `pandas.DataFrame(rows)` makes a table.
     """
     counts = validated(_Counts, {"jobs": jobs, "trials": trials, "threads": threads}, "run", "key")
-    paths = [plugins] if isinstance(plugins, str | os.PathLike) else plugins
+    paths = [plugins] if isinstance(plugins, str | os.PathLike) else list(plugins)
     files = plugin_files(map(Path, paths))
     names = [backends] if isinstance(backends, str) else list(backends)
     if not all(isinstance(name, str) for name in names):
@@ -70,7 +72,10 @@ def run(
     installed.cache_clear()  # a notebook outlives edits to a plugin's neighbours
     for complaint in installed(files).complaints:
         warnings.warn(complaint, stacklevel=2)
-    planned = prepare(os.fspath(suite), files, names, counts.trials, "bb.run", counts.threads)
+    options = [f"--plugin={os.fspath(path)}" for path in paths] + [f"--backend={n}" for n in names]
+    options += [f"--trials={trials}"] * bool(trials) + [f"--threads={threads}"] * (threads != 1)
+    command = public_command(["run", os.fspath(suite), *options])
+    planned = prepare(os.fspath(suite), files, names, counts.trials, command, counts.threads)
     for caution in (*planned.notes, *planned.warnings):
         warnings.warn(caution, stacklevel=2)
     folder = destination(planned, names, None if out is None else Path(out))
@@ -98,13 +103,15 @@ def prepare(
     trials: int | None,
     command: str,
     threads: int = 1,
+    bases: tuple[PluginFile, ...] = (),
 ) -> Plan:
     """The plan of the suite with this path or name."""
     registry = installed(files)
     with within_reach(files):
         for entry in map(backend_entry, backends):  # a mistake here is not the suite's
             registry.backend(entry.name, entry.fixed | next(entry.points()))
-    return plan(Suite.read(suite_path(suite, files), backends, trials), files, threads, command)
+    read = Suite.read(suite_path(suite, files), backends, trials)
+    return plan(read, files, threads, command, bases)
 
 
 def suite_path(suite: str, files: tuple[PluginFile, ...]) -> Path:
@@ -138,21 +145,30 @@ def carry_out(
     certificates: bool = False,
 ) -> Results:
     """Bring the folder up to date with the plan, running all that may not be reused."""
-    path.mkdir(parents=True, exist_ok=True)
-    with interrupts.remembered(), naming(path), locked(path):
-        folder = Folder(path, planned, reuse, certificates)
+    with interrupts.remembered(), naming(path), ExitStack() as held:
+
+        def opened(own: Path, plan: Plan, reuse: Reuse, certificates: bool = False) -> Folder:
+            own.mkdir(parents=True, exist_ok=True)
+            held.enter_context(locked(own))
+            return Folder(own, plan, reuse, certificates)
+
+        folder = base = opened(path, planned, "never" if planned.base else reuse, certificates)
         _say_what_is_reused(folder)
-        pending = (job for job in planned.jobs if job.spec.key not in folder.rows)
+        pending = [job for job in planned.jobs if job.spec.key not in folder.rows]
         if certificates:
-            pending = (replace(job, proof_below=math.inf) for job in pending)
+            pending = [replace(job, proof_below=math.inf) for job in pending]
+        if planned.base:
+            base = opened(path / BASE, planned.base, "never")
+            pending += planned.base.jobs
         cases = in_turns(pending, most_workers(slots))
         progress(len(folder.rows))
         finished = locally(cases, slots) if cluster is None else on_cluster(cases, cluster)
         with closing(finished):
             for job, outcome in finished:
-                folder.add(job, outcome)
+                (base if job.is_base else folder).add(job, outcome)
                 interrupts.check()
                 progress(len(folder.rows))
+        base.write_in_order()
         return Results(path, folder.manifest, folder.write_in_order())
 
 

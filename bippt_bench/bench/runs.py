@@ -69,6 +69,7 @@ class RunSpec(BaseModel):
     time_limit: float | None
     structure: bool  # whether blocks and symmetry are on offer
     revision: int  # of the backend
+    allowance: float | None = None  # the distance that the state's rounding or repair may explain
 
     @property
     def state_key(self) -> Key:

@@ -14,9 +14,10 @@ def in_turns(jobs: Iterable[Job], most_entries: int | None = None) -> list[list[
     """
     cases: list[list[Job]] = []
     for own in grouped(jobs, lambda job: job.spec.experiment).values():
-        places = {entry: place for place, entry in enumerate(grouped(own, lambda job: job.entry))}
+        labels = grouped(own, lambda job: job.spec.label)
+        places = {label: place for place, label in enumerate(labels)}
         size = most_entries or len(places)
-        for group in grouped(own, lambda job: places[job.entry] // size).values():  # noqa: B023
+        for group in grouped(own, lambda job: places[job.spec.label] // size).values():  # noqa: B023
             cases += grouped(group, lambda job: job.spec.state_key.name).values()
     return [_shuffled(case) for case in cases]
 

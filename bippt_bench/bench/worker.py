@@ -21,7 +21,6 @@ import numpy as np
 
 from bippt_bench import machine
 from bippt_bench.bench.channel import Channel
-from bippt_bench.bench.equal_iterations import gaps_of
 from bippt_bench.bench.imported_code import list_imports_in
 from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.bench.runs import Measurement
@@ -34,7 +33,7 @@ from bippt_bench.plugins.external_process import PROGRAM_LOG
 from bippt_bench.plugins.plugin_file import PluginFile
 from bippt_bench.plugins.process_cleanup import MARK
 from bippt_bench.plugins.registry import Registry, alone, code_digest, digested
-from bippt_bench.solving.driver import Phase, Run, load
+from bippt_bench.solving.driver import Phase, Point, Run, load
 
 QUIET = 0.2  # seconds between reports of progress
 BRIEF = 0.005  # seconds for a judgement that needs too little memory to be told apart
@@ -43,6 +42,7 @@ LITTLE = 16 * 2**20  # bytes that are not worth the time to give them back
 ORPHANED = 30.0  # seconds for the watchdog to find a worker's children through it
 LISTING = "imports.txt"  # in the worker's folder
 USED = 1e-6  # the least weight that counts as using a cut
+SPACING = 1.04  # between the iteration counts at which a row keeps the gap
 FIGURES = ("status", "message", "iterations", "guarantee")
 TIMES = ("seconds", "setup_seconds", "compile_seconds", "structure_seconds", "judge_seconds")
 
@@ -97,7 +97,8 @@ class Work:
     def _solve(self) -> Outcome:
         job, spec = self._job, self._job.spec
         self._report()
-        backend = _registry(job.plugin, job.search_path).backend(spec.backend, job.options)
+        registry = _registry(job.plugin, job.search_path, job.is_base)
+        backend = registry.backend(spec.backend, job.options)
         if code_digest(type(backend)) != job.origins.code:
             raise BackendError(f"the worker has other code for {spec.backend}. Install the same.")
         _introduce(self._supervisor, type(backend))
@@ -134,7 +135,7 @@ class Work:
             if proved.weights is not None:
                 figures["cuts_used"] = int((proved.weights > USED).sum())
         if spec.time_limit is not None:
-            figures["gaps"] = gaps_of(run.trace)
+            figures["gaps"] = _gaps_of(run.trace)
         figures["peak_memory"], figures["backend_memory"] = (
             peak + self._job.state.rho.nbytes for peak in meter.peaks()
         )
@@ -166,6 +167,13 @@ class Work:
         self._reported, self._is_off_the_clock = time.monotonic(), self._phase == "judging"
 
 
+def _gaps_of(trace: list[Point]) -> list[tuple[int, float]]:
+    """The last answer in each of a fixed set of spans, so that any two runs keep like ones."""
+    counted = (point for point in trace if point.iteration > 0)
+    kept = {int(math.log(point.iteration, SPACING)): point for point in counted}
+    return sorted((p.iteration, float(f"{p.upper - p.lower:.6g}")) for p in kept.values())
+
+
 def _certificate(run: Run) -> bytes:
     assert run.proved is not None
     task, file = run.task, Path(os.environ[MARK], "certificate.npz")
@@ -174,10 +182,12 @@ def _certificate(run: Run) -> bytes:
 
 
 @functools.cache
-def _registry(plugin: PluginFile | str, search_path: tuple[str, ...]) -> Registry:
+def _registry(plugin: PluginFile | str, search_path: tuple[str, ...], is_base: bool) -> Registry:
     """The plugin finds its own neighbours, and then whatever the caller could import."""
     if isinstance(plugin, PluginFile):
         sys.path += [plugin.folder, plugin.stand_in(Path(os.environ[MARK]))]
+        if is_base:  # or an installed copy of the change would stand in for its neighbours
+            sys.path.insert(0, plugin.folder)
     sys.path += [folder for folder in search_path if folder not in sys.path]
     return alone(plugin)
 

@@ -9,11 +9,13 @@ import typer
 from typer import Argument, Option
 
 from bippt_bench.bench.private import public_command
-from bippt_bench.bench.regression_gate import ITERATION_SLACK, SLACK, Allowance, Comparison
 from bippt_bench.bench.results import Results
 from bippt_bench.bench.runs import CRASHED
 from bippt_bench.cli.console import Plugins, load_plugins, note, progress, say, show, table
+from bippt_bench.errors import InputError
+from bippt_bench.gate.allowance import ITERATION_SLACK, MEMORY_FACTOR, SLACK, Allowance
 from bippt_bench.plugins.contract import Plugin
+from bippt_bench.plugins.plugin_file import PluginFile
 from bippt_bench.plugins.registry import installed, purpose
 from bippt_bench.progress import waiting
 from bippt_bench.text import counted, in_words
@@ -44,6 +46,10 @@ def run(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     plugin: Plugins = None,
+    base: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE.py", help="Also run this earlier version of --plugin, into DIR/base."),
+    ] = None,
     backend: Annotated[
         list[str] | None,
         Option(
@@ -60,12 +66,15 @@ def run(
     ] = False,
 ) -> None:
     """Run a suite, or finish an interrupted one, and write its report."""
-    from bippt_bench.bench.run_suite import carry_out, destination, prepare, reuse_for
+    from bippt_bench.bench.run_suite import BASE, carry_out, destination, prepare, reuse_for
     from bippt_bench.report.output.report_folder import claim
 
     reuse = reuse_for(force, resume)
     command = public_command(sys.argv[1:])
-    planned = prepare(suite, load_plugins(plugin), backend or (), trials, command, threads)
+    if base and resume:
+        raise InputError("--base times both versions in turn, so it reuses no run. Drop --resume.")
+    bases = tuple(map(PluginFile.read, base or ()))
+    planned = prepare(suite, load_plugins(plugin), backend or (), trials, command, threads, bases)
     for text in planned.notes[:MOST_LISTED]:
         note(f"note: {text}")
     for text in planned.warnings:
@@ -77,10 +86,13 @@ def run(
         with progress("runs", len(planned.jobs)) as update:
             results = carry_out(planned, folder, jobs, cluster, reuse, update, certificates)
     except KeyboardInterrupt:
-        note(f"Interrupted. The finished runs are in {folder}; the same command resumes.")
+        goes_on = "starts afresh" if base else "resumes"
+        note(f"Interrupted. The finished runs are in {folder}; the same command {goes_on}.")
         raise typer.Exit(130) from None
 
     _report([results])
+    if base:
+        say(f"The base's runs: {folder / BASE}")
     troubled = [row for row in results.rows if row.message]
     for row in troubled[:MOST_LISTED]:
         note(f"{row.status}: {row.variant} on {row.case}, trial {row.trial}: {row.message}")
@@ -150,17 +162,22 @@ def compare(
     ] = ITERATION_SLACK,
     time_factor: Annotated[
         float | None,
-        Option(min=1, help="Also fail where most trials take this many times as long."),
+        Option(
+            min=1,
+            help="The factor by which time may grow, on any machine; inf for no check. "
+            "[default: 3, plus 0.1 s, on the same kind of machine]",
+        ),
     ] = None,
     memory_factor: Annotated[
-        float | None, Option(min=1, help="Also fail where a run needs this many times the memory.")
-    ] = None,
-    strict: Annotated[bool, Option("--strict", help="Also fail what cannot be compared.")] = False,
+        float, Option(min=1, help="The factor by which memory may grow; inf for no check.")
+    ] = MEMORY_FACTOR,
+    strict: Annotated[bool, Option(help="Fail what was not compared.")] = True,
     markdown: Annotated[
         Path | None, Option(metavar="FILE", help="Append a summary to this file.")
     ] = None,
 ) -> None:
-    """Exit with 1 if the new results are worse than the baseline."""
+    """Exit with 1 if the new results are worse than the baseline, or were not compared."""
+    from bippt_bench.gate.folders import review_of
     from bippt_bench.report.output.document import Block, Table, Text
     from bippt_bench.report.output.markdown import blocks_as_markdown
 
@@ -171,24 +188,21 @@ def compare(
         memory_factor=memory_factor,
         strict=strict,
     )
-    comparison = Comparison.of(Results.read(baseline), Results.read(new), allowance)
-    for text in comparison.cautions:
+    review = review_of(baseline, new, allowance, "--no-strict")
+    for text in review.warnings:
         note(f"warning: {text}")
-    for regression in comparison.regressions:
-        say(str(regression))
-    for run_left_out in comparison.not_compared:
-        say(f"not compared: {run_left_out}")
-    say(comparison.headline)
+    for line in review.lines():
+        say(line)
     if markdown is not None:
-        blocks: list[Block] = [Text(comparison.headline)]
-        blocks += [Text(f"Warning: {text}") for text in comparison.cautions]
-        if comparison.regressions:
-            blocks.append(Table("", "Regressions", ("run", "cause"), comparison.regressions))
-        if comparison.not_compared:
-            blocks.append(Table("", "Not compared", ("run", "reason"), comparison.not_compared))
+        blocks: list[Block] = [Text(text) for text in (review.headline, *review.conclusions())]
+        blocks += [Text(f"Warning: {text}") for text in review.warnings]
+        lists = {"Failures": review.failures, "Improvements": review.gains}
+        if not strict:
+            lists["Not compared"] = review.not_compared
+        blocks += [Table("", title, ("run", "cause"), own) for title, own in lists.items() if own]
         with markdown.open("a", encoding="utf-8") as file:
             file.write(blocks_as_markdown(blocks))
-    if comparison.regressions:
+    if review.failures:
         raise typer.Exit(1)
 
 

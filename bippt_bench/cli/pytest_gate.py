@@ -1,10 +1,11 @@
 """A suite's runs as pytest's tests.
 
 Under xdist, every process plans the same jobs. Rows travel on the tests' reports to the
-controlling process, which alone writes the baseline.
+controlling process, which alone reviews them as a whole, and writes the baseline.
 """
 
 import inspect
+import shlex
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from functools import partial
@@ -14,36 +15,29 @@ from typing import Any
 
 import pytest
 
-from bippt_bench.bench.baseline import Baseline
 from bippt_bench.bench.crew import Crew
-from bippt_bench.bench.regression_gate import (
-    FEWEST_TRIALS,
-    MISSING,
-    NO_ANSWER,
-    NONE_COMPARED,
-    Allowance,
-    faults,
-    slowdown,
-    why_not_compared,
-)
 from bippt_bench.bench.results import Row
 from bippt_bench.bench.results_folder import public_row
 from bippt_bench.bench.run_suite import plugin_files, prepare
 from bippt_bench.bench.runs import CRASHED, RunSpec
 from bippt_bench.bench.turns import in_turns
 from bippt_bench.errors import InputError
+from bippt_bench.gate.allowance import Allowance
+from bippt_bench.gate.baseline import Baseline
+from bippt_bench.gate.review import Pair, Review
 from bippt_bench.judge.measures import DEFAULT
 from bippt_bench.plugins.registry import installed
 from bippt_bench.text import counted, printable
 
-ACCEPT = "If that is intended, run with --bippt-update."
+MOST_TRIES = 3  # of a run that is too slow, since other tests may be running beside it
 
 
 class RunTest(pytest.Item):
     def __init__(self, *, test: Callable[["RunTest"], None], **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self._test = test
-        self.stored: tuple[int, str] | None = None  # the job's index, and its row as JSON
+        self.stored: list[tuple[int, str]] = []  # the index of each job that it ran, and its row
+        self.missed: int | None = None  # the place of a stored run that has left the suite
         self.add_marker("bippt")
 
     def runtest(self) -> None:
@@ -77,20 +71,23 @@ class Gate:
         self._renewing: bool = option.bippt_update
         self._controls = not hasattr(config, "workerinput")
         self._rows: dict[int, Row] = {}
-        self._has_compared = False
+        self._measured: dict[int, tuple[Row, str]] = {}  # in this process, with their output
+        self._missed: list[Row] = []
+        arguments = map(str, config.invocation_params.args)
+        self._renewal = shlex.join(["pytest", *arguments, "--bippt-update"])
         self._notes: list[str] = []
         slacks = {name: getattr(option, f"bippt_{name}") for name in Allowance.model_fields}
         try:
-            self._allowance = Allowance.of(**{k: v for k, v in slacks.items() if v is not None})
+            self._allowance = Allowance.of(**slacks)
             files = plugin_files(here / path for path in option.bippt_plugin or ())
             self._notes += installed(files).complaints
             self._plan = prepare(option.bippt, files, option.bippt_backend or (), None, "pytest")
-            self._baseline = Baseline(here / option.bippt_baseline, self._plan, self._renewing)
+            folder, is_choice = here / option.bippt_baseline, bool(option.bippt_backend)
+            self._baseline = Baseline(folder, self._plan, is_choice, self._renewing)
             self._crew = Crew()
         except InputError as error:
             raise pytest.UsageError(*self._notes, str(error)) from None
         self._notes += self._plan.warnings
-        self._is_built_in = self._plan.suite.path in installed(files).suites.values()
         config.add_cleanup(self._crew.close)
         # A test's id names the suite, which pytest would take for a file to collect.
         ids = [(argument, *argument.partition("::")) for argument in config.args]
@@ -103,45 +100,54 @@ class Gate:
         places = {job.spec.key: index for index, job in enumerate(self._plan.jobs)}
         for job in chain.from_iterable(in_turns(self._plan.jobs)):
             yield job.spec, partial(self._test, places[job.spec.key])
-        for row in () if self._renewing else self._baseline.orphans:
-            yield row, lambda item: pytest.fail(f"{MISSING}. {ACCEPT}", pytrace=False)
+        for place, row in enumerate([] if self._renewing else self._baseline.orphans):
+            yield row, partial(self._miss, place)
+
+    def _miss(self, place: int, item: RunTest) -> None:
+        item.missed = place
+        self._conclude(Pair(self._baseline.orphans[place], None))
 
     def _test(self, index: int, item: RunTest) -> None:
-        outcome = self._crew.run(self._plan.jobs[index])
-        row = public_row(self._plan.jobs[index], outcome)
-        item.add_report_section("call", "output of the run", outcome.output)
-        if row.status in CRASHED:
-            pytest.fail(f"{row.status}: {outcome.measured.message}", pytrace=False)
-        item.stored = index, row.model_dump_json()
+        own = self._pair(index, item)
+        row = own.row
+        if self._renewing and row.status in CRASHED:
+            pytest.fail(f"{row.status}: {row.message}", pytrace=False)
         if not self._renewing:
-            old = self._baseline.rows.get(index)
-            if old is None and self._is_built_in:
-                self._pass_over("the built-in suite has gained this run. Use --bippt-update")
-            causes = self._faults(index, old, row) if old else ["the run has no baseline"]
-            if causes:
-                pytest.fail(f"{'; '.join(causes).rstrip('.')}. {ACCEPT}", pytrace=False)
-            is_run = row.status != "unsupported"
-            if old and is_run and (reason := why_not_compared(old, row, self._allowance)):
-                self._pass_over(reason)
+            # One slow trial decides nothing, so the others are run, whichever tests were chosen.
+            jobs = enumerate(self._plan.jobs) if self._is_slow(own) else ()
+            trials = [k for k, job in jobs if job.spec.group == row.group and k != index]
+            self._conclude(own, *(self._pair(k, item) for k in trials))
         if not row.answered:
             pytest.skip(f"{row.status}: {row.message or 'it gave no answer.'}")
 
-    def _pass_over(self, reason: str) -> None:
-        if self._allowance.strict:
-            pytest.fail(f"not compared: {reason}.", pytrace=False)
-        pytest.skip(f"not compared: {reason}.")
+    def _pair(self, index: int, item: RunTest) -> Pair:
+        job, old = self._plan.jobs[index], self._baseline.rows.get(index)
+        if index not in self._measured:
+            for _ in range(MOST_TRIES):
+                outcome = self._crew.run(job)
+                row = public_row(job, outcome)
+                if self._renewing or not self._is_slow(Pair(old, row)):
+                    break
+            self._measured[index] = row, outcome.output
+        row, output = self._measured[index]
+        item.add_report_section("call", "output of the run", output)
+        item.stored.append((index, row.model_dump_json()))
+        return Pair(old, row)
 
-    def _faults(self, index: int, old: Row, row: Row) -> list[str]:
-        """One slow run may be the machine's doing, so it must be slow when repeated too."""
-        if causes := list(faults(old, row, self._allowance)):
-            return causes
-        trials = [(old, row)]
-        while old.answered and any(slowdown(trials[-1:], self._allowance)):
-            if len(trials) == FEWEST_TRIALS:
-                return list(slowdown(trials, self._allowance))
-            job = self._plan.jobs[index]
-            trials.append((old, public_row(job, self._crew.run(job))))
-        return []
+    def _is_slow(self, pair: Pair) -> bool:
+        return any(run == pair.row.group for run, _ in self._review([pair]).regressions)
+
+    def _conclude(self, own: Pair, *other_trials: Pair) -> None:
+        review, names = self._review([own, *other_trials]), (own.row.title, own.row.group)
+        if causes := [cause.rstrip(".") for run, cause in review.failures if run in names]:
+            pytest.fail(f"{'; '.join(causes)}. {review.remedy}", pytrace=False)
+        for run, cause in review.not_compared:
+            if run in names:
+                pytest.skip(f"not compared: {cause}.")
+
+    def _review(self, pairs: list[Pair]) -> Review:
+        lacks = self._baseline.unfinished
+        return Review(pairs, self._allowance, self._renewal, lacks, "--bippt-no-strict")
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_collection_modifyitems(
@@ -166,28 +172,44 @@ class Gate:
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
         if isinstance(item, RunTest) and report.when == "call":
-            vars(report)["bippt_row"] = item.stored
+            vars(report).update(bippt_rows=item.stored, bippt_missed=item.missed)
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        if stored := getattr(report, "bippt_row", None):
-            self._rows[stored[0]] = Row.model_validate_json(stored[1])
-            self._has_compared |= not report.skipped
+        for index, row in getattr(report, "bippt_rows", ()):
+            self._rows[index] = Row.model_validate_json(row)
+        if (place := getattr(report, "bippt_missed", None)) is not None:
+            self._missed.append(self._baseline.orphans[place])
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        if not (self._controls and self._rows):
+        if not (self._controls and (self._rows or self._missed)):
             return
         try:
-            if not any(row.answered for row in self._rows.values()):
-                raise InputError(f"{NO_ANSWER}, so the gate fails.")
-            if not self._has_compared:
-                raise InputError(f"{NONE_COMPARED}, so the gate fails. -rs shows why.")
-            if self._renewing:
-                self._baseline.renew(self._rows)
-                self._notes.append(f"stored {counted(len(self._rows), 'run')} in the baseline.")
+            has_passed = self._renew() if self._renewing else self._sum_up()
         except (InputError, OSError) as error:
             self._notes.append(str(error))
+            has_passed = False
+        if not has_passed:
             session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
+
+    def _renew(self) -> bool:
+        rows = {index: row for index, row in self._rows.items() if row.status not in CRASHED}
+        if not any(row.answered for row in rows.values()):
+            self._notes.append("no run gave an answer, so the baseline is left as it was.")
+            return False
+        dropped = self._baseline.renew(rows)
+        self._notes += (f"dropped {row.title}, which has left the suite." for row in dropped)
+        self._notes.append(f"stored {counted(len(rows), 'run')} in the baseline.")
+        return True
+
+    def _sum_up(self) -> bool:
+        pairs = [Pair(self._baseline.rows.get(k), row) for k, row in sorted(self._rows.items())]
+        review = self._review(pairs + [Pair(row, None) for row in self._missed])
+        if others := len(self._baseline.others):
+            self._notes.append(f"left out {counted(others, 'stored run')} of other backends.")
+        self._notes += (f"warning: {text}" for text in review.warnings)
+        self._notes += review.lines()
+        return not review.failures
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         for note in self._notes:

@@ -20,7 +20,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--bippt-iteration-slack", metavar="F", type=float, help="As its --iteration-slack.")
     add("--bippt-time-factor", metavar="F", type=float, help="As its --time-factor.")
     add("--bippt-memory-factor", metavar="F", type=float, help="As its --memory-factor.")
-    add("--bippt-strict", action="store_true", help="As its --strict.")
+    add("--bippt-strict", action="store_true", default=True, help="As its --strict, the default.")
+    add("--bippt-no-strict", action="store_false", dest="bippt_strict", help="As its --no-strict.")
 
 
 @pytest.hookimpl(hookwrapper=True)  # the form that pytest 6 knows too

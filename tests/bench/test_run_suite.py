@@ -56,19 +56,21 @@ def test_a_spelt_default_or_a_new_label_is_the_same_run():
     file = '[[problems]]\nname = "file"\npath = "ghz.npy"\n'
     run(GHZ + file + SPLITTING, "old")
     run(f'{GHZ}levels = 2\n{file}dims = [2, 2, 2]\n{SPLITTING}label = "renamed"', "new")
-    assert bb.compare("old", "new") == []
+    assert bb.compare("old", "new", time_factor=np.inf) == []
 
     run(GHZ.replace("0.1", "0.2") + file + SPLITTING, "other")
-    with pytest.warns(UserWarning, match="1 new run had no baseline"):
-        (regression,) = bb.compare("old", "other")
-    assert regression == ("splitting on ghz parties=3 noise=0.1, trial 0", "the run is missing")
+    assert bb.compare("old", "other", time_factor=np.inf) == [
+        ("splitting on ghz parties=3 noise=0.1, trial 0", "the run is missing"),
+        ("splitting on ghz parties=3 noise=0.2, trial 0", "not compared: the run has no baseline"),
+    ]
 
 
 def test_a_baseline_of_format_1_matches_a_spelt_default():
     shutil.copytree(ROOT / "tests/formats/version-1", "old")
     suite = Path("old/suite-as-run.toml").read_text()
     run(suite.replace("parties = 3", "parties = 3, levels = 2"), "new", backends="auto")
-    missing = [name for name, cause in bb.compare("old", "new") if cause == "the run is missing"]
+    found = bb.compare("old", "new", time_factor=np.inf)
+    missing = [name for name, cause in found if cause == "the run is missing"]
     assert [name.split()[0] for name in missing] == ["lpadmm"]
 
 
@@ -80,7 +82,7 @@ def test_other_measures_are_compared():
     assert bb.compare("old", "same") == []
 
     run(suite.replace("splitting", "lpadmm") + lacking, "lost")
-    (regression,) = bb.compare("old", "lost")
+    (regression,) = bb.compare("old", "lost", time_factor=np.inf)
     assert regression.cause == "the backend no longer computes the threshold"
 
     first, second = lines(Path("same"))

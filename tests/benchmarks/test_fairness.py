@@ -10,7 +10,7 @@ from bippt_bench.bench.suite_file import Suite
 from bippt_bench.plugins.registry import installed
 from bippt_bench.solving.driver import Run
 from tests.support.known import LARGE_DISTANCES
-from tests.support.pasted import CHANGES, Repository
+from tests.support.pasted import Repository
 
 
 def test_structure_on_five_qutrits(benchmark, record, timed):
@@ -63,7 +63,7 @@ def test_lpadmm_convex_on_the_library(benchmark, record):
 @pytest.mark.parametrize(("change", "repeats"), [("harmless", 10), ("slower", 3), ("hungrier", 1)])
 def test_the_pasted_job(benchmark, record, tmp_path, change, repeats):
     def fails(number):
-        return Repository(tmp_path / str(number)).job(*CHANGES[change]).returncode != 0
+        return Repository(tmp_path / str(number)).job("harmless", change).returncode != 0
 
     failures = benchmark.pedantic(lambda: sum(map(fails, range(repeats))), rounds=1)
     record(f"failures in {repeats}", failures, "0" if change == "harmless" else repeats)

@@ -9,6 +9,7 @@ from tests.support.states import EXAMPLE
 from tests.support.suites import GHZ, MISBEHAVING, lines, pytest_job, timeless
 
 GATE = ["--bippt", "gate.toml", "--bippt-baseline", "baseline", "--bippt-plugin", "mine.py"]
+UNTIMED = "--bippt-time-factor=inf"
 SUITE = f'trials = 3\n{GHZ}[[backends]]\nname = "example"\n'
 
 
@@ -33,7 +34,7 @@ def worsen(folder):
 
 def test_the_job_fails_once_the_solver_is_made_worse(theirs):
     (theirs / "test_theirs.py").write_text("def test_sum():\n    assert 1 + 1 == 2\n")
-    done = pytest_job(theirs, *GATE, "-v")
+    done = pytest_job(theirs, *GATE, UNTIMED, "-v")
     assert (done.returncode, "4 passed" in done.stdout) == (0, True)
     assert "gate.toml::example on ghz parties=3 noise=0.1, trial 2 PASSED" in done.stdout
 
@@ -46,34 +47,38 @@ def test_the_job_fails_once_the_solver_is_made_worse(theirs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("waste", "flag", "cause"),
-    [
-        ('__import__("time").sleep(2)', "--bippt-time-factor=2", "too slow in 3 of 3 trials"),
-        ("np.ones(300 * 2**17)", "--bippt-memory-factor=2", "the memory rose"),
-    ],
-)
-def test_a_slower_or_hungrier_solver_fails_only_under_its_factor(theirs, waste, flag, cause):
+def test_one_chosen_trial_is_slow_only_if_most_are(theirs):
     start = "-> Iterator[bb.Answer]:\n"
-    (theirs / "mine.py").write_text(EXAMPLE.read_text().replace(start, f"{start}        {waste}\n"))
-    assert pytest_job(theirs, *GATE, "-k", "2").returncode == 0
-    done = pytest_job(theirs, *GATE, "-k", "2", flag)
-    assert (done.returncode, cause in done.stdout) == (1, True)
+    for slow_seeds, code in (([2], 0), ([0, 2], 1)):
+        waste = f"        __import__('time').sleep(2 * (task.seed in {slow_seeds}))\n"
+        (theirs / "mine.py").write_text(EXAMPLE.read_text().replace(start, start + waste))
+        done = pytest_job(theirs, *GATE, "-k", "2", "--bippt-time-factor=10")
+        assert (done.returncode, "too slow in 2 of 3 trials" in done.stdout) == (code, code)
 
 
 @pytest.mark.slow
-def test_a_run_that_a_built_in_suite_has_gained_is_skipped(tmp_path):
-    gate = ["--bippt=quick", "--bippt-baseline=baseline"]
+def test_a_run_that_a_built_in_suite_has_gained_fails(tmp_path):
+    gate = ["--bippt=quick", "--bippt-baseline=baseline", UNTIMED]
     assert pytest_job(tmp_path, *gate, "--bippt-update", "-k", "scs and 0.9").returncode == 0
     done = pytest_job(tmp_path, *gate, "-k", "0.9 and (scs or convex)")
-    assert (done.returncode, "3 passed, 3 skipped" in done.stdout) == (0, True)
+    assert (done.returncode, "3 failed, 3 passed" in done.stdout) == (1, True)
+
+
+@pytest.mark.slow
+def test_an_update_keeps_other_backends_and_names_what_it_drops(theirs):
+    before = lines(theirs / "baseline")
+    assert pytest_job(theirs, *GATE, "--bippt-update", "--bippt-backend=splitting").returncode == 0
+    assert lines(theirs / "baseline")[3:] == before
+    done = pytest_job(theirs, *GATE, UNTIMED, "--bippt-backend=splitting")
+    assert (done.returncode, "left out 3 stored runs" in done.stdout) == (0, True)
+    assert pytest_job(theirs, *GATE, "--bippt-update").stdout.count("dropped splitting on") == 3
 
 
 @pytest.mark.slow
 def test_a_printed_id_runs_that_test_alone(theirs):
     (theirs / "test_theirs.py").write_text("def test_sum():\n    assert 1 + 1 == 2\n")
     printed = "gate.toml::example on ghz parties=3 noise=0.1, trial 1"
-    done = pytest_job(theirs, *GATE, "-v", printed)
+    done = pytest_job(theirs, *GATE, UNTIMED, "-v", printed)
     assert (done.returncode, f"{printed} PASSED" in done.stdout) == (0, True), done.stderr
     assert " 1 passed in" in done.stdout
     assert "has no run" in pytest_job(theirs, *GATE, f"{printed}0").stderr

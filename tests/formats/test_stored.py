@@ -19,8 +19,9 @@ def test_every_format_version_still_opens(bippt, sample):
     assert bippt("report", "old").returncode == 0
     assert "Theory against practice" in Path("old/report.md").read_text()
     assert bippt("run", "old/suite-as-run.toml", "--out", "new").returncode == 0
-    done = bippt("compare", "old", "new")
-    assert (done.returncode, done.stdout.startswith("No regression in ")) == (0, True), done.stdout
+    done = bippt("compare", "old", "new", "--no-strict", "--time-factor=inf")
+    assert (done.returncode, "No regression in 2 runs." in done.stdout) == (0, True), done.stdout
+    assert all("revision" in line for line in done.stdout.splitlines() if ": not compared" in line)
     for certificate in Path("old").glob("*.npz"):
         shown = SHOWN.get(certificate.stem, "verdict   entangled")
         assert shown in bippt("verify", certificate, "--exact").stdout

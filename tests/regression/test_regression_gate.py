@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 from pathlib import Path
@@ -6,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import bippt_bench as bb
-from tests.support.pasted import CHANGES, MANUAL, Repository
+from tests.support.pasted import MANUAL, Repository
 from tests.support.states import EXAMPLE
 from tests.support.suites import GHZ, lines, pytest_job, run
 
@@ -31,14 +32,14 @@ def altered(folder, change, name="new"):
 def test_the_solvers_keep_to_the_committed_baseline(tmp_path):
     """After an intended change, `make baseline` renews it."""
     gate = [f"--bippt={HERE / 'suite.toml'}", f"--bippt-baseline={HERE / 'baseline'}"]
-    done = pytest_job(tmp_path, *gate)
+    done = pytest_job(tmp_path, *gate, "--bippt-time-factor=inf")
     assert done.returncode == 0, done.stdout + done.stderr
     assert "12 passed" in done.stdout
 
 
 def test_two_honest_runs_pass(bippt, tmp_path, honest):
     run(SUITE, tmp_path / "new", EXAMPLE, jobs=2)
-    assert bippt("compare", honest, "new").returncode == 0
+    assert bippt("compare", honest, "new", "--time-factor=inf").returncode == 0
 
 
 @pytest.mark.parametrize(
@@ -76,10 +77,10 @@ def test_a_subtly_damaged_solver_fails(bippt, tmp_path, honest, before, after, c
 def test_each_kind_of_regression_is_named(bippt, honest, change, cause):
     done = bippt("compare", honest, altered(honest, lambda r: change if r["trial"] == 2 else {}))
     assert done.returncode == 1
-    first, last = done.stdout.splitlines()
+    first, *_, last = done.stdout.splitlines()
     assert "trial 2" in first
     assert cause in first
-    assert last == "1 regression in 4 runs."
+    assert last.startswith("1 regression in 4 runs.")
 
 
 @pytest.mark.parametrize(
@@ -91,7 +92,9 @@ def test_each_kind_of_regression_is_named(bippt, honest, change, cause):
         ([1.0, 1.1, 40.0, 0.9], ["--time-factor", 2], 0),
     ],
 )
-def test_time_counts_only_when_asked_for_and_significant(bippt, honest, seconds, flags, code):
+def test_another_machines_time_counts_when_asked_for_and_in_most_trials(
+    bippt, honest, seconds, flags, code
+):
     old = altered(honest, lambda row: {"seconds": 1.0}, "old")
     new = altered(honest, lambda row: {"seconds": seconds[row["trial"]], "machine": "another"})
     done = bippt("compare", old, new, *flags)
@@ -101,9 +104,9 @@ def test_time_counts_only_when_asked_for_and_significant(bippt, honest, seconds,
 
 @pytest.mark.parametrize(
     ("before", "after", "factor", "fails"),
-    [(1, 300, None, False), (1, 300, 2, True), (0.5, 6, 2, False), (200, 300, 2, False)],
+    [(1, 300, None, True), (1, 300, 400, False), (0.5, 6, 2, False), (200, 300, 2, False)],
 )
-def test_memory_counts_when_asked_for(bippt, honest, before, after, factor, fails):
+def test_memory_may_double_and_gain_a_little(bippt, honest, before, after, factor, fails):
     old = altered(honest, lambda row: {"peak_memory": int(before * 2**20)}, "old")
     new = altered(honest, lambda row: {"peak_memory": after * 2**20})
     done = bippt("compare", old, new, *(["--memory-factor", factor] if factor else []))
@@ -116,8 +119,8 @@ def test_a_baseline_of_the_unstructured_sdp_outlasts_the_structured_one(bippt):
     """The release before format 3 stored it, and took other iterations to other errors."""
     shutil.copytree(HERE / "unstructured", "old")
     assert bippt("run", "old/suite-as-run.toml", "--out", "new").returncode == 0
-    done = bippt("compare", "old", "new")
-    assert (done.returncode, "another revision" in done.stderr) == (0, True)
+    done = bippt("compare", "old", "new", "--no-strict", "--time-factor=inf")
+    assert (done.returncode, "revision went from 0" in done.stderr) == (0, True), done.stdout
     worse = altered(Path("new"), lambda row: {"lower": 0.0, "verdict": "undecided"}, "worse")
     assert "the gap rose" in bippt("compare", "old", worse).stdout
 
@@ -131,10 +134,47 @@ def test_a_folder_without_results_is_bad_input(bippt, honest):
 
 
 @pytest.mark.slow
-def test_the_pasted_job_compares_a_change_with_its_base(tmp_path):
-    done = Repository(tmp_path).job(*CHANGES["hungrier"])
-    assert (done.returncode, "the memory rose" in done.stdout) == (1, True), done.stderr
-    assert "the memory rose" in (tmp_path / "checkout/summary.md").read_text()
+@pytest.mark.parametrize(
+    ("base", "change", "code", "words"),
+    [
+        ("harmless", "hungrier", 1, "the memory rose"),
+        ("harmless", "wasteful", 1, "the iterations rose"),
+        ("slower", "harmless", 0, "No regression in 10 runs."),
+        ("crashing", "harmless", 0, "it now gives an answer"),
+        ("unloadable", "harmless", 0, "it now gives an answer"),
+        ("harmless", "crashing", 1, "new failure"),
+    ],
+)
+def test_the_pasted_job_compares_a_merge_with_its_first_parent(tmp_path, base, change, code, words):
+    done = Repository(tmp_path).job(base, change)
+    assert (done.returncode, words in done.stdout) == (code, True), done.stdout + done.stderr
+    assert words in (tmp_path / "checkout/summary.md").read_text()
+
+
+def test_two_versions_of_a_plugin_take_turns_with_their_own_neighbours(bippt, monkeypatch):
+    for folder, step in (("old", 0.6), ("change", 0.3)):
+        Path(folder).mkdir()
+        Path(folder, "settings.py").write_text(f"STEP = {step}")
+        source = EXAMPLE.read_text().replace("self.penalty", "__import__('settings').STEP")
+        Path(folder, "mine.py").write_text(source)
+    monkeypatch.setenv("PYTHONPATH", str(Path("change").resolve()), prepend=os.pathsep)
+    Path("suite.toml").write_text(SUITE)
+    done = bippt("run", "suite.toml", "--plugin=change/mine.py", "--base=old/mine.py", "--out=new")
+    assert done.returncode == 0, done.stderr
+    old, new = lines(Path("new/base")), lines(Path("new"))
+    assert old[0]["iterations"] != new[0]["iterations"]
+    assert [row["trial"] for row in sorted(old + new, key=lambda row: row["started"])] == sorted(
+        [*range(4)] * 2
+    )
+    assert "Give both options" in bippt("run", "quick", "--base=old/mine.py").stderr
+
+
+def test_a_verdict_that_only_the_rule_has_changed_is_no_regression(honest):
+    rounded = altered(honest, lambda row: {"verdict": "undecided", "allowance": 0.5})
+    assert bb.compare(honest, rounded) == []
+    near = {"lower": 0.0, "upper": 1e-7, "error": 1e-14}
+    old = altered(honest, lambda row: near | {"format": 4, "verdict": "ppt-mixture"}, "old")
+    assert bb.compare(old, altered(honest, lambda row: near | {"verdict": "undecided"}, "b")) == []
 
 
 def test_the_pasted_job_needs_nothing_that_a_fork_lacks():
@@ -145,5 +185,6 @@ def test_a_revision_may_work_on_where_its_baseline_stopped_short(honest, bippt):
     old = altered(honest, lambda row: {"lower": row["lower"] - 1e-3}, "old")
     further = {"revision": 1, "status": "iteration-limit", "seconds": 100.0, "iterations": 10**6}
     new = altered(honest, lambda row: further)
-    assert bippt("compare", old, new, "--time-factor=2").returncode == 0
+    assert bippt("compare", old, new, "--no-strict").returncode == 0
+    assert "too slow" in bippt("compare", old, new, "--no-strict", "--time-factor=2").stdout
     assert "no longer converges" in bippt("compare", honest, "new").stdout

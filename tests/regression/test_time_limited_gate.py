@@ -1,6 +1,7 @@
 """Baselines that met their time limit are compared at equal iterations."""
 
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -9,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bippt_bench as bb
-from bippt_bench.bench.equal_iterations import lag
+from bippt_bench.gate.equal_iterations import lag
 from tests.support.states import EXAMPLE
-from tests.support.suites import GHZ, lines, pytest_job, run
+from tests.support.suites import lines, pytest_job, run
 
 SUITE = """
 time_limit = 1.5
@@ -54,8 +55,8 @@ def theirs(original, tmp_path):
 )
 def test_the_solver_decides_and_not_the_machine(theirs, step, pause, passes):
     run(SUITE, theirs / "new", solver(theirs / "mine.py", step, pause))
-    causes = [cause for _, cause in bb.compare(theirs / "baseline", theirs / "new")]
-    assert [cause.startswith("the gap is") for cause in causes] == ([] if passes else [True])
+    found = bb.compare(theirs / "baseline", theirs / "new", time_factor=math.inf)
+    assert [cause.startswith("the gap is") for _, cause in found] == ([] if passes else [True])
 
 
 def test_pytest_fails_a_solver_that_stands_still(theirs):
@@ -71,11 +72,11 @@ def test_an_older_baseline_is_not_compared_and_never_passes(bippt, theirs):
     (theirs / "baseline/results.jsonl").write_text(json.dumps(row | {"format": 3}) + "\n")
     run(SUITE, theirs / "new", solver(theirs / "mine.py", step=0))
     done = bippt("compare", theirs / "baseline", theirs / "new", "--markdown", "summary.md")
-    assert (done.returncode, "not compared: example on w" in done.stdout) == (1, True)
-    assert "Renew it" in Path("summary.md").read_text()
-    done = pytest_job(theirs, *GATE)
+    assert (done.returncode, "trial 0: not compared: a time limit" in done.stdout) == (1, True)
+    assert "holds no gaps" in Path("summary.md").read_text()
+    done = pytest_job(theirs, *GATE, "--bippt-no-strict")
     assert (done.returncode, "1 skipped" in done.stdout) == (1, True)
-    assert "not compared" in done.stdout
+    assert "no run could be compared" in done.stdout
 
 
 def falling(power, last, rate=1.0):
@@ -94,11 +95,3 @@ def test_too_few_iterations_or_answers_tell_nothing():
     assert lag(old, falling(1, 50), 0, 0.001, 0.1) is None
     assert lag(old, falling(1, 5000, rate=0.5)[-1:], 0, 0.001, 0.1) is None
     assert lag(old, [(50, 0.5)], 0, 0.001, 0.1).startswith("the gap is 0.5 after 50")
-
-
-def test_a_strict_gate_fails_what_it_cannot_compare(bippt, tmp_path):
-    for name in ("old", "new"):
-        run(f'{GHZ}[[backends]]\nname = "splitting"', tmp_path / name)
-    lenient = bippt("compare", "old", "new", "--time-factor=2")
-    assert (lenient.returncode, "time was not tested" in lenient.stdout) == (0, True)
-    assert bippt("compare", "old", "new", "--time-factor=2", "--strict").returncode == 1

@@ -1,22 +1,12 @@
 """Compare runs that a time limit cut short. How far each got depends on its machine."""
 
 import math
-from collections.abc import Iterable, Sequence
-
-from bippt_bench.solving.driver import Point
+from collections.abc import Sequence
 
 Gaps = list[tuple[int, float]]  # the certified gap after so many iterations
 
-SPACING = 1.04  # between the iteration counts at which a row keeps the gap
 GROSS = 1.25  # a factor on the gap that no rounding explains
 LEAST_SHARE = 0.1  # of the baseline's iterations; an earlier gap says too little about a solver
-
-
-def gaps_of(trace: Iterable[Point]) -> Gaps:
-    """The last answer in each of a fixed set of spans, so that any two runs keep like ones."""
-    counted = (point for point in trace if point.iteration > 0)
-    kept = {int(math.log(point.iteration, SPACING)): point for point in counted}
-    return sorted((p.iteration, float(f"{p.upper - p.lower:.6g}")) for p in kept.values())
 
 
 def lag(old: Gaps, new: Gaps, tol: float, slack: float, iteration_slack: float) -> str | None:
