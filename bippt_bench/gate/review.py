@@ -141,8 +141,7 @@ class Review:
         found = (
             counted(len(self.regressions), "regression") if self.regressions else "No regression"
         )
-        runs = sum(pair.row.status != "unsupported" or not pair.new for pair in self.pairs)
-        sentences = [f"{found} in {counted(runs, 'run')}."]
+        sentences = [f"{found} in {counted(len(self._compared), 'run')}."]
         if self.failures and not self.regressions:
             sentences.insert(0, "The gate fails.")
         if self.not_compared:
@@ -190,14 +189,17 @@ class Review:
     def _why_nothing_was_tested(self) -> str:
         if not any(new and new.answered for _, new in self.pairs):
             return "no run gave an answer"
-        doubted = {run for run, _ in self.not_compared}
-        changes = (one for one in self._changes if one.new.answered)
-        if self.allowance.strict or any(
-            one.new.title not in doubted or (one.is_revised and not one.is_cut_short)
-            for one in changes
-        ):
+        if self.allowance.strict or any(new and new.answered for _, new in self._compared):
             return ""
         return "no run could be compared"
+
+    @cached_property
+    def _compared(self) -> list[Pair]:
+        """Also those of another revision, which are held to their bounds."""
+        doubted = {run for run, _ in self.not_compared}
+        doubted -= {c.new.title for c in self._changes if c.is_revised and not c.is_cut_short}
+        run = (pair for pair in self.pairs if any(r and r.status != "unsupported" for r in pair))
+        return [pair for pair in run if pair.row.title not in doubted]
 
 
 def _is_one_machine(change: Change) -> bool:

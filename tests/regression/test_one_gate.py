@@ -24,15 +24,16 @@ START = "-> Iterator[bb.Answer]:\n"
 HEAVY = "        ballast = np.ones(30 * 2**17); __import__('time').sleep(0.25)\n"
 LOOP = "            gradient = "
 CRAWLING = "            __import__('time').sleep({})\n"
+NOTHING = {}
 NO_ANSWER = dict.fromkeys(("lower", "upper", "error", "violation", "verdict"))
 
 
 class Case(NamedTuple):
     fails: bool
     words: str
-    every: dict = {}  # fields of each row in the baseline, or functions of the row
-    first: dict | None = {}  # of its first row, which None takes out
-    options: dict = {}
+    every: dict = NOTHING  # fields of each row in the baseline, or functions of the row
+    first: dict | None = NOTHING  # of its first row, which None takes out
+    options: dict = NOTHING
     added: tuple = (START, "")  # code for the solver, and where
     planned: int = 2
     warns: str = ""
@@ -44,7 +45,7 @@ def times(factor, name="iterations"):
 
 QUICK = {"seconds": 0.01, "setup_seconds": 0.0}
 ELSEWHERE = {"machine": "another"}
-CRASH = (START, "        assert task.state.rho[0, 0] > 0.02\n")  # on the first state
+CRASH = (START, "        assert task.state.rho[0, 0] > 0.03\n")  # on the first state
 CASES = {
     "unchanged": Case(False, "No regression in 2 runs."),
     "twenty times as slow": Case(True, "too slow in 1 of 1 trial", QUICK),
