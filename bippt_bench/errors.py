@@ -22,6 +22,10 @@ class InputError(ValueError):
     """Bad input or usage. The message names the cause and the remedy."""
 
 
+class TooLarge(InputError):
+    """A state that is held in blocks was asked for as a whole, or for every one of its cuts."""
+
+
 class BackendError(RuntimeError):
     """A backend broke its contract, so there is nothing to certify."""
 

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
-import numpy as np
-
-from bippt_bench.errors import BackendError, InputError, summary, unknown
+from bippt_bench.errors import BackendError, InputError, TooLarge, summary, unknown
 from bippt_bench.judge import certificate_file
 from bippt_bench.judge.certificate_file import Unproved
 from bippt_bench.judge.state_certificates import Claim, check_claim
@@ -19,8 +17,6 @@ from bippt_bench.reading.opened_file import OpenedFile
 
 if TYPE_CHECKING:
     from bippt_bench.counts.testing.counts_certificates import Finding
-
-LARGEST_EXACT = 256
 
 
 def load(
@@ -61,12 +57,10 @@ def verify(path: str | os.PathLike[str], exact: bool = False) -> "Claim | Findin
     from bippt_bench.counts.testing.counts_certificates import check_ledger
 
     arrays = certificate_file.read(Path(path))
-    if exact and np.size(arrays.get("rho", 0)) > LARGEST_EXACT**2:
-        raise InputError(
-            f"{path}: exact proofs are limited to size {LARGEST_EXACT}. Verify it plainly."
-        )
     try:
         return (check_ledger if arrays.get("kind") == "counts" else check_claim)(arrays, exact)
+    except TooLarge as error:
+        raise InputError(f"{path}: {error}") from None
     except KeyError:
         raise certificate_file.incomplete(Path(path)) from None
     except (ValueError, TypeError, IndexError, BackendError) as error:

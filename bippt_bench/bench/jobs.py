@@ -49,7 +49,7 @@ class Job:
     def kind(self) -> tuple[object, ...]:
         """What may send a backend down a path that it has not yet loaded or compiled."""
         choices = (value for value in self.spec.options.values() if isinstance(value, str | bool))
-        return self.spec.measure, self.state.rho.dtype.kind, *choices
+        return self.spec.measure, self.state.is_real, self.state.is_in_spins, *choices
 
 
 @dataclass(frozen=True)

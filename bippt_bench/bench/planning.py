@@ -77,7 +77,8 @@ class Setting:
             return self
         base = bases[self.plugin]
         registry = installed((base,))
-        if base not in registry.sources.values():  # it does not load, which its runs will show
+        if not any(isinstance(source, PluginFile) for source in registry.sources.values()):
+            # It does not load, which its runs will show.
             return replace(self, plugin=base)
         try:
             backend = registry.backend(self.entry.name, self.entry.fixed | self.point)
@@ -266,7 +267,7 @@ def _cases_of(entry: Entry, registry: Registry, folder: Path) -> Iterator[Case]:
             raise InputError(f"problem {entry.name} must return a list of bb.State objects.")
         source = code_digest(type(problem))
         for state in states:
-            content = hashlib.sha256(state.rho.tobytes()).hexdigest()
+            content = hashlib.sha256(state.numbers.tobytes()).hexdigest()
             digest = short_hash(source, problem.model_dump_json(), content, state.allowance)
             yield Case(state, entry.name, parameters, digest, essence(problem, state.dims))
 

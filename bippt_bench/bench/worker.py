@@ -137,7 +137,7 @@ class Work:
         if spec.time_limit is not None:
             figures["gaps"] = _gaps_of(run.trace)
         figures["peak_memory"], figures["backend_memory"] = (
-            peak + self._job.state.rho.nbytes for peak in meter.peaks()
+            peak + self._job.state.numbers.nbytes for peak in meter.peaks()
         )
         busy = time.process_time() - self._busy_before
         return Outcome(Measurement(**figures), run.trace, meter.baseline(), busy, self._was_paused)

@@ -31,6 +31,7 @@ from bippt_bench.judge.measures.distance import Distance
 from bippt_bench.judge.measures.negativity import Negativity
 from bippt_bench.judge.measures.original_negativity import OriginalNegativity
 from bippt_bench.judge.measures.threshold import Threshold
+from bippt_bench.physics.cuts import require_few
 from bippt_bench.physics.pauli import require_qubits
 from bippt_bench.physics.states import State
 from bippt_bench.solving import solve_matrix
@@ -100,6 +101,7 @@ def _bound_each(
     witnesses = outputs(WITNESS, pauli, len(states), source.file, source.imaginary)
     for state in states if pauli else ():
         require_qubits(state.dims)
+        require_few(len(state.dims))
     lines, views = [], []
     try:
         for index, (state, bounds) in enumerate(solve_each(states)):

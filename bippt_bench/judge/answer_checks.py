@@ -3,7 +3,8 @@
 import math
 import operator
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,8 @@ import numpy as np
 from bippt_bench.errors import BackendError
 from bippt_bench.judge.answer import Answer
 from bippt_bench.judge.biseparability import Decomposition, Products
+from bippt_bench.layouts.find_structure import KINDS
 from bippt_bench.layouts.layout import Layout
-from bippt_bench.layouts.stabilisers import Stabilisers
-from bippt_bench.layouts.total_spin import TotalSpin
 from bippt_bench.physics.cuts import Array, partial_transpose
 from bippt_bench.physics.effects import Effects
 from bippt_bench.physics.hermitian import adjoint
@@ -27,13 +27,14 @@ class StoredState:
     """A state as seen from a layout."""
 
     layout: Layout
-    rho: Array
+    rho: Array  # unchanged by the layout's swaps
     outside: float  # the norm of the part that the layout cannot hold
+    outside_in_full: float  # the same with no discount for the multiplicity of a block
 
     @classmethod
     def of(cls, state: State, layout: Layout) -> "StoredState":
-        rho = layout.pack(state.rho)
-        return cls(layout, rho, float(np.linalg.norm(state.rho - layout.unpack(rho))))
+        rho = state.stored(layout)
+        return cls(layout, rho, *layout.outside(state.numbers, rho))
 
 
 @dataclass(frozen=True)
@@ -55,26 +56,39 @@ class AnswerChecker:
 
     def __init__(self, state: State, effects: Effects | None, hedge: float) -> None:
         self.state, self._effects, self._hedge = state, effects, hedge
-        self._dense = {real: Layout.dense(state.dims, real) for real in (True, False)}
+        self._dense = cache(partial(Layout.dense, state.dims))
         self._stored: StoredState | None = None
+
+    @property
+    def outside(self) -> float:
+        """How far the state lies from the last layout."""
+        return self._stored.outside if self._stored else 0.0
+
+    def held(self, layout: Layout) -> StoredState:
+        """The state in this layout, which stays the same while only the working set changes."""
+        last = self._stored
+        if last and last.layout is not layout and _has_form(last.layout, layout):
+            last = replace(last, layout=layout)
+        if last is None or last.layout is not layout:
+            last = StoredState.of(self.state, layout)
+        self._stored = last
+        return last
 
     def check(self, answer: Answer) -> CheckedAnswer:
         layout = self._layout(answer)
-        if self._stored is None or self._stored.layout is not layout:
-            self._stored = StoredState.of(self.state, layout)
 
         def stored(name: str, value: Array, *stack: int) -> Array:
             if answer.layout is None:
                 matrices = _numbers(name, value, (*stack, layout.d, layout.d), "iufc")
                 return layout.pack((matrices + adjoint(matrices)) / 2)
-            numbers = _numbers(name, value, (*stack, layout.size), "iuf")
-            return layout.entries(numbers) if layout.real else numbers
+            shape = (*stack, layout.row_size if stack else layout.size)
+            return layout.hermitian(_numbers(name, value, shape, "iuf"))
 
         count = len(layout.cuts)
         whole = (count, layout.d, layout.d)
         sigma = stored("components", answer.components, count)
         if answer.weights is None:
-            weights = sigma @ layout.identity
+            weights = layout.traces(sigma)
         else:
             weights = _numbers("weights", answer.weights, (count,), "iuf")
             sigma = weights[:, None] * sigma
@@ -87,7 +101,7 @@ class AnswerChecker:
         if self._effects is not None and answer.stakes is not None:
             stakes = _numbers("stakes", answer.stakes, self._effects.shape, "iuf")
         return CheckedAnswer(
-            self._stored,
+            self.held(layout),
             sigma,
             weights / weights.sum(),
             None if w is None else layout.average(stored("witness", w)),
@@ -98,7 +112,11 @@ class AnswerChecker:
         )
 
     def check_ket(self, ket: Array) -> Array:
-        return _numbers("amplitudes", ket, (len(self.state.rho),), "iufc")
+        """A state in blocks of total spin also takes an amplitude for each Dicke state."""
+        own = self.state.numbers.shape[-1:]
+        return _numbers(
+            "amplitudes", ket, own if np.shape(ket) == own else (self.state.size,), "iufc"
+        )
 
     def check_products(self, products: Any) -> Decomposition:
         dims, stacks = self.state.dims, defaultdict(list)
@@ -124,16 +142,20 @@ class AnswerChecker:
         if answer.layout is None:
             arrays = (self.state.rho, answer.components, answer.multipliers, answer.witness)
             real = not any(np.iscomplexobj(a) for a in arrays if a is not None)
-            return self._dense[real and self._effects is None]
-        if (
-            type(answer.layout) not in (Layout, Stabilisers, TotalSpin)
-            or answer.layout.dims != self.state.dims
-        ):
+            return self._dense(real and self._effects is None)
+        if type(answer.layout) not in KINDS or answer.layout.dims != self.state.dims:
             raise BackendError("the answer's layout does not belong to this state.")
         layout = answer.layout
         if self._effects and (layout.real or layout.symmetric or layout.size < layout.d**2):
             raise BackendError("a task with effects needs an answer in the task's own layout.")
         return layout
+
+
+def _has_form(one: Layout, other: Layout) -> bool:
+    mine, theirs = one.description(), other.description()
+    if (one.real, one.classes, mine.keys()) != (other.real, other.classes, theirs.keys()):
+        return False
+    return all(np.array_equal(mine[name], theirs[name]) for name in mine)
 
 
 def _numbers(name: str, value: Array, shape: tuple[int, ...], kinds: str) -> Array:

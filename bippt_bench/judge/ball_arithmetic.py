@@ -17,6 +17,19 @@ BITS = 192
 
 balls: Callable[[Array], Any] = np.frompyfunc(acb, 1, 1)
 conjugate: Callable[[Array], Any] = np.frompyfunc(acb.conjugate, 1, 1)
+reals: Callable[[Array], Any] = np.frompyfunc(arb, 1, 1)
+encoded: Callable[[Array], Any] = np.frompyfunc(lambda z: acb(z).real + acb(z).imag, 1, 1)
+_decoded = np.frompyfunc(lambda x, y: acb(x + y, x - y) / 2, 2, 1)
+_roots = np.frompyfunc(lambda above, below: (arb(above) / below).sqrt(), 2, 1)
+
+
+def ball_root(above: Any, below: Any) -> Array:
+    return np.asarray(_roots(above, below))
+
+
+def decoded(numbers: Array, real: bool = False) -> Array:
+    """The Hermitian matrices behind stored numbers."""
+    return np.asarray(balls((numbers + numbers.mT) / 2) if real else _decoded(numbers, numbers.mT))
 
 
 @contextmanager
@@ -58,6 +71,8 @@ def is_positive(matrix: Array) -> bool:
     """Whether a Hermitian matrix is 0, or some T brings T†·matrix·T within 1 of the identity."""
     if all(entry.is_zero() for entry in matrix.flat):
         return True
+    if len(matrix) == 1:
+        return bool(matrix[0, 0].real > 0)
     # In the approximate eigenbasis, floating point resolves even the smallest eigenvalues.
     basis = np.linalg.eigh(matrix.astype(complex))[1]
     matrix = product(basis.conj().T, matrix, basis)

@@ -6,14 +6,14 @@ s₁². So with α the largest s₁² of any cut, W = αI − ψψ† has 0 ⪯ 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bippt_bench.judge.mixture_and_witness import Witness
-from bippt_bench.layouts.layout import Layout
+from bippt_bench.layouts.find_structure import holding_a_ket
 from bippt_bench.physics.cuts import Array, schmidt_coefficients
-from bippt_bench.physics.hermitian import encode
+from bippt_bench.physics.spin_forms import as_blocks
 from bippt_bench.physics.states import ROUNDING, State
 
 
@@ -33,15 +33,18 @@ def fidelity_bound(
     """A lower bound, and its witness. `bound` is a measure's `from_fidelity`."""
     if (norm := float(np.linalg.norm(ket))) < 1e-100:
         return 0.0, None
-    ket, d = ket / norm, len(ket)
+    ket, d = ket / norm, state.size
+    is_symmetric = len(ket) < d
     first, second = schmidt_coefficients(ket, state.dims).T
     alpha = float(first.max() ** 2) + 100 * ROUNDING
-    detected = float(np.vdot(ket, state.rho @ ket).real) - alpha - 100 * ROUNDING
+    matrix = state.numbers[0] if is_symmetric else state.rho
+    detected = float(np.vdot(ket, matrix @ ket).real) - alpha - 100 * ROUNDING
     if detected <= 0:
         return 0.0, None
     most = alpha + float((first * second).max()) + 100 * ROUNDING
     lower, norm = bound(FidelityWitness(detected, alpha - 1 / d, math.sqrt(1 - 1 / d), most))
-    layout = Layout.dense(state.dims, real=not np.iscomplexobj(ket)).keeping([(0,)])
-    w = encode(np.outer(ket, -ket.conj() / norm)).ravel()
-    w[:: d + 1] += alpha / norm
-    return lower, Witness(layout, w, w[None], ket)
+    projector = np.outer(ket, -ket.conj() / norm)
+    layout = holding_a_ket(state.dims, is_symmetric, real=not np.iscomplexobj(ket))
+    w = layout.hold(as_blocks(projector, len(state.dims)) if is_symmetric else projector)
+    q = layout.lift(w, copy=False) + alpha / norm * layout.units
+    return lower, replace(Witness.shifted(layout, w, alpha / norm, q), ket=ket)

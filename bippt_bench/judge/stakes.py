@@ -68,7 +68,7 @@ class Stakes:
 
     def stored(self) -> dict[str, Any]:
         layout = self.witness.layout
-        cuts, q = as_mask(layout.cuts, len(layout.dims)), layout.entries(self.witness.multipliers)
+        cuts, q = as_mask(layout.cuts, len(layout.dims)), layout.written(self.witness.multipliers)
         return {"stakes": self.values, "cuts": cuts, "q": q}
 
     def prove(self, effects: Effects, sizes: Array) -> None:

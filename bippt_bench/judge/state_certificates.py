@@ -10,12 +10,10 @@ from bippt_bench.judge.certificate_file import SLACK, require
 from bippt_bench.judge.judgement import Judgement
 from bippt_bench.judge.measures import DEFAULT, MEASURES
 from bippt_bench.judge.measures.base import Measure
-from bippt_bench.judge.mixture_and_witness import Mixture, Witness, in_one_layout
+from bippt_bench.judge.mixture_and_witness import Mixture, Witness
+from bippt_bench.judge.old_certificates import upgrade
 from bippt_bench.judge.verdict import Judge
-from bippt_bench.layouts.layout import Layout
-from bippt_bench.layouts.stabilisers import Stabilisers
-from bippt_bench.layouts.total_spin import TotalSpin
-from bippt_bench.physics.cuts import Array, Dims, from_mask
+from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.pauli import pauli_settings
 from bippt_bench.physics.states import State
 
@@ -53,11 +51,9 @@ class Proof:
         state, proved, measure = self.state, self.proved, MEASURES[self.measure]
         figures = proved.lower, proved.upper, self.tol, state.allowance, self.verdict
         arrays = vars(Claim(state.name, *figures, state.dims, self.measure, self.settings)).copy()
-        if proved.witness is not None and proved.witness.ket is not None:
-            arrays["ket"] = proved.witness.ket
-        own = proved.witness and measure.stored_witness(proved.witness)
-        mixture, witness = in_one_layout(state.dims, proved.mixture, own)
-        arrays |= {"rho": state.rho} | mixture.layout.stored() | mixture.stored() | witness.stored()
+        arrays["spin_blocks" if state.is_in_spins else "rho"] = state.numbers
+        for proof in (proved.mixture, proved.witness):
+            arrays |= proof.stored() if proof else {}
         certificate_file.write(path, "state", arrays | measure.stored(state, proved))
 
 
@@ -70,18 +66,16 @@ def check_claim(arrays: dict[str, Array], exact: bool) -> Claim:
     require(claim.measure in MEASURES, "its measure is unknown.")
     measure = MEASURES[claim.measure]
     require(measure.takes_settings or not claim.settings, "its measure takes no settings.")
-    state = State(arrays["rho"], arrays["dims"].tolist(), "rho")
-    require(state.moved == 0 and arrays["rho"].shape == state.rho.shape, "rho is not a state.")
-    layout = _layout(state, arrays)
-    mixture, witness = Mixture.read(layout, arrays), Witness.read(layout, arrays)
+    state = _state(claim.dims, arrays)
+    mixture = Mixture.read(state.dims, arrays) if "sigma" in arrays else None
+    witness = Witness.read(state.dims, arrays) if "witness" in arrays else None
     claimed = Judgement(claim.lower, claim.upper, mixture, witness)
 
     effects = pauli_settings(state.dims, claim.settings)[0] if claim.settings else None
     judge = Judge(state, claim.measure, effects)
-    judge.admit(0.0, None)
-    if "ket" in arrays and effects is None and not witness.w.any():
-        judge.try_ket(arrays["ket"])
-    proved = judge.with_the_best(measure.recheck(judge.checker, claimed, arrays))
+    if "ket" in arrays and effects is None and witness is None:
+        witness = judge.try_ket(arrays["ket"]).witness
+    proved = measure.recheck(judge, claimed, arrays)
     _check_bounds(claim, proved)
 
     shown = replace(proved, lower=claim.lower, upper=claim.upper)
@@ -93,20 +87,24 @@ def check_claim(arrays: dict[str, Array], exact: bool) -> Claim:
         f"it states the verdict {claim.verdict!r}, but its bounds give {follows or 'none'}.",
     )
     if exact:
-        if proved.witness and not witness.w.any():  # it follows from the ket
-            witness = proved.witness
-        _prove_exactly(measure, replace(shown, mixture=mixture, witness=witness), claim, arrays)
+        held = replace(shown, mixture=mixture, witness=witness)
+        _prove_exactly(measure, state, held, claim, arrays)
     return claim
 
 
-def upgrade(stored: dict[str, Array]) -> dict[str, Array]:
-    """A certificate of any format as one of today's."""
-    arrays = {"measure": np.array(DEFAULT), "settings": np.array([], str)} | stored
-    if arrays["format"] < 5 and arrays["measure"] == DEFAULT:
-        by_tol = "ppt-mixture" if arrays["upper"] <= arrays["tol"] else "undecided"
-        if arrays["verdict"] == by_tol and arrays["lower"] <= arrays["allowance"]:
-            arrays["verdict"] = np.array(None)  # which leaves it to the bounds
-    return arrays
+def _state(dims: Dims, arrays: dict[str, Array]) -> State:
+    if "spin_blocks" in arrays:
+        numbers, n = arrays["spin_blocks"], len(dims)
+        blocks = [block[r : n + 1 - r, r : n + 1 - r] for r, block in enumerate(numbers)]
+        state = State(blocks, dims, "spin_blocks", decimals=None, spins=n)
+    else:
+        numbers = arrays["rho"]
+        state = State(numbers, dims, "rho")
+    is_same = (
+        numbers.shape == state.numbers.shape and np.abs(numbers - state.numbers).max() <= SLACK
+    )
+    require(state.moved == 0 and is_same, f"{state.name} is not a state.")
+    return state
 
 
 def _check_bounds(claim: Claim, proved: Judgement) -> None:
@@ -126,29 +124,19 @@ def _check_bounds(claim: Claim, proved: Judgement) -> None:
 
 
 def _prove_exactly(
-    measure: Measure, proved: Judgement, claim: Claim, arrays: dict[str, Array]
+    measure: Measure, state: State, proved: Judgement, claim: Claim, arrays: dict[str, Array]
 ) -> None:
-    from bippt_bench.judge.ball_arithmetic import hermitian, precisely
+    from bippt_bench.judge.ball_arithmetic import precisely
     from bippt_bench.judge.exact_proofs import ExactState
 
     with precisely():
-        exact = ExactState(hermitian(arrays["rho"]), arrays, claim.settings)
+        exact = ExactState(state.dims, state.numbers, arrays, claim.settings)
         measure.prove_upper(exact, proved)
         if proved.lower > 0 and proved.witness:
-            measure.prove_lower(exact, proved.witness, proved.lower)
-
-
-def _layout(state: State, arrays: dict[str, Array]) -> Layout:
-    kinds = arrays["classes"]
-    classes = tuple(tuple(np.flatnonzero(kinds == kind).tolist()) for kind in np.unique(kinds))
-    real = not any(np.iscomplexobj(arrays[name]) for name in ("sigma", "witness", "q"))
-    listed = from_mask(arrays["cuts"])
-    layout = Layout(state.dims, arrays["blocks"], classes, real)
-    if "stabilisers" in arrays:
-        words = tuple(map(str, arrays["stabilisers"]))
-        layout = Stabilisers(state.dims, layout.labels, classes, real, None, words)
-    if "period" in arrays:
-        period = arrays["period"]
-        require(period.dtype.kind in "iu" and not period.shape, "its period is no whole number.")
-        layout = TotalSpin(state.dims, layout.labels, classes, real, None, int(period))
-    return layout if listed == layout.cuts else layout.keeping(listed)
+            if proved.witness.ket is None:
+                measure.prove_lower(exact, proved.witness, proved.lower)
+            else:
+                figures = exact.fidelity_witness(proved.witness.ket)
+                exact.require_lower(
+                    figures.detected, measure.from_fidelity(figures)[0], proved.lower
+                )

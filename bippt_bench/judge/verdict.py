@@ -10,6 +10,7 @@ from bippt_bench.judge.fidelity_witness import fidelity_bound
 from bippt_bench.judge.judgement import Judgement
 from bippt_bench.judge.measures import DEFAULT, goal_named
 from bippt_bench.judge.mixture_and_witness import Witness
+from bippt_bench.layouts.layout import Layout
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.effects import Effects
 from bippt_bench.physics.states import State
@@ -36,6 +37,8 @@ class Judge:
         """The best bounds so far, with the raw figures of this answer."""
         if not isinstance(answer, Answer):
             raise BackendError(f"the backend yielded a {type(answer).__name__}, not an Answer.")
+        if isinstance(answer.layout, Layout) and not self._goal.suits(answer.layout):
+            raise BackendError("the answer's layout is not that of this measure. Use the task's.")
         return self.with_the_best(self._goal.judge(self.checker, answer))
 
     def try_ket(self, ket: Array) -> Judgement:
@@ -54,9 +57,8 @@ class Judge:
         old = self.best
         if old is not None and old.lower > new.lower:
             new = replace(new, lower=old.lower, witness=old.witness, stakes=old.stakes)
-        if old is not None and old.upper < new.upper:
-            new = replace(
-                new, upper=old.upper, mixture=old.mixture, decomposition=old.decomposition
-            )
+        if old is not None and (old.hides_a_miss, old.upper) < (new.hides_a_miss, new.upper):
+            kept = ("upper", "mixture", "decomposition", "hides_a_miss")
+            new = replace(new, **{name: getattr(old, name) for name in kept})
         self.best = new
         return new

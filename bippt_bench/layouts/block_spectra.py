@@ -31,40 +31,40 @@ class Blocks:
 
     @classmethod
     def stack(cls, parts: Sequence["Blocks"]) -> "Blocks":
-        """The blocks of `np.stack` of arrays that have the given blocks."""
+        """The blocks of a stack of arrays that have the given blocks, each padded with zeros."""
         by_size: dict[int, list[Array]] = {}
+        longest = max(parts, key=lambda part: part.length)
         for place, part in enumerate(parts):
             for group in part.groups:
-                by_size.setdefault(group.shape[1], []).append(group + place * part.length)
+                by_size.setdefault(group.shape[1], []).append(group + place * longest.length)
         groups = tuple(np.concatenate(by_size[size]) for size in sorted(by_size))
         for group in groups:
             group.setflags(write=False)
         changes = [part.change for part in parts]
         first = next(filter(None, changes), None)
         change = first.stack(changes) if first else None
-        return cls(groups, (len(parts), *parts[0].shape), parts[0].real, change)
+        return cls(groups, (len(parts), *longest.shape), parts[0].real, change)
 
     @cached_property
     def length(self) -> int:
         """How many positions there are."""
-        return math.prod(self.shape) if self._copies is None else len(self._copies)
+        return math.prod(self.shape)
+
+    @cached_property
+    def widths(self) -> Array:
+        """That of each block."""
+        return np.concatenate([np.full(len(group), group.shape[1]) for group in self.groups])
 
     @property
     def is_diagonal(self) -> bool:
         """Whether each position holds one eigenvalue."""
-        return self.groups[-1].shape[1] == 1 and self._copies is None
-
-    @cached_property
-    def copies(self) -> list[Array]:
-        """For each group, how often each block occurs in its whole matrix."""
-        if self._copies is None:
-            return [np.ones((len(group), 1), int) for group in self.groups]
-        return [self._copies[group[:, :1, 0]] for group in self.groups]
+        return bool(self.groups[-1].shape[1] == 1)
 
     def flat(self, stack: Array) -> Array:
         """The numbers that the groups point into."""
-        whole = stack if stack.shape == self.shape else np.broadcast_to(stack, self.shape)
-        return self.change.into(whole.ravel()) if self.change else whole.ravel()
+        if stack.shape != self.shape:
+            stack = np.broadcast_to(stack[..., : self.shape[-1]], self.shape)
+        return self.change.into(stack.ravel()) if self.change else stack.ravel()
 
     def stored(self, flat: Array) -> Array:
         """The inverse of `flat`."""
@@ -72,7 +72,7 @@ class Blocks:
 
     def owners(self, positions: Array) -> Array:
         """The number of the matrix that each position belongs to."""
-        return positions // (self.length // math.prod(self.shape[:-1]))
+        return positions // self.shape[-1]
 
     @staticmethod
     def hermitian(numbers: Array, real: bool) -> Array:
@@ -121,23 +121,49 @@ class Blocks:
         return self.join(bread @ filling @ bread for bread, filling in pairs)
 
     def eigenvalues(self, stack: Array) -> Array:
-        """The eigenvalues of every matrix along the last axis, in no special order."""
+        """The eigenvalues of every matrix along the last axis, in no special order.
+
+        A matrix with fewer than the others is filled up with its largest, or with 0.
+        """
+        return self.spectra(stack)[0]
+
+    def spectra(self, stack: Array) -> tuple[Array, Callable[[], Array]]:
+        """The `eigenvalues`, and what gives the least of each block at its diagonal's places."""
         flat = self.flat(stack)
         if self.is_diagonal:
-            return np.array(flat, float).reshape(self.shape)
+            table = np.array(flat, float).reshape(self.shape)
+            return table, lambda: table.min(axis=-1, keepdims=True) if self.change else table
         values = shared(lambda piece: np.linalg.eigvalsh(self._batch(flat, piece)), self.pieces)
-        return np.concatenate(values, axis=None)[self._by_matrix].reshape(*self.shape[:-1], -1)
+        places, owners, slots = self._diagonals
+        table = np.full((self.length // self.shape[-1], slots.max() + 1), -np.inf)
+        table[owners, slots] = np.concatenate(values, axis=None)
+        if table.size > len(slots):
+            table = np.where(np.isinf(table), table.max(axis=1, keepdims=True).clip(0), table)
+
+        def least() -> Array:
+            found = np.zeros(self.length)
+            found[places] = np.concatenate([own[:, 0].repeat(own.shape[1]) for own in values])
+            return found.reshape(self.shape)
+
+        return table.reshape(*self.shape[:-1], -1), least
+
+    def is_definite(self, stack: Array) -> bool:
+        """Whether all blocks are positive definite, which takes no decomposition."""
+        try:
+            for batch in self.split(stack):
+                np.linalg.cholesky(batch)
+        except np.linalg.LinAlgError:
+            return False
+        return True
 
     @cached_property
-    def _by_matrix(self) -> Array:
-        """The blocks' eigenvalues in the order of their matrices, each as often as it occurs."""
-        places = np.concatenate([group[:, :, 0].ravel() for group in self.groups])
-        order = np.argsort(self.owners(places), kind="stable")
-        return order if self._copies is None else order.repeat(self._copies[places[order]])
-
-    @property
-    def _copies(self) -> Array | None:
-        return self.change.copies if self.change else None
+    def _diagonals(self) -> tuple[Array, Array, Array]:
+        """For each diagonal entry: its position, its matrix, and its number within that."""
+        places = np.concatenate([group.diagonal(0, 1, 2).ravel() for group in self.groups])
+        owners = self.owners(places)
+        order, slots = np.argsort(owners, kind="stable"), np.empty(len(places), int)
+        slots[order] = np.arange(len(places)) - np.searchsorted(owners[order], owners[order])
+        return places, owners, slots
 
     def _batch(self, flat: Array, group: Array) -> Array:
         return self.hermitian(flat.take(group), self.real)

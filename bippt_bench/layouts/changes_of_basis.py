@@ -1,8 +1,8 @@
-"""Orthogonal maps from a stack's stored numbers to those that its blocks are made of."""
+"""Linear maps from a stack's stored numbers to those that its blocks are made of."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,6 @@ Sparse = Any
 class Change(ABC):
     """One change of basis for a whole stack, which it takes and gives as one flat vector."""
 
-    copies: Array | None = None  # for each new number, how often its block occurs; None is once
-
     @abstractmethod
     def into(self, stored: Array) -> Array:
         """The blocks' own numbers."""
@@ -28,7 +26,7 @@ class Change(ABC):
     @property
     @abstractmethod
     def matrix(self) -> Sparse:
-        """That of `into`, with each block times the root of its copies to keep it orthogonal."""
+        """That of `into`."""
 
     @classmethod
     @abstractmethod
@@ -45,7 +43,7 @@ class Convolution(Change):
             array.setflags(write=False)
 
     def into(self, stored: Array) -> Array:
-        stack = stored.reshape(self._count, -1).astype(float)
+        stack = stored.reshape(self._count, -1) * 1.0
         stack[self._rows] = hadamard(hadamard(stack[self._rows]) * self._signs) / stack.shape[1]
         return stack.ravel()
 
@@ -72,37 +70,27 @@ class Convolution(Change):
         return cls(np.concatenate([part._signs for _, part in placed]), rows, count * len(parts))
 
 
-class Rotation(Change):
-    """A sparse matrix."""
+class Rescaling(Change):
+    """Each number stands for an entry times a factor."""
 
-    copies: Array
-
-    def __init__(self, matrix: Sparse, copies: Array) -> None:
-        self._matrix, self.copies, self._roots = matrix.tocsr(), copies, np.sqrt(copies)
-        self._matrix.sum_duplicates()
-        for array in (self._matrix.data, self._matrix.indices, self._matrix.indptr, copies):
-            array.setflags(write=False)
+    def __init__(self, factors: Array) -> None:
+        self._factors = factors
 
     def into(self, stored: Array) -> Array:
-        return np.asarray(self._matrix @ stored / self._roots)
+        return np.asarray(stored / self._factors)
 
     def back(self, numbers: Array) -> Array:
-        return np.asarray(self._transposed @ (numbers * self._roots))
+        return np.asarray(numbers * self._factors)
 
     @property
     def matrix(self) -> Sparse:
-        return self._matrix
-
-    @cached_property
-    def _transposed(self) -> Sparse:
-        return self._matrix.T
-
-    @classmethod
-    def stack(cls, parts: Sequence["Rotation"]) -> "Rotation":
         from scipy import sparse
 
-        matrix = sparse.block_diag([part.matrix for part in parts], format="csr")
-        return cls(matrix, np.concatenate([part.copies for part in parts]))
+        return sparse.diags_array(1 / self._factors, format="csr")
+
+    @classmethod
+    def stack(cls, parts: Sequence["Rescaling"]) -> "Rescaling":
+        return cls(np.concatenate([part._factors for part in parts]))
 
 
 def hadamard(vectors: Array) -> Array:

@@ -1,23 +1,103 @@
 """Find blocks and permutation symmetry in a matrix."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from bippt_bench.layouts.layout import Classes, Layout, swapping, swaps
-from bippt_bench.physics.cuts import Array, Cut, Dims, transposed_positions
+from bippt_bench.layouts.entries import Entries
+from bippt_bench.layouts.layout import Layout
+from bippt_bench.layouts.stabilisers import Stabilisers, find_stabilisers
+from bippt_bench.layouts.total_spin import TotalSpin, period_of
+from bippt_bench.physics.cuts import (
+    Array,
+    Classes,
+    Cut,
+    Dims,
+    cuts,
+    from_mask,
+    transposed_positions,
+)
 from bippt_bench.physics.states import State
+from bippt_bench.physics.swaps import interchangeable, swapping, swaps
 
-NEGLIGIBLE = 1e-15  # the judge measures against the full state, so this decides speed alone
+KINDS = (Entries, Stabilisers, TotalSpin)  # the judge takes no other
+BLUR = 5e-14  # in the Frobenius norm: what rounding leaves of a structure that a matrix had
+NEGLIGIBLE = 1e-15  # the same for one entry
 HOPELESS = 2**26  # entries in one stack; no solver holds the dozens of stacks that it needs
 
 
-def find_layout(state: State) -> Layout:
-    """The smallest layout that holds `state` and that every partial transpose keeps in blocks."""
-    rho, dims, d = state.rho, state.dims, len(state.rho)
-    classes = _interchangeable(rho, dims)
-    dense = Layout(dims, np.zeros(d, int), classes, real=rho.dtype.kind == "f")
-    support = np.abs(rho) > NEGLIGIBLE
+class Structure:
+    """What a state has of blocks and symmetry, to within about `slack` in the Frobenius norm.
+
+    The judge measures against the state itself, so a mistake here would cost only speed.
+    """
+
+    def __init__(self, state: State, slack: float) -> None:
+        self._state, self._slack = state, max(slack, BLUR)
+        self._least = max(NEGLIGIBLE, slack / 2 / state.numbers.size**0.5)
+
+    @cached_property
+    def entries(self) -> Entries:
+        """The smallest layout of entries that every partial transpose keeps in blocks."""
+        state = self._state
+        return _in_blocks(np.abs(state.rho) > self._least, state.dims, state.is_real, self._classes)
+
+    @cached_property
+    def smallest(self) -> Layout:
+        state, dims = self._state, self._state.dims
+        if set(dims) == {2} and len(dims) > 2 and len(self._classes) == 1:
+            return self._in_spins
+        blocks = self.entries
+        is_large = len(blocks.cuts) * blocks.size > 2 * len(cuts(len(dims))) * blocks.d
+        if is_large and (stabilisers := find_stabilisers(state.rho, dims, self._slack)):
+            return stabilisers
+        return blocks
+
+    @property
+    def _in_spins(self) -> TotalSpin:
+        state = self._state
+        sizes = np.abs(state.numbers)
+        if not state.is_in_spins:  # the largest entry between each two numbers of excitations
+            ones = np.bitwise_count(np.arange(state.size))
+            order = np.argsort(ones, kind="stable")
+            starts = np.flatnonzero(np.diff(ones[order].astype(int), prepend=-1))
+            sizes = np.maximum.reduceat(sizes[order], starts)[:, order]
+            sizes = np.maximum.reduceat(sizes, starts, axis=1)[None]
+        return TotalSpin(state.dims, state.is_real, period_of(sizes, self._least))
+
+    @cached_property
+    def _classes(self) -> Classes:
+        state = self._state
+        if state.is_in_spins:
+            return (tuple(range(len(state.dims))),)
+        return interchangeable(state.rho, state.dims, self._slack)
+
+
+def least_layout(state: State) -> Layout:
+    """One that holds the identity, and can be measured against the state at little cost."""
+    if state.is_in_spins:
+        return TotalSpin(state.dims, True, len(state.dims) + 1)
+    return Entries.diagonal(state.dims)
+
+
+def holding_a_ket(dims: Dims, is_symmetric: bool, real: bool) -> Layout:
+    """One for its projector, in which all cuts but the first are idle."""
+    layout = TotalSpin(dims, real, period=1) if is_symmetric else Layout.dense(dims, real)
+    return layout.keeping([(0,)])
+
+
+def described(dims: Dims, real: bool, arrays: Mapping[str, Array]) -> Layout:
+    """The layout that a certificate's arrays describe."""
+    kind = TotalSpin if "period" in arrays else Stabilisers if "stabilisers" in arrays else Entries
+    layout, listed = kind.described(dims, real, arrays), from_mask(arrays["cuts"])
+    return layout if listed == layout.cuts else layout.keeping(listed)
+
+
+def _in_blocks(support: Array, dims: Dims, real: bool, classes: Classes) -> Entries:
+    d = len(support)
+    dense = Entries(dims, real, np.zeros(d, int), classes)
     if support[0].all():
         return dense
 
@@ -35,21 +115,6 @@ def find_layout(state: State) -> Layout:
                 labels = _merge(labels, *filled)
                 pairs = _pairs(labels)
     return replace(dense, labels=labels)
-
-
-def _interchangeable(rho: Array, dims: Dims) -> Classes:
-    """Group the parties whose exchange leaves rho unchanged."""
-    n, tensor = len(dims), rho.reshape(*dims, *dims)
-    classes: list[tuple[int, ...]] = []
-    for b in range(n):
-        for place, (a, *_) in enumerate(classes):
-            swapped = tensor.swapaxes(a, b).swapaxes(n + a, n + b)
-            if dims[a] == dims[b] and np.abs(swapped - tensor).max() <= NEGLIGIBLE:
-                classes[place] += (b,)
-                break
-        else:
-            classes.append((b,))
-    return tuple(classes)
 
 
 def _fill(pairs: tuple[Array, Array], dims: Dims, cut: Cut) -> tuple[Array, Array] | None:

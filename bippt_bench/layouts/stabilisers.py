@@ -5,23 +5,26 @@ makes it Hermitian. A partial transpose changes only its sign, so the span is cl
 them. The eigenvalues are the Walsh–Hadamard transform of the strings' coefficients.
 """
 
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from bippt_bench.errors import BackendError
 from bippt_bench.layouts.block_spectra import Blocks
 from bippt_bench.layouts.changes_of_basis import Convolution, hadamard
-from bippt_bench.layouts.layout import Layout, singletons
+from bippt_bench.layouts.layout import Layout, frozen
 from bippt_bench.physics.cuts import Array, Cut, Dims
+from bippt_bench.physics.hermitian import encode
 
 String = tuple[int, int]
 
 LETTERS = "IXZY"  # by x + 2z
-NEGLIGIBLE = 1e-13  # the judge measures against the full state, so this decides speed alone
+NEGLIGIBLE = 1e-13  # of a string's coefficient
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,29 +34,41 @@ class Stabilisers(Layout):
     Entry t is the eigenvalue where generator k is −1 if bit k of t is set, counting from the top.
     """
 
-    generators: tuple[str, ...] = ()
+    generators: tuple[str, ...]
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         n = len(self.dims)
-        is_diagonal = self.real and self.size == self.d and not self.symmetric
         is_spelt = all(len(word) == n and set(word) <= set(LETTERS) for word in self.generators)
-        if not (is_diagonal and is_spelt and set(self.dims) == {2} and len(self.generators) == n):
+        if not (self.real and is_spelt and set(self.dims) == {2} and len(self.generators) == n):
             raise BackendError("stabilisers need qubits, and one Pauli string for each of them.")
         strings = list(map(_string, self.generators))
         if len(_independent(strings)) < n or not _all_commute(strings):
             raise BackendError("a layout's stabilisers must commute, and be independent.")
+        super().__post_init__()
 
     @classmethod
-    def of(cls, dims: Dims, generators: tuple[str, ...]) -> "Stabilisers":
-        return cls(dims, np.arange(2 ** len(dims)), singletons(len(dims)), True, None, generators)
+    def described(cls, dims: Dims, real: bool, arrays: Mapping[str, Array]) -> Self:
+        return cls(dims, real, tuple(map(str, arrays["stabilisers"])))
 
-    def stored(self) -> dict[str, Any]:
-        return super().stored() | {"stabilisers": self.generators}
+    def description(self) -> dict[str, Any]:
+        return {"stabilisers": self.generators}
+
+    def keeping(self, working: Iterable[Cut]) -> Self:
+        kept = replace(self, working=tuple(working))
+        vars(kept)["_group"] = self._group
+        return kept
+
+    @cached_property
+    def identity(self) -> Array:
+        return frozen(np.ones(self.d))
+
+    @cached_property
+    def single(self) -> Blocks:
+        return Blocks((frozen(np.arange(self.d).reshape(-1, 1, 1)),), (self.d,), real=True)
 
     def blocks(self, cut: Cut) -> Blocks:
         if not cut:
-            return super().blocks(cut)
+            return self.single
         x, z, _ = self._group
         inside = sum(1 << (len(self.dims) - 1 - party) for party in cut)
         signs = _parity(x & z & inside)[None]
@@ -62,8 +77,8 @@ class Stabilisers(Layout):
     def pack(self, matrices: Array) -> Array:
         x, z, phase = self._group
         basis = np.arange(self.d)
-        entries = matrices[..., basis, basis ^ x[:, None]] * _parity(z[:, None] & basis)
-        return hadamard((phase * entries.sum(axis=-1)).real) / self.d
+        entries = encode(matrices[..., basis, basis ^ x[:, None]]) * _parity(z[:, None] & basis)
+        return hadamard(encode(phase.conj()) * entries.sum(axis=-1)) / self.d
 
     def unpack(self, stored: Array, cut: Cut = ()) -> Array:
         x, z, phase = self._group
@@ -82,20 +97,21 @@ class Stabilisers(Layout):
         return x, z, phase if phase.imag.any() else phase.real
 
 
-def find_stabilisers(rho: Array, dims: Dims) -> Stabilisers | None:
-    """The layout in which rho is diagonal, if all the Pauli strings in it commute."""
+def find_stabilisers(rho: Array, dims: Dims, slack: float) -> Stabilisers | None:
+    """The layout in which rho is diagonal to within `slack`, if its Pauli strings commute."""
     if set(dims) != {2}:
         return None
-    n, basis = len(dims), np.arange(len(rho))
+    n, basis, least = len(dims), np.arange(len(rho)), max(NEGLIGIBLE, slack)
     for masks in (basis[:2], basis):  # the first two rule out most states
         sizes = np.abs(hadamard(rho[basis, basis ^ masks[:, None]]))
-        if np.count_nonzero(sizes > NEGLIGIBLE) > len(rho):
+        if np.count_nonzero(sizes > least * math.sqrt(len(rho))) > len(rho):
             return None
-    strings = _independent([(x, z) for x, z in np.argwhere(sizes > NEGLIGIBLE).tolist()])
-    left_out = np.linalg.norm(sizes[sizes <= NEGLIGIBLE]) / np.sqrt(len(rho))
-    if not _all_commute(strings) or left_out > NEGLIGIBLE / 10:
+    least = max(NEGLIGIBLE, np.partition(sizes, -len(rho) - 1, axis=None)[-len(rho) - 1] * 4)
+    strings = _independent([(x, z) for x, z in np.argwhere(sizes > least).tolist()])
+    left_out = np.linalg.norm(sizes[sizes <= least]) / np.sqrt(len(rho))
+    if not _all_commute(strings) or left_out > slack:
         return None
-    return Stabilisers.of(dims, tuple(_word(string, n) for string in _completed(strings, n)))
+    return Stabilisers(dims, True, tuple(_word(string, n) for string in _completed(strings, n)))
 
 
 def _completed(strings: list[String], n: int) -> list[String]:

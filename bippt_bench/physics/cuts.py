@@ -1,7 +1,7 @@
 """Cuts of a system into two sides, and the partial transpose across one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import combinations
 from typing import Any
@@ -9,11 +9,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bippt_bench.errors import InputError
+from bippt_bench.errors import InputError, TooLarge
 
 Array = NDArray[Any]
 Cut = tuple[int, ...]
 Dims = tuple[int, ...]
+Classes = tuple[tuple[int, ...], ...]  # groups of parties that may be swapped
+Root = Callable[[Any, Any], Array]  # the square roots of ratios of whole numbers
+
+MOST_PARTIES = 12  # beyond these, all are qubits that may be swapped
+
+
+def float_root(above: Any, below: Any) -> Array:
+    return np.asarray(np.sqrt(np.asarray(above, float) / np.asarray(below, float)))
+
+
+def binomials(n: int) -> Array:
+    """As Python's own integers, since they pass 2⁶³."""
+    return np.array([math.comb(n, k) for k in range(n + 1)], object)
 
 
 @cache
@@ -23,12 +36,28 @@ def cuts(parties: int) -> tuple[Cut, ...]:
     >>> cuts(4)
     ((0,), (1,), (2,), (3,), (0, 1), (0, 2), (0, 3))
     """
+    require_few(parties)
     return tuple(
         side
         for size in range(1, parties // 2 + 1)
         for side in combinations(range(parties), size)
         if 2 * size < parties or side[0] == 0
     )
+
+
+def listed_cuts(parties: int) -> tuple[Cut, ...]:
+    """Every cut, or beyond twelve parties the first of each size."""
+    if parties <= MOST_PARTIES:
+        return cuts(parties)
+    return tuple(tuple(range(size)) for size in range(1, parties // 2 + 1))
+
+
+def require_few(parties: int) -> None:
+    if parties > MOST_PARTIES:
+        raise TooLarge(
+            f"a state of {parties} qubits is held only in blocks of total spin. Its whole matrix, "
+            f"and all its cuts, are on offer up to {MOST_PARTIES} qubits."
+        )
 
 
 def other_side(cut: Cut, parties: int) -> Cut:
@@ -48,9 +77,11 @@ def from_mask(mask: Array) -> tuple[Cut, ...]:
 def cut_name(cut: Cut, parties: int) -> str:
     """A cut as physicists write it.
 
-    >>> cut_name((1,), 3)
-    'B|AC'
+    >>> cut_name((1,), 3), cut_name((0, 1), 50)
+    ('B|AC', '2|48')
     """
+    if parties > MOST_PARTIES:
+        return f"{len(cut)}|{parties - len(cut)}"
     sides = (cut, other_side(cut, parties))
     return "|".join("".join(chr(ord("A") + party) for party in side) for side in sides)
 
@@ -86,15 +117,27 @@ def transposed_positions(rows: Array, columns: Array, dims: Dims, cut: Cut) -> t
 
 
 def schmidt_coefficients(ket: Array, dims: Dims) -> Array:
-    """The two largest across each cut.
+    """The two largest across each cut, or for a symmetric ket across one of each size.
+
+    A symmetric ket of n qubits has n + 1 amplitudes, one for each Dicke state.
 
     >>> schmidt_coefficients(np.array([0.6, 0, 0, 0.8]), (2, 2))
     array([[0.8, 0.6]])
     """
-    tensor, n = ket.reshape(dims), len(dims)
-    sides = ((cut + other_side(cut, n), math.prod(dims[p] for p in cut)) for cut in cuts(n))
-    matrices = (tensor.transpose(axes).reshape(rows, -1) for axes, rows in sides)
-    return np.array([np.linalg.svd(matrix, compute_uv=False)[:2] for matrix in matrices])
+    return np.array([np.linalg.svd(one, compute_uv=False)[:2] for one in folded(ket, dims)])
+
+
+def folded(ket: Array, dims: Dims, root: Root = float_root) -> Iterator[Array]:
+    """The ket as a matrix across each of those cuts."""
+    n = len(dims)
+    if len(ket) == n + 1:
+        for k in range(1, n // 2 + 1):
+            ones = np.add.outer(range(k + 1), range(n - k + 1))
+            yield ket[ones] * root(np.outer(binomials(k), binomials(n - k)), binomials(n)[ones])
+    else:
+        for cut in cuts(n):
+            rows = math.prod(dims[party] for party in cut)
+            yield ket.reshape(dims).transpose(cut + other_side(cut, n)).reshape(rows, -1)
 
 
 def relabelling(dims: Dims, order: Sequence[int]) -> Array:

@@ -1,37 +1,33 @@
 """Density matrices that know their parties, and the checks that admit them."""
 
+import copy
 import math
-import operator
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bippt_bench.errors import InputError
+from bippt_bench.physics import spin_forms
 from bippt_bench.physics.cuts import Array, Dims
+from bippt_bench.physics.dims import check_dims, check_size, commas, own_dims, usual_dims
 from bippt_bench.physics.input_rounding import (
     FEWEST_DIGITS,
     MOST_DIGITS,
     looks_rounded,
     rounding_error,
 )
+from bippt_bench.physics.local_noise import GENERATORS, on_every_qubit
+from bippt_bench.physics.swaps import entry_orbits, interchangeable
+from bippt_bench.physics.total_spin import MOST_QUBITS, identity_blocks, whole_matrix
 
-MAX_SIZE = 4096
 ROUNDING = 1e-12  # a matrix this near to a state is one
 
 # How far a measured or typed matrix may stray and still be taken for a state.
 MAX_ASYMMETRY = 1e-3
 MAX_TRACE_ERROR = 1e-2
 MIN_EIGENVALUE = -0.1
-
-# The only sizes whose parties are assumed. Any other is as often a spin, a mode or larger parties.
-USUAL_DIMS: dict[int, Dims] = {d**n: (d,) * n for d in (2, 3, 5) for n in (2, 3)}
-MOST_LISTED = 8  # ways to split a size, in one message
-VECTORISED = "this is a superoperator or a vectorised operator. Give the state."
-
-
-class DimsNeeded(InputError):
-    """The numbers may be a state, and only the user can say of which parties."""
 
 
 class State:
@@ -46,6 +42,9 @@ class State:
     `decimals=None` says that a formula gave the numbers, however short they are.
     `notes` says what was assumed.
 
+    With `spins`, it describes so many qubits in the basis of total spin. Its `numbers` are then
+    its blocks, and `rho` is built on demand, up to twelve qubits. Otherwise they are `rho`.
+
     >>> State([1, 0, 0, 1], normalize=True).dims
     (2, 2)
     """
@@ -58,22 +57,32 @@ class State:
         *,
         normalize: bool = False,
         decimals: int | None = 0,
+        spins: int | None = None,
     ) -> None:
         try:
-            numbers = _numbers(matrix)
+            if spins is None:
+                numbers = _numbers(matrix)
+                own = own_dims(matrix)
+                if dims is None and len(own) > 1:
+                    dims = own
+                size = len(numbers)
+                self.dims = usual_dims(size, own) if dims is None else check_dims(dims, size)
+                if numbers.ndim == 1 and not normalize:
+                    _check_amplitudes(numbers)
+            else:
+                self.dims = dims = _qubits(spins, dims)
+                numbers = _in_spins(matrix, spins)
             given = np.outer(numbers, numbers.conj()) if numbers.ndim == 1 else numbers
             given = given if given.imag.any() else given.real.copy()
-            own = _own_dims(matrix)
-            if dims is None and len(own) > 1:
-                dims = own
-            size = len(given)
-            self.dims = _usual_dims(size, own) if dims is None else _check_dims(dims, size)
-            if numbers.ndim == 1 and not normalize:
-                _check_amplitudes(numbers)
-            self.rho, self.moved = _nearest_state(given, normalize)
+            weights = np.ones(1) if spins is None else spin_forms.weights(given, spins)
+            if weights.max() > 1:
+                given = weights[:, None] * given
+            nearest, self.moved = _nearest_state(given, normalize)
         except InputError as error:
             raise type(error)(f"{name}: {error}") from None
-        self.rho.setflags(write=False)
+        if self.moved:
+            nearest = _with_structure_of(given, nearest, self.dims if spins is None else ())
+        self._hold(nearest if spins is None else spin_forms.as_blocks(nearest, spins))
         self.name = name
         trace = float(np.trace(given).real)
         inexact = self.moved or ROUNDING < abs(trace - 1) <= MAX_TRACE_ERROR
@@ -83,11 +92,11 @@ class State:
         slip = rounding_error(numbers, shown if printed else 0)
         if numbers.ndim == 1:  # from the ket's error to its projector's
             slip *= 2 * math.sqrt(trace) + slip
-        self.rounding = slip / trace
+        self.rounding = float(slip * weights.max() / trace)
         self.allowance = max(self.moved, self.rounding) if evident or printed else 0.0
         self.notes: tuple[str, ...] = ()
         if dims is None:
-            self.notes += (f"no dims were given, so {_commas(self.dims)} is assumed.",)
+            self.notes += (f"no dims were given, so {commas(self.dims)} is assumed.",)
         if self.allowance:
             cause = (
                 f"not exactly a state, so the nearest state is used, {self.moved:.2g} away. "
@@ -99,6 +108,57 @@ class State:
 
     def __repr__(self) -> str:
         return f"State(name={self.name!r}, dims={self.dims})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "rho"}
+
+    @cached_property
+    def rho(self) -> Array:
+        """The whole matrix. Raises TooLarge beyond twelve qubits."""
+        rho = whole_matrix(self.numbers)
+        rho.setflags(write=self.numbers.flags.writeable)
+        return rho
+
+    @property
+    def size(self) -> int:
+        """That of the whole matrix."""
+        return math.prod(self.dims)
+
+    @property
+    def is_real(self) -> bool:
+        return not np.iscomplexobj(self.numbers)
+
+    @property
+    def is_in_spins(self) -> bool:
+        return self.numbers.ndim == 3
+
+    def stored(self, layout: Any) -> Array:
+        """Its numbers in a `bb.Layout`."""
+        return np.asarray(layout.average(layout.hold(self.numbers)))
+
+    def with_noise(self, white: float = 0.0, **local: float) -> "State":
+        """After `damping`, `dephasing` and `depolarising` on every qubit, and then white noise."""
+        if not (local.keys() <= GENERATORS.keys() and all(0 <= p <= 1 for p in local.values())):
+            raise InputError(f"local noise is one of {', '.join(GENERATORS)}, from 0 to 1.")
+        if not 0 <= white <= 1:
+            raise InputError("white noise is a share, from 0 to 1.")
+        if any(local.values()) and set(self.dims) != {2}:
+            raise InputError(f"{self.name}: local noise acts on qubits. Use white noise.")
+        numbers = self.numbers
+        for kind in GENERATORS:
+            if local.get(kind):
+                numbers = on_every_qubit(numbers, kind, local[kind])
+                numbers = numbers + numbers.conj().mT
+                numbers /= np.trace(numbers, axis1=-2, axis2=-1).sum().real
+        one = identity_blocks(len(self.dims)) if self.is_in_spins else np.eye(self.size)
+        noisy = copy.copy(self)
+        noisy._hold((1 - white) * numbers + white * one / float(self.size))
+        return noisy
+
+    def _hold(self, numbers: Array) -> None:
+        """Two qubits have no use for blocks."""
+        self.numbers = numbers if len(self.dims) > 2 else whole_matrix(numbers)
+        self.numbers.setflags(write=False)
 
 
 def gathered_notes(states: Iterable[State]) -> list[str]:
@@ -113,59 +173,10 @@ def gathered_notes(states: Iterable[State]) -> list[str]:
     ]
 
 
-def check_size(size: int) -> None:
-    """Refuse a matrix size before anything of that size is allocated."""
-    if size > MAX_SIZE:
-        shown = size if size <= 10**12 else "over 10¹²"
-        raise InputError(
-            f"a state of size {shown} is beyond the limit of {MAX_SIZE}. "
-            "Use fewer or smaller parties."
-        )
-
-
-def ask_for_dims(size: int, cause: str = "needs dims") -> InputError:
-    """The refusal of a state without dims, which lists those that it could have."""
-    ways = sorted(_splits(size), key=lambda dims: (len(set(dims)), -len(dims), dims))
-    if not (options := [f"--dims {_commas(dims)}" for dims in ways if len(dims) > 1]):
-        return InputError(
-            f"a {size} × {size} matrix cannot be split into parties. "
-            "Its size must be a product of two or more party sizes."
-        )
-    if len(options) > MOST_LISTED:
-        options[MOST_LISTED - 2 :] = [f"one of {len(options) - MOST_LISTED + 2:,} more"]
-    return DimsNeeded(
-        f"this {size} × {size} matrix {cause}. Give the parties' sizes, leftmost Kronecker factor "
-        f"first: {' or '.join(options)} (in Python, dims=). A single spin or mode is none of "
-        "these, and nor is a state in the basis of total spin."
-    )
-
-
-def _splits(size: int) -> Iterator[Dims]:
-    """Every way to write the size as a product, in every order."""
-    yield (size,)
-    for first in range(2, size // 2 + 1):
-        if size % first == 0:
-            yield from ((first, *rest) for rest in _splits(size // first))
-
-
 def onto_simplex(rising: Array) -> Array:
     """The nearest probabilities: all values fall by one amount, and each stops at zero."""
     excess = (np.cumsum(rising[::-1]) - 1) / np.arange(1, len(rising) + 1)
     return np.asarray(np.maximum(rising - excess.max(), 0))
-
-
-def _commas(dims: Sequence[int]) -> str:
-    return ",".join(map(str, dims))
-
-
-def _own_dims(matrix: Any) -> Sequence[int]:
-    """The dims that a QuTiP or Qiskit object declares. An array declares none."""
-    dims = getattr(matrix, "dims", None)
-    if hasattr(matrix, "full") and dims is not None:
-        if matrix.issuper or matrix.isoperket or matrix.isoperbra:
-            raise InputError(VECTORISED)
-        return tuple(dims[1] if matrix.isbra else dims[0])
-    return dims()[::-1] if callable(dims) else ()  # Qiskit lists subsystems from the right
 
 
 def _numbers(matrix: Any) -> Array:
@@ -197,34 +208,27 @@ def _numbers(matrix: Any) -> Array:
     return array if array.imag.any() else array.real
 
 
+def _qubits(spins: int, dims: Sequence[int] | None) -> Dims:
+    if not isinstance(spins, int | np.integer) or not 2 <= spins <= MOST_QUBITS:
+        raise InputError(f"spins is the number of qubits, from 2 to {MOST_QUBITS}, not {spins!r}.")
+    if dims is not None and tuple(dims) != (2,) * spins:
+        raise InputError("dims are for the product basis, and spins for another. Give only one.")
+    return (2,) * spins
+
+
+def _in_spins(matrix: Any, spins: int) -> Array:
+    """A ket or a matrix, from any of the forms that people use."""
+    if isinstance(matrix, list | tuple) and any(len(getattr(x, "shape", ())) == 2 for x in matrix):
+        blocks = [x.full() if hasattr(x, "full") else x for x in matrix]
+        matrix = spin_forms.along_the_diagonal(blocks, spins)
+    elif isinstance(matrix, np.ndarray) and matrix.shape == ((spins + 1) ** 2,):
+        matrix = matrix.reshape(spins + 1, -1)
+    own_dims(matrix)  # which refuses a vectorised operator
+    return spin_forms.ket_or_matrix(_numbers(matrix), spins)
+
+
 def _oblong(array: Array) -> bool:
     return len(set(array.shape)) > 1
-
-
-def _usual_dims(size: int, own: Sequence[int]) -> Dims:
-    if own:
-        raise ask_for_dims(size, "is declared as a single party")
-    if size not in USUAL_DIMS:
-        raise ask_for_dims(size)
-    return USUAL_DIMS[size]
-
-
-def _check_dims(dims: Sequence[int], size: int) -> Dims:
-    try:
-        checked = tuple(map(operator.index, dims))
-    except TypeError:
-        raise InputError(f"dims must be whole numbers such as (2, 2, 2), not {dims!r}.") from None
-    check_size(math.prod(checked))
-    if len(checked) < 2 or min(checked) < 2:
-        raise InputError(
-            f"dims {_commas(checked)} must list two or more parties, each of size 2 or more."
-        )
-    if math.prod(checked) != size:
-        raise InputError(
-            f"dims {_commas(checked)} make a size of {math.prod(checked)}, but the matrix is "
-            f"{size} × {size}. Give dims whose product is {size}."
-        )
-    return checked
 
 
 def may_be_populations(vector: Array) -> bool:
@@ -284,3 +288,20 @@ def _is_positive(rho: Array) -> bool:
     except np.linalg.LinAlgError:
         return False
     return True
+
+
+def _with_structure_of(given: Array, nearest: Array, dims: Dims) -> Array:
+    """The nearest state has the blocks and the swaps of the given matrix, but for rounding."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    if not given[0].all():
+        labels = connected_components(csr_array(given != 0), directed=False)[1]
+        nearest = nearest * (labels[:, None] == labels)
+    if dims and len(classes := interchangeable(given, dims, 0.0)) < len(dims):
+        basis = np.arange(len(given))
+        orbits = entry_orbits(basis[:, None], basis[None], dims, classes)
+        first = np.unique(orbits, return_index=True)[1]
+        nearest = nearest.ravel()[first][orbits]
+        nearest = (nearest + nearest.conj().T) / 2
+    return nearest

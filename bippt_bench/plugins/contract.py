@@ -4,7 +4,8 @@ import math
 import time
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -15,10 +16,10 @@ from bippt_bench.errors import validated
 from bippt_bench.judge.answer import Answer
 from bippt_bench.judge.measures import DEFAULT, goal_named
 from bippt_bench.judge.measures.base import Goal, Shape
-from bippt_bench.layouts.find_structure import find_layout
+from bippt_bench.layouts.entries import Entries
+from bippt_bench.layouts.find_structure import Structure
 from bippt_bench.layouts.layout import Layout
-from bippt_bench.layouts.stabilisers import find_stabilisers
-from bippt_bench.layouts.total_spin import find_total_spin
+from bippt_bench.layouts.total_spin import TotalSpin
 from bippt_bench.physics.cuts import Array, Cut, cuts
 from bippt_bench.physics.effects import Effects
 from bippt_bench.physics.states import State
@@ -41,6 +42,8 @@ class Task:
     threads: int | None = None  # what the run may use; None leaves it to the libraries
     structure: bool = True  # False offers only the dense layout
     lower: float = 0.0  # the judge's lower bound so far; renewed with `gap`
+    averages: bool = True  # whether a structure that holds to a small part of `tol` will do
+    structure_seconds: float = 0.0  # that the search for it has taken so far
 
     @property
     def shape(self) -> Shape:
@@ -53,24 +56,38 @@ class Task:
         return cuts(len(self.state.dims))
 
     @cached_property
-    def layout(self) -> Layout:
-        """The compact form that the state's blocks and symmetry allow."""
-        if self.effects is not None:  # which need not share them
-            return Layout.dense(self.state.dims, real=False)
-        if not self.structure:
-            return Layout.dense(self.state.dims, real=self.state.rho.dtype.kind == "f")
-        return find_layout(self.state)
+    def layout(self) -> Entries:
+        """The entries that the state's blocks and symmetry leave to be stored."""
+        with self._searching():
+            self.state.rho  # noqa: B018, which raises where there are too many entries
+            if self.effects is not None:  # which need not share them
+                return Layout.dense(self.state.dims, real=False)
+            if not self.structure:
+                return Layout.dense(self.state.dims, self.state.is_real)
+            return self._found.entries
 
     @cached_property
     def smallest_layout(self) -> Layout:
         """`layout`, or one of stabilisers or of total spin, which have no entries to index."""
-        blocks, dims = self.layout, self.state.dims
         if not self.structure or self.effects is not None:
-            return blocks
-        is_large = len(blocks.cuts) * blocks.size > 2 * len(self.cuts) * blocks.d
-        if is_large and (stabilisers := find_stabilisers(self.state.rho, dims)):
-            return stabilisers
-        return find_total_spin(blocks) or blocks
+            return self.layout
+        with self._searching():
+            layout, shape = self._found.smallest, self.shape
+        if isinstance(layout, TotalSpin):
+            has_norm = shape.quadratic or shape.fixed_trace
+            return replace(layout, all_sectors=shape.caps_p, discounts=has_norm)
+        return layout
+
+    @cached_property
+    def _found(self) -> Structure:
+        slack = goal_named(self.measure).slack(self.tol, self.state.size)
+        return Structure(self.state, slack if self.averages else 0.0)
+
+    @contextmanager
+    def _searching(self) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.structure_seconds += time.perf_counter() - start
 
     def remaining(self) -> float:
         """Seconds until the time limit. Yield an answer once this is no longer positive."""
@@ -120,7 +137,10 @@ class Backend(Plugin):
         """
 
     def leading_ket(self, task: Task) -> Array | None:
-        """A ket ψ. The judge tries its witness αI − ψψ† first, even if the task is refused."""
+        """A ket ψ. The judge tries its witness αI − ψψ† first, even if the task is refused.
+
+        For a state in blocks of total spin, it has an amplitude for each Dicke state.
+        """
         return None
 
     def memory(self, task: Task) -> float:
@@ -128,7 +148,7 @@ class Backend(Plugin):
 
         Infinity says that the task is beyond the method.
         """
-        return 24.0 * len(task.cuts) * task.state.rho.nbytes
+        return 24.0 * len(task.cuts) * task.state.size**2 * task.state.numbers.itemsize
 
     def compile(self, task: Task) -> None:
         """Do cacheable work such as compilation, which no time limit and no report charges."""

@@ -11,7 +11,8 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
-from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_SIZE, MAX_TRACE_ERROR
+from bippt_bench.physics.dims import MAX_SIZE
+from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_TRACE_ERROR
 
 Form = Literal[
     "matrices",

@@ -13,7 +13,8 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
-from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_SIZE, DimsNeeded, State, check_size
+from bippt_bench.physics.dims import MAX_SIZE, DimsNeeded, check_size
+from bippt_bench.physics.states import MAX_ASYMMETRY, State
 from bippt_bench.reading.array_forms import SMALLEST, Ambiguous, Arrangement, Form, choose
 from bippt_bench.reading.arrays import (
     STATE_NAME,
@@ -97,12 +98,12 @@ def _load_half(file: OpenedFile, pair: tuple[Path, Path], request: Request) -> l
     other, part = (imaginary, "imaginary") if file.path == real else (real, "real")
     with OpenedFile(other) as second:
         alone = _attempt(file, None, request)
-        if isinstance(alone, list) and any(np.iscomplexobj(state.rho) for state in alone):
+        if isinstance(alone, list) and not all(state.is_real for state in alone):
             return alone
         first, last = (file, second) if file.path == real else (second, file)
         joined = _attempt(first, last, request)
         if isinstance(joined, list | DimsNeeded):
-            is_real = isinstance(joined, list) and all(np.isrealobj(x.rho) for x in joined)
+            is_real = isinstance(joined, list) and all(state.is_real for state in joined)
             if is_real and isinstance(alone, list) and first is file:  # the other is all zeros
                 return alone
             raise InputError(

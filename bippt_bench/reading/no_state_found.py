@@ -9,7 +9,8 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.physics.states import DimsNeeded, State, may_be_populations
+from bippt_bench.physics.dims import DimsNeeded
+from bippt_bench.physics.states import State, may_be_populations
 from bippt_bench.reading.array_forms import (
     SAMPLE,
     SMALLEST,

@@ -10,7 +10,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Dims
-from bippt_bench.physics.states import USUAL_DIMS, ask_for_dims
+from bippt_bench.physics.dims import USUAL_DIMS, ask_for_dims
 from bippt_bench.reading.arrays import Found, Place, StoredArray, Unreadable, spell
 
 _WORD = r"dims?|dimensions?|subsystems?|levels|part(?:y|ies)[ _]sizes|(?-i:d_?[A-E])"

@@ -14,13 +14,14 @@ from typing import Any, Literal
 import numpy as np
 
 from bippt_bench import interrupts, machine, progress
-from bippt_bench.errors import BackendError, InputError, OutOfTime, StateChanged
+from bippt_bench.errors import BackendError, InputError, OutOfTime, StateChanged, TooLarge
 from bippt_bench.judge.answer import Answer, Guarantee
 from bippt_bench.judge.judgement import Judgement
 from bippt_bench.judge.measures import DEFAULT, goal_named
 from bippt_bench.judge.measures.distance import TOUCHING
-from bippt_bench.judge.ppt_across_one_cut import whole_state_answers
+from bippt_bench.judge.ppt_across_one_cut import measured_party_answers, whole_state_answers
 from bippt_bench.judge.verdict import Judge
+from bippt_bench.physics.states import State
 from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.registry import DEFAULT_BACKEND, installed
 from bippt_bench.thread_pool import using
@@ -29,6 +30,7 @@ Status = Literal["converged", "iteration-limit", "time-limit", "refused", "faile
 Phase = Literal["loading", "structure", "compiling", "started", "judging", "judged"]
 
 SMALL = 16  # the size of a state that is solved in milliseconds
+FEW_ENTRIES, FEW_NUMBERS = 256, 2**20  # the size of a matrix and of a stack that are quickly built
 MOST_WEIGHTS = 15  # beyond five parties a plot of the weights shows nothing
 FIRST_TOL, FIRST_TIME = 0.05, 0.5  # the shares of a measure that another starts from
 FULL_TRACE = 300  # answers that are all traced; later ones are thinned geometrically
@@ -76,6 +78,7 @@ class Run:
     compile_seconds: float = 0.0  # the part of set-up that a later run is spared
     structure_seconds: float = 0.0  # only where the time limit is the backend's own
     judge_seconds: float = 0.0
+    averaged: float = 0.0  # how far the state lies from the layout of the last answer
     judgement: Judgement | None = None
     answer: Answer | None = None  # the last one, as the backend gave it
     guarantee: Guarantee | None = None
@@ -116,7 +119,7 @@ class Run:
         return self.heeds_allowance and task.state.allowance > 0 and task.measure != DEFAULT
 
     def _execute(self, watch: Callable[[Phase], None]) -> None:
-        backend, task, goal = self.backend, self.task, goal_named(self.task.measure)
+        backend, task = self.backend, self.task
         judge = Judge(task.state, task.measure, task.effects, task.hedge)
         if task.measure not in backend.measures:
             raise InputError(f"{backend.name} cannot compute the {task.measure}. Use auto.")
@@ -124,13 +127,35 @@ class Run:
             raise InputError(f"{backend.name} cannot work from a few settings. Use auto.")
         watch("structure")
         own = self._own_task()
+        try:
+            self._run(judge, own, watch)
+        except TooLarge as error:
+            self.status, self.message = (
+                "refused",
+                f"{backend.name} cannot take it: {error} Use auto.",
+            )
+        if self.seeks_verdict and (best := judge.best) and best.witness and best.mixture:
+            self._improve_first_bounds(judge, best)
+
+    def _improve_first_bounds(self, judge: Judge, best: Judgement) -> None:
+        """Where no answer has passed the ket's lower bound, none may be near the upper one."""
+        if self.task.measure == DEFAULT and best.witness and best.witness.ket is not None:
+            for answer in measured_party_answers(self.task.state, best.upper):
+                figures = {name: getattr(best, name) for name in ("error", "violation", "weights")}
+                self.judgement = replace(judge(answer), **figures)
+
+    def _run(self, judge: Judge, own: Task, watch: Callable[[Phase], None]) -> None:
+        backend, task, goal = self.backend, self.task, goal_named(self.task.measure)
+        if not self.charges_judging:
+            self._find_structure(own)
         watch("started")
         start = time.perf_counter()
-        if (needed := backend.memory(own)) > own.memory_limit:
-            self.status, self.message = "refused", _refusal(backend, own, needed)
+        if refusal := _refusal(backend, own):
+            self.status, self.message = "refused", refusal
             self._deadline = own.deadline = start + (self.time_limit or math.inf)
             self._try_without_solver(judge, own, watch)
             return
+        start += self._searched(own)
         self._compile(own, watch)
         self._deadline = start + self.compile_seconds + (self.time_limit or math.inf)
         own.deadline = self._deadline
@@ -145,12 +170,13 @@ class Run:
             self.setup_seconds = time.perf_counter() - start - self.judge_seconds
             return
         answers = backend.solve(own)
+        start += self._searched(own)
         self.setup_seconds = time.perf_counter() - start - self.judge_seconds
         if not isinstance(answers, Iterator):
             raise BackendError(f"{backend.name}.solve must yield its answers, not return them.")
 
         traced = 0
-        for count, answer in enumerate(self._to_be_judged(self._timed(answers))):
+        for count, answer in enumerate(self._to_be_judged(self._timed(answers, own))):
             self.answer = answer
             with self._judging(own, watch):
                 point = self._judge(judge, answer)
@@ -163,7 +189,7 @@ class Run:
                 break
             if self.seconds > self.enough_seconds:
                 break
-        if not np.array_equal(own.state.rho, task.state.rho):
+        if _was_changed(own.state, task.state):
             raise StateChanged(f"{backend.name} changed the state, which is read-only. Copy it.")
         is_late = time.perf_counter() >= min(self._deadline, own.deadline)
         if self.status != "converged" and is_late:
@@ -174,13 +200,28 @@ class Run:
     def _own_task(self) -> Task:
         """The backend works on a copy, so that nothing it does can change what is judged."""
         own = copy.deepcopy(self.task)
-        own.state.rho.setflags(write=not self.guarded)
+        own.state.numbers.setflags(write=not self.guarded)
         own.memory_limit = min(own.memory_limit, _free_memory(own))
-        if not self.charges_judging:  # the search is our work, and the same for every backend
-            start = time.perf_counter()
-            _ = own.smallest_layout.size
-            self.structure_seconds = time.perf_counter() - start
         return own
+
+    def _find_structure(self, own: Task) -> None:
+        """The search is our work, and the same for every backend. So is building a small layout."""
+        start, layout = time.perf_counter(), own.smallest_layout
+        if own.state.size <= FEW_ENTRIES:
+            _ = own.state.rho
+        if len(layout.cuts) * layout.row_size <= FEW_NUMBERS:
+            _ = layout.both, layout.total(layout.units)
+        self.structure_seconds = own.structure_seconds = time.perf_counter() - start
+
+    def _searched(self, own: Task) -> float:
+        """The seconds of any further search that the backend has just asked for, to be let off."""
+        if self.charges_judging:
+            return 0.0
+        seconds = own.structure_seconds - self.structure_seconds
+        self.structure_seconds += seconds
+        self._deadline += seconds
+        own.deadline += seconds
+        return seconds
 
     def _compile(self, own: Task, watch: Callable[[Phase], None]) -> None:
         if type(self.backend).compile is Backend.compile:
@@ -208,7 +249,8 @@ class Run:
             overtime = max(OVERTIME * (now - start), LEAST_OVERTIME)
             self._deadline = own.deadline = min(self._deadline, now + overtime)
             self.status, own.tol = "converged", min(tol, TOUCHING / 2)
-        is_open = self.seeks_verdict and goal.is_open(own.state, proved) and own.gap > own.tol
+        may_close = own.gap > own.tol or proved.hides_a_miss
+        is_open = self.seeks_verdict and goal.is_open(own.state, proved) and may_close
         return not is_open or now >= self._deadline
 
     def _try_without_solver(self, judge: Judge, own: Task, watch: Callable[[Phase], None]) -> None:
@@ -275,7 +317,7 @@ class Run:
         best = self.judgement = judge.admit(proved.lower, proved.witness)
         own.start, own.lower, own.gap = run.answer, best.lower, best.upper - best.lower
 
-    def _timed(self, answers: Iterator[Answer]) -> Iterator[Answer]:
+    def _timed(self, answers: Iterator[Answer], own: Task) -> Iterator[Answer]:
         while True:
             interrupts.check()
             start = time.perf_counter()
@@ -288,11 +330,12 @@ class Run:
                     self.status = "time-limit"
                 return
             finally:
-                self.seconds += time.perf_counter() - start
+                self.seconds += time.perf_counter() - start - self._searched(own)
             yield answer
 
     def _judge(self, judge: Judge, answer: Answer) -> Point:
         proved = self.judgement = judge(answer)
+        self.averaged = judge.checker.outside
         self.iterations = operator.index(answer.iterations)
         self.guarantee = answer.guarantee and _plain(answer.guarantee)
         weights = [] if proved.weights is None else proved.weights.tolist()
@@ -316,7 +359,7 @@ def load(backend: Backend) -> None:
 
 def _free_memory(task: Task) -> float:
     """Asking the system takes a tenth as long as a small solve, so those share a recent answer."""
-    if len(task.state.rho) > SMALL:
+    if task.state.size > SMALL:
         return machine.free_memory()
     return _remembered(machine.free_memory, second=int(time.monotonic()))
 
@@ -334,11 +377,26 @@ def _plain(promise: Guarantee) -> Guarantee:
     return Guarantee(float(promise.constant), float(promise.power), int(promise.since), failures)
 
 
-def _refusal(backend: Backend, task: Task, needed: float) -> str:
+def _was_changed(own: State, given: State) -> bool:
+    if "rho" in vars(own) and own.rho.flags.writeable and not np.array_equal(own.rho, given.rho):
+        return True
+    return not np.array_equal(own.numbers, given.numbers)
+
+
+def _refusal(backend: Backend, task: Task) -> str:
+    """Why the run cannot be made, if it cannot."""
+    parties, most = len(task.state.dims), goal_named(task.measure).most_qubits
+    if parties > most:
+        return (
+            f"the {task.measure} is computed for at most {most} qubits, since rounding or memory "
+            "allows no more. Use the distance."
+        )
+    if (needed := backend.memory(task)) <= task.memory_limit:
+        return ""
     if needed == math.inf:
         return (
             f"{backend.name} cannot compute the {task.measure} of a state of size "
-            f"{len(task.state.rho)}. It is beyond the method: use another measure."
+            f"{task.state.size}. It is beyond the method: use another measure."
         )
     needs = installed().memory_needs(task)
     fitting = [name for name in needs if needs[name] <= task.memory_limit]

@@ -8,7 +8,7 @@ from bippt_bench.judge.biseparability import Decomposition
 from bippt_bench.judge.mixture_and_witness import Mixture, Witness
 from bippt_bench.judge.state_certificates import Proof
 from bippt_bench.judge.verdict import Separability, Verdict
-from bippt_bench.physics.cuts import Array, Cut, cuts
+from bippt_bench.physics.cuts import Array, Cut, listed_cuts
 from bippt_bench.physics.states import State
 from bippt_bench.solving.driver import Status
 
@@ -53,12 +53,12 @@ class Result(Bounds):
 
     @property
     def cuts(self) -> tuple[Cut, ...]:
-        """Every cut, as the parties on its smaller side."""
-        return cuts(len(self.state.dims))
+        """Every cut, as the parties on its smaller side. Beyond twelve qubits, one of each size."""
+        return listed_cuts(len(self.state.dims))
 
     @property
     def weights(self) -> Array:
-        """The weight on each cut of the PPT mixture that lies within `upper` of the state."""
+        """The weight of the PPT mixture within `upper` on each cut, or on all of its size."""
         return self.mixture.weights
 
     def component(self, index: int) -> Array:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,14 +12,15 @@ from pydantic import BaseModel, Field
 
 from bippt_bench import progress
 from bippt_bench.errors import InputError, validated
-from bippt_bench.judge.measures import measure_named
+from bippt_bench.judge.measures import goal_named, measure_named
 from bippt_bench.judge.measures.biseparable_threshold import BiseparableThreshold
-from bippt_bench.judge.measures.distance import Distance
+from bippt_bench.judge.measures.distance import TOUCHING, Distance
 from bippt_bench.judge.measures.negativity import Negativity
 from bippt_bench.judge.measures.original_negativity import OriginalNegativity
 from bippt_bench.judge.measures.threshold import Threshold
 from bippt_bench.judge.state_certificates import Proof
 from bippt_bench.judge.verdict import Judge, Separability, Verdict
+from bippt_bench.physics.cuts import require_few
 from bippt_bench.physics.pauli import pauli_settings
 from bippt_bench.physics.states import State
 from bippt_bench.plugins.contract import Backend, Task
@@ -194,20 +196,45 @@ def bound(
     if settings is not None:
         if not measure.takes_settings:
             raise InputError(f"the {name} is proved for a whole state. Leave out the settings.")
+        require_few(len(state.dims))
         task.effects = pauli_settings(state.dims, settings)[0]
         words = tuple(map(str, settings))
 
-    run = Run(backend, task, terms.time_limit, seeks_verdict=True, heeds_allowance=True)
     with progress.about(state.name), contextlib.chdir("."):  # wherever the backend goes
-        run.execute(lambda phase: _report(run, phase))
-    trivial = Judge(state, name).without_answer()
-    proved = run.proved or trivial
-    if trivial.upper < proved.upper and trivial.mixture is None:  # which needs no proof
-        proved = replace(proved, upper=trivial.upper)
+        run = _settled(backend, task, terms.time_limit)
+    proved = run.proved
+    if proved is None or not measure.shape.quadratic:
+        trivial = Judge(state, name).without_answer()
+        proved = proved or trivial
+        if trivial.upper < proved.upper:  # which needs no proof
+            proved = replace(proved, upper=trivial.upper)
     verdict = measure.verdict(state, proved, state.allowance)
     figures = ("status", "message", "iterations", "seconds", "setup_seconds")
     ending = {"lower": proved.lower, "upper": proved.upper} | {k: getattr(run, k) for k in figures}
     return ending, Proof(state, name, terms.tol, verdict, proved, words)
+
+
+def _settled(backend: Backend, task: Task, time_limit: float | None) -> Run:
+    """A run, and a second on the matrix itself if its average has left the verdict open."""
+
+    def executed(task: Task, time_limit: float | None) -> Run:
+        run = Run(backend, task, time_limit, seeks_verdict=True, heeds_allowance=True)
+        run.execute(lambda phase: _report(run, phase))
+        return run
+
+    start, first = time.perf_counter(), executed(task, time_limit)
+    left = time_limit and time_limit - (time.perf_counter() - start)
+    proved = first.proved
+    if first.status != "converged" or not proved or (left is not None and left <= 0):
+        return first
+    if first.averaged <= TOUCHING / 10 or not goal_named(task.measure).is_open(task.state, proved):
+        return first
+    second = executed(replace(task, averages=False), left)
+    if second.verdict in (None, "undecided"):
+        return first
+    second.iterations += first.iterations
+    second.seconds += first.seconds
+    return second
 
 
 def _backend(request: Request) -> Backend:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.convex.cost_model import LONG
+from bippt_backends.convex.program import LONG
 
 SETBACK = 1.4  # the growth of the residual at which an extrapolation is dropped
 PIECE = 2**16  # entries that one thread takes at a time

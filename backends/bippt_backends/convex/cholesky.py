@@ -1,6 +1,5 @@
 """Factorised positive definite matrices, which may be singular to working precision."""
 
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -18,7 +17,8 @@ class Cholesky:
     def __init__(self, matrix: bb.Array) -> None:
         diagonal = matrix.diagonal().copy()
         for ridge in RIDGES:
-            np.fill_diagonal(matrix, diagonal * (1 + ridge))
+            if ridge:
+                np.fill_diagonal(matrix, diagonal * (1 + ridge))
             self.factor, failed = lapack.dpotrf(matrix.T, lower=True)
             if not failed:
                 return
@@ -41,7 +41,7 @@ class Batch:
     """The blocks of a block-diagonal matrix, held as the inverses of their factors."""
 
     def __init__(self, blocks: bb.Array) -> None:
-        if blocks.shape[1] < 16:  # where a call for each would cost more than the work
+        if blocks.shape[1] < 16 and len(blocks) > 2:  # where a call for each would cost more than the work
             with suppress(np.linalg.LinAlgError):
                 self._inverses = np.linalg.inv(np.linalg.cholesky(blocks)).mT
                 return
@@ -55,40 +55,25 @@ class Batch:
     def inverse(self) -> bb.Array:
         return np.asarray(self._inverses @ self._inverses.mT)
 
+    def halves(self, matrices: bb.Array) -> bb.Array:
+        """The X for which XᵀX is Bᵀ·inverse·B."""
+        return np.asarray(self._inverses.mT @ matrices)
 
-class Sectors:
-    """The blocks of a block-diagonal matrix, where they differ in size."""
 
-    def __init__(self, blocks: list[bb.Array]) -> None:
-        self._factors = [Cholesky(block) for block in blocks]
-        self._ends = np.cumsum([len(block) for block in blocks])[:-1]
+class Corner:
+    """A matrix that is diagonal beyond its first rows and columns."""
+
+    def __init__(self, corner: bb.Array, diagonal: bb.Array) -> None:
+        self._corner, self._diagonal, self._size = Cholesky(corner), diagonal, len(corner)
 
     def solve(self, vector: bb.Array) -> bb.Array:
-        pairs = zip(self._factors, np.split(vector, self._ends), strict=True)
-        return np.concatenate([factor.solve(part) for factor, part in pairs])
-
-    def inverse(self) -> list[bb.Array]:
-        return [factor.inverse() for factor in self._factors]
-
-    def add_inverse(self, overlaps: list[tuple[bb.Array, bb.Array]], whole: bb.Array) -> None:
-        """Add Bᵀ·inverse·B. Each block's B comes with the places of its columns in `whole`."""
-        for factor, (places, b) in zip(self._factors, overlaps, strict=True):
-            half = lapack.dtrtrs(factor.factor, b, lower=True)[0]
-            whole[places[:, None], places] += half.T @ half
+        first, rest = vector[: self._size], vector[self._size :]
+        return np.concatenate([self._corner.solve(first), rest / self._diagonal])
 
 
-Factor = Cholesky | Batch | Sectors
-Matrix = bb.Array | list[bb.Array]  # a whole one, its blocks of one size, or its sectors
+Factor = Cholesky | Batch
 
 
-def factorised(matrix: Matrix) -> Factor:
-    if isinstance(matrix, list):
-        return Sectors(matrix)
+def factorised(matrix: bb.Array) -> Factor:
+    """A whole matrix, or its blocks."""
     return Cholesky(matrix) if matrix.ndim == 2 else Batch(matrix)
-
-
-def by_sectors(work: Callable[..., bb.Array], *matrices: Matrix) -> Matrix:
-    """`work` on whole matrices, or on each sector."""
-    if isinstance(matrices[0], list):
-        return [work(*sectors) for sectors in zip(*matrices, strict=True)]
-    return work(*matrices)

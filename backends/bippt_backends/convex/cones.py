@@ -11,10 +11,9 @@ from collections.abc import Iterable
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.convex.cost_model import basis_of, has_stabilisers
-from bippt_backends.convex.newton_basis import Cosets
+from bippt_backends.convex.by_layout import ways
+from bippt_backends.convex.padded import Padded
 from bippt_backends.convex.program import Iterate, Program
-from bippt_backends.convex.spin_basis import SpinBasis
 
 
 class Cones:
@@ -24,80 +23,87 @@ class Cones:
         self.program = program
         self.layout = layout = program.layout
         self.sides = [0, 1, *(side for side in (0, 1) if program.capped[side])]
-        self.signs = np.array([1.0, 1.0, -1.0, -1.0])[: len(self.sides), None, None]
-        self.offset = (self.signs < 0) * layout.identity  # the constant part of S
         kinds = (layout.plain, layout.transposed)
-        self.blocks = bb.Blocks.stack([kinds[side] for side in self.sides])
+        stacked = bb.Blocks.stack([kinds[s] for s in self.sides]) if self.sides[2:] else layout.both
+        self.blocks = Padded(stacked)
         self.cost = program.rho if program.root is None else layout.identity
-        self.shared = basis_of(layout, ())
-        kind = Cosets if has_stabilisers(layout) else basis_of
-        self.bases = [kind(layout, cut) for cut in layout.cuts]
-        self.overlaps = [  # which every Newton step needs
-            list(one.overlaps(self.shared)) for one in self.bases if isinstance(one, SpinBasis)
-        ]
+        self.root = None if program.root is None else layout.lift(program.root)
+        self._plain = None if program.root is None else Padded(layout.plain)
+        self._bread = self._plain and self.root is not None and self._plain.split(self.root)
+        self.ways = ways(layout)
+        self.systems = self.ways.systems()
 
     def link(self, stack: bb.Array) -> bb.Array:
         """The self-adjoint map L in Pᵢ = W − L·Qᵢ. The layout already sees to Γᵢ."""
-        root = self.program.root
-        return stack if root is None else self.layout.plain.sandwich(root, stack)
+        if not (self._plain and self._bread):
+            return stack
+        pairs = zip(self._bread, self._plain.split(stack), strict=True)
+        return self._plain.join(root @ batch @ root for root, batch in pairs)
 
-    def slacks(self, w: bb.Array, q: bb.Array) -> bb.Array:
-        """The part of S that is linear in W and Q."""
-        return np.asarray(self.signs * np.array([w - self.link(q), q])[self.sides])
+    def lift(self, w: bb.Array, t: float) -> bb.Array:
+        rows = self.layout.lift(w, copy=False)
+        return rows + t * self.layout.units if t else rows
+
+    def slacks(self, rows: bb.Array, q: bb.Array, cap: float = 0.0) -> bb.Array:
+        """S, given W in each row. A `cap` of 0 leaves out its constant part."""
+        sides = [rows - self.link(q), q]
+        return np.array(sides + [cap * self.layout.units - sides[s] for s in self.sides[2:]])
 
     def net(self, z: bb.Array) -> bb.Array:
         """Each side's multiplier less that of its cap."""
+        if len(z) == 2:
+            return z
         net = z[:2].copy()
         net[self.sides[2:]] -= z[2:]
         return net
 
-    def gradient(self, w: bb.Array) -> bb.Array:
-        """The part of the objective's gradient that is linear in W."""
-        return self.layout.traceless(w) if self.program.quadratic else np.zeros_like(w)
-
     def start(self) -> Iterate:
-        """A strictly feasible point."""
+        """A strictly positive point."""
         program, layout = self.program, self.layout
-        one, count = layout.identity, len(layout.cuts)
-        w, q, sigma = one, one / 2, self.cost
+        units, w, t, q = layout.units, layout.identity, 0.0, 0.5
+        # It outweighs any negative eigenvalue of Γρ.
+        lift = 2 * np.linalg.norm(program.rho * layout.scale) / len(units) * units
+        sigma = layout.lift(self.cost / layout.gram)
         if program.quadratic:
-            sigma = one / layout.d
-            q = (np.linalg.norm(program.rho - sigma) + 1e-3) * one
-            w = sigma - program.rho + 2 * q
-        lift = np.linalg.norm(program.rho) * one  # outweighs any negative eigenvalue of Γρ
+            sigma = units / layout.traces(units).sum()
+            w = layout.total(sigma) - program.rho
+            q = float(np.linalg.norm(w)) + 1e-3
+            t = 2 * q
         if program.fixed_trace:
-            sigma = sigma + 2 * lift
-        z = np.array([layout.stack_of(sigma), self.link(layout.stack_of(sigma))])[self.sides]
-        z[2:] = 2 * lift
-        z[self.sides[2:]] += 2 * lift
-        q = layout.stack_of(q)
-        return Iterate(w, q, self.offset + self.slacks(w, q), z / count)
+            sigma = sigma + lift
+        z = np.array([sigma, self.link(sigma)])[self.sides]
+        z[2:] = lift
+        z[self.sides[2:]] += lift
+        return Iterate(w, t, q * units, self.slacks(self.lift(w, t), q * units, cap=1.0), z)
 
 
 class Scaling:
     """The Nesterov–Todd frame F of each block: F†·S·F and F⁻¹·Z·F⁻† are one diagonal matrix."""
 
-    def __init__(self, blocks: bb.Blocks, s: bb.Array, z: bb.Array) -> None:
+    def __init__(self, blocks: Padded, s: bb.Array, z: bb.Array) -> None:
         self.blocks = blocks
-        self.frames, self.inverses, self.spectra = [], [], []
-        for s_batch, z_batch in zip(blocks.split(s), blocks.split(z), strict=True):
+        self.frames, self.inverses, self.spectra, self._sizes = [], [], [], []
+        for s_batch, z_batch in zip(blocks.definite(s), blocks.definite(z), strict=True):
             ls, lz = np.linalg.cholesky(s_batch), np.linalg.cholesky(z_batch)
             product = bb.adjoint(ls) @ lz
             squares, v = np.linalg.eigh(bb.adjoint(product) @ product)
             if not squares.min() > 0:
                 raise np.linalg.LinAlgError("the iterate has reached the boundary")
             spectrum = np.sqrt(squares)
-            self.frames.append(lz @ v / np.sqrt(spectrum)[:, None, :])
-            self.inverses.append(bb.adjoint(ls @ product @ v / (spectrum**1.5)[:, None, :]))
+            roots = np.sqrt(spectrum)[:, None, :]
+            self.frames.append(lz @ v / roots)
+            self.inverses.append(bb.adjoint(ls @ (product @ v) / (roots * spectrum[:, None, :])))
             self.spectra.append(spectrum)
+            self._sizes.append(roots * roots.mT)
 
     def scale(self, ds: bb.Array, dz: bb.Array) -> list[bb.Array]:
         """Steps in S and Z, in the frame."""
-        parts = self.frames, self.inverses, self.blocks.split(ds), self.blocks.split(dz)
-        return [
-            np.array([bb.adjoint(f) @ s @ f, g @ z @ bb.adjoint(g)])
-            for f, g, s, z in zip(*parts, strict=True)
-        ]
+        parts = self.frames, self.blocks.split(ds), self.scale_z(dz)
+        return [np.array([bb.adjoint(f) @ s @ f, z]) for f, s, z in zip(*parts, strict=True)]
+
+    def scale_z(self, dz: bb.Array) -> list[bb.Array]:
+        pairs = zip(self.inverses, self.blocks.split(dz), strict=True)
+        return [g @ z @ bb.adjoint(g) for g, z in pairs]
 
     def towards_z(self, ds: bb.Array) -> bb.Array:
         """G·δS·G with G = F·F†. Forming G first would lose the small eigenvalues to rounding."""
@@ -109,34 +115,31 @@ class Scaling:
         pairs = zip(self.inverses, self.blocks.split(dz), strict=True)
         return self.blocks.join(bb.adjoint(g) @ (g @ x @ bb.adjoint(g)) @ g for g, x in pairs)
 
-    def reach(self, steps: list[bb.Array]) -> float:
-        """The inverse of the longest step that stays within the cones."""
-        worst = 1e-9
-        for step, spectrum in zip(steps, self.spectra, strict=True):
-            relative = step / np.sqrt(spectrum[:, :, None] * spectrum[:, None, :])
-            values = np.linalg.eigvalsh(relative) if spectrum.shape[1] > 1 else relative.real
-            worst = max(worst, -values.min())
-        return worst
+    def extremes(self, steps: list[bb.Array]) -> tuple[float, float]:
+        """The least and the largest eigenvalue of steps in the frame, relative to the point."""
+        least, most = -1e-9, 0.0
+        for relative in map(np.divide, steps, self._sizes):
+            values = np.linalg.eigvalsh(relative) if relative.shape[-1] > 1 else relative.real
+            least, most = min(least, values.min()), max(most, values.max())
+        return least, most
 
-    def corrector(self, steps: list[bb.Array], centre: float) -> bb.Array:
-        """Mehrotra's addition to the predictor's right-hand side, which aims at S·Z = centre·I.
+    def second_order(self, predicted: list[bb.Array]) -> list[bb.Array]:
+        """δS·δZ for the predictor's δZ. In the frame, its δS is minus the point less that."""
+        pairs = zip(predicted, self.spectra, strict=True)
+        return [-(dz @ dz + spectrum[:, :, None] * dz) for dz, spectrum in pairs]
 
-        A block's copies share that aim, so that the barrier counts it once.
-        """
-        return self._aim(
-            (centre / copies)[:, :, None] * np.eye(ds.shape[1]) - ds @ dz
-            for (ds, dz), copies in zip(steps, self.blocks.copies, strict=True)
-        )
+    def corrector(self, products: list[bb.Array], centre: float) -> bb.Array:
+        """Mehrotra's addition to the predictor's right-hand side, which aims at S·Z = centre·I."""
+        return self._aim(centre * np.eye(product.shape[1]) - product for product in products)
 
     def recentring(self, steps: list[bb.Array], length: float, centre: float) -> bb.Array:
         """Gondzio's further addition: pull in the outlying eigenvalues of S·Z after such a step."""
         changes = []
-        for (ds, dz), spectrum, copies in zip(steps, self.spectra, self.blocks.copies, strict=True):
-            own = centre / copies
+        for (ds, dz), spectrum in zip(steps, self.spectra, strict=True):
             diagonal = spectrum[:, :, None] * np.eye(spectrum.shape[1])
             product = (diagonal + length * ds) @ (diagonal + length * dz)
             values, vectors = np.linalg.eigh((product + bb.adjoint(product)) / 2)
-            pull = (values.clip(own / 5, 5 * own) - values).clip(-5 * own)
+            pull = (values.clip(centre / 5, 5 * centre) - values).clip(-5 * centre)
             changes.append((vectors * pull[:, None, :]) @ bb.adjoint(vectors))
         return self._aim(changes)
 

@@ -14,8 +14,7 @@ from collections.abc import Iterable
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.convex.cost_model import cuts_for_threads
-from bippt_backends.convex.program import RANK_CUTOFF, Program
+from bippt_backends.convex.program import RANK_CUTOFF, Program, cuts_for_threads
 
 POWER = 0.25  # of dρ in D; from 1/8 to 3/8 did about as well
 LEVELLING = 0.35  # a cut's scale is its size to minus this power; 0.25 and 0.5 were slower
@@ -39,6 +38,10 @@ class Metric:
         self._damping = 1 / (1 + self._gain**2)
         self.total = layout.identity * self._to_judge  # ρ over the gain, to which the uᵢ sum
         self.scales = np.ones((len(layout.cuts), 1))
+
+    def start(self) -> bb.Array:
+        """The uᵢ of an even split."""
+        return np.tile(self.total / len(self.scales), (len(self.scales), 1))
 
     def nearest(self, wishes: bb.Array, afresh: bool) -> bb.Array:
         """Overwrite the wishes by the nearest pair (u, σ) in which the σᵢ sum to ρ."""
@@ -73,26 +76,31 @@ class SpinMetric(Metric):
 
     def __init__(self, program: Program) -> None:
         self._layout = layout = program.layout
-        pairs = [np.linalg.eigh(batch) for batch in layout.plain.split(program.rho)]
+        pairs = [np.linalg.eigh(batch) for batch in layout.plain.split(layout.lift(program.rho))]
         spectra = [values * (values > RANK_CUTOFF) for values, _ in pairs]
         products = [v[:, :, None] * v[:, None] for v in spectra]
         self._vectors = [vectors for _, vectors in pairs]
         self._gains = [layout.d ** (2 * POWER) * one**POWER for one in products]
         self._to_judges = [one ** (0.5 - POWER) / layout.d ** (2 * POWER) for one in products]
-        self.total = layout.average(self._times(self._to_judges, layout.identity)[0])
+        self.total = layout.total(self._times(self._to_judges, layout.units)) / layout.gram
         self.scales = np.ones((len(layout.cuts), 1))
+        self._ones = layout.lift(np.ones(layout.size))
+
+    def start(self) -> bb.Array:
+        return self._layout.lift(self.total / self._layout.gram)
 
     def nearest(self, wishes: bb.Array, afresh: bool) -> bb.Array:
-        shares = 1 / self.scales
+        layout, shares = self._layout, 1 / self.scales
         turned = zip(self._gains, *map(self._into_eigenbasis, wishes), strict=True)
         u = self._out_of_eigenbasis((u + gain * sigma) / (1 + gain**2) for gain, u, sigma in turned)
-        u -= shares / np.square(shares).sum() * (self._layout.total(shares * u) - self.total)
+        excess = layout.total(shares * u) - self.total
+        u -= shares * layout.lift(excess / layout.total(shares**2 * self._ones))
         return np.array([u, self._times(self._gains, u)])
 
     def evidence(self, u: bb.Array, multipliers: bb.Array) -> tuple[bb.Array, bb.Array, bb.Array]:
         p, q = self.scales * multipliers
         w = self._layout.total(self._times(self._to_judges, p + self._times(self._gains, q)))
-        return u / self.scales, q, w / len(q)
+        return u / self.scales, q, w / self._layout.gram
 
     def _times(self, factors: list[bb.Array], stack: bb.Array) -> bb.Array:
         pairs = zip(factors, self._into_eigenbasis(stack), strict=True)

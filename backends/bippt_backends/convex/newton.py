@@ -1,15 +1,16 @@
 """The Newton system of the interior-point method."""
 
+from collections.abc import Iterator
 from operator import iadd
 
 import numpy as np
-from scipy import sparse
 
 import bippt_bench as bb
-from bippt_backends.convex.cholesky import Cholesky, Factor, Matrix, Sectors, by_sectors, factorised
+from bippt_backends.convex.cholesky import Factor, factorised
 from bippt_backends.convex.cones import Cones, Scaling
-from bippt_backends.convex.newton_basis import Basis, Cosets
 from bippt_backends.convex.program import Iterate
+
+ROUNDING = 1e-14  # relative, of a constraint that holds
 
 
 class Newton:
@@ -19,109 +20,104 @@ class Newton:
     """
 
     def __init__(self, cones: Cones, scaling: Scaling, point: Iterate) -> None:
-        self.cones, layout = cones, cones.layout
-        blocks = cones.blocks
-        if any(cones.program.capped):
-            self.g = blocks.join(f @ bb.adjoint(f) for f in scaling.frames)
-        self.g_inverse = blocks.join(bb.adjoint(f) @ f for f in scaling.inverses)[:2]
-        self.scaling = scaling
+        self.cones, self.scaling = cones, scaling
+        layout, program, systems = cones.layout, cones.program, cones.systems
+        self.g_inverse = cones.blocks.join(bb.adjoint(f) @ f for f in scaling.inverses)
         # How far the point is from meeting the linear constraints.
         net = cones.net(point.z)
         self._drift = cones.link(net[0]) - net[1]
-        self._lack = layout.total(net[0]) - cones.cost - cones.gradient(point.w)
-        self._misfit: bb.Array = cones.offset + cones.slacks(point.w, point.q) - point.s
-        self._misfit_in_z = scaling.towards_z(self._misfit)
+        self._lack = layout.total(net[0]) - cones.cost - program.quadratic * point.w
+        self._excess = float(np.vdot(net[0], layout.units)) - 1  # of the trace
+        self._misfit = cones.slacks(cones.lift(point.w, point.t), point.q, cap=1.0) - point.s
+        self._point = point
+        self._fits = np.abs(self._misfit).max() <= ROUNDING * np.abs(point.s).max()
+        self._misfit_in_z = 0.0 if self._fits else scaling.towards_z(self._misfit)
+        self._misfit *= not self._fits
+
         self.capped: dict[int, list[Factor]] = {side: [] for side in cones.sides[2:]}
-        self.cuts: list[Factor] = []
-        shared = cones.shared
-        coupling = np.zeros((shared.size, shared.size))
-        for i, basis in enumerate(cones.bases):
-            self.cuts.append(factor := self._factor(i))
-            if isinstance(factor, Sectors):
-                factor.add_inverse(cones.overlaps[i], coupling)
-            elif isinstance(basis, Cosets):
-                basis.add(factor.inverse(), coupling)
-            elif isinstance(basis, Basis) and isinstance(factor, Cholesky):
-                coupling += self._on_shared(basis, factor)
-        unit = shared.coordinates(layout.identity) / np.sqrt(layout.d)
-        if cones.program.quadratic:
-            coupling += np.eye(shared.size) - np.outer(unit, unit)
-        self.coupling = Cholesky(coupling)
-        self._unit, self._towards_unit = unit, self.coupling.solve(unit)
+        of_p, of_q = self._inverse_stiffnesses(0), self._inverse_stiffnesses(1)
+        if cones.root is not None:
+            links = systems.congruences(cones.root, 0)
+            of_q = (link @ one @ link for link, one in zip(links, of_q, strict=True))
+        self.factors = list(map(factorised, map(iadd, of_p, of_q)))
+        self.coupling = systems.coupling(self.factors, float(program.quadratic))
+        # How W answers a change in t, or in the multiplier that holds its trace.
+        self._unit = towards = systems.shared.coordinates(layout.identity)
+        if program.quadratic:
+            towards = layout.total(systems.solve(self.factors, layout.units))
+            towards = systems.shared.coordinates(towards)
+        self._towards = self.coupling.solve(towards)
+
+    def predicted(self) -> bb.Array:
+        """δZ for the aim −Z, which asks for −S where the point meets its constraints."""
+        cones, (s, z) = self.cones, self._point[-2:]
+        if self.capped or not self._fits or np.abs(self._drift).max() > ROUNDING * np.abs(z).max():
+            return self.solve(-z, refine=0).z
+        du = self._eliminate(-s[0] - cones.link(s[1]), self._lack, self._excess)[2]
+        return np.array([du, cones.link(du)])
 
     def solve(self, aim: bb.Array, refine: int) -> Iterate:
         """The step, with `refine` rounds of iterative refinement."""
         cones, layout = self.cones, self.cones.layout
         aim = aim - self._misfit_in_z
-        aims, drift, lack = cones.net(aim), self._drift, self._lack
-        dw, du = np.zeros_like(lack), np.zeros_like(drift)
-        dp, dq = self._comply(aims - np.array([du, drift]))
-        for _ in range(refine + 1):
-            more_w, more_u = self._eliminate(
-                dp + cones.link(dq) - dw, lack + layout.total(du) - cones.gradient(dw)
-            )
+        aims, drift = cones.net(aim), self._drift
+        aims[1] -= drift
+        dp, dq = self._comply(aims)
+        dw, dt, du = self._eliminate(dp + cones.link(dq), self._lack, self._excess)
+        more_u = du
+        for more in range(refine, -1, -1):
             # Worked out from the whole δσ instead, the slacks would magnify its rounding anew.
             less_p, less_q = self._comply(np.array([more_u, cones.link(more_u)]))
-            dw, du, dp, dq = dw + more_w, du + more_u, dp - less_p, dq - less_q
-        dv = cones.link(du) + drift
-        dq = np.array([basis.project(x) for basis, x in zip(cones.bases, dq, strict=True)])
-        ds = cones.slacks(dw, dq)
-        dz = np.array([du, dv])
+            dp, dq, rows = dp - less_p, dq - less_q, cones.lift(dw, dt)
+            if more:
+                more_w, more_t, more_u = self._eliminate(
+                    dp + cones.link(dq) - rows,
+                    self._lack + layout.total(du) - cones.program.quadratic * dw,
+                    self._excess + float(np.vdot(du, layout.units)),
+                )
+                dw, dt, du = dw + more_w, dt + more_t, du + more_u
+        dq = cones.systems.project(dq)
+        ds, dz = cones.slacks(rows, dq), np.array([du, cones.link(du) + drift])
         if self.capped:
             caps = (aim - self.scaling.towards_z(ds))[2:]
             dz[cones.sides[2:]] += caps
             dz = np.concatenate([dz, caps])
-        return Iterate(dw, dq, ds + self._misfit, dz)
+        return Iterate(dw, dt, dq, ds + self._misfit, dz)
 
-    def _eliminate(self, forces: bb.Array, lack: bb.Array) -> tuple[bb.Array, bb.Array]:
-        """Solve Hᵢ·δσᵢ + δW = forcesᵢ together with φ″·δW − Σ δσᵢ = lack."""
-        cones, shared = self.cones, self.cones.shared
-
-        def each(stack: bb.Array) -> bb.Array:
-            parts = zip(cones.bases, self.cuts, stack, strict=True)
-            return np.array([b.matrix(h.solve(b.coordinates(x))) for b, h, x in parts])
-
+    def _eliminate(
+        self, forces: bb.Array, lack: bb.Array, excess: float
+    ) -> tuple[bb.Array, float, bb.Array]:
+        """Solve Hᵢ·δσᵢ + δW = forcesᵢ together with φ″·δw − Σ δσᵢ = lack, and the trace."""
+        cones, layout, systems = self.cones, self.cones.layout, self.cones.systems
         if cones.program.fixed_trace:
-            lack = cones.layout.traceless(lack)
-        dw = self.coupling.solve(shared.coordinates(lack + each(forces).sum(axis=0)))
-        if cones.program.fixed_trace:
-            dw -= self._unit @ dw / (self._unit @ self._towards_unit) * self._towards_unit
-        dw = shared.matrix(dw)
-        return dw, each(forces - dw)
+            lack = layout.traceless(lack)
+        free = systems.solve(self.factors, forces)
+        given = systems.shared.coordinates(lack + layout.total(free))
+        dw, dt = self.coupling.solve(given), 0.0
+        if cones.program.quadratic:
+            trace = excess + float(np.vdot(free, layout.units))
+            dt = float((trace - self._towards @ given) / (self._towards @ self._unit))
+            dw -= dt * self._towards
+        elif cones.program.fixed_trace:
+            dw -= self._unit @ dw / (self._unit @ self._towards) * self._towards
+        dw = systems.shared.matrix(dw)
+        return dw, dt, systems.solve(self.factors, forces - cones.lift(dw, dt))
 
     def _comply(self, forces: bb.Array) -> bb.Array:
         """The steps in P and Q that answer these changes in their net multipliers."""
-        steps = self.scaling.towards_s(forces[self.cones.sides])[:2]
+        steps = self.scaling.towards_s(forces[self.cones.sides] if self.capped else forces)[:2]
         for side, factors in self.capped.items():
-            for i, (basis, factor) in enumerate(zip(self.cones.bases, factors, strict=True)):
-                steps[side, i] = basis.matrix(factor.solve(basis.coordinates(forces[side, i])))
+            steps[side] = self.cones.systems.solve(factors, forces[side])
         return steps
 
-    def _factor(self, i: int) -> Factor:
-        """Hᵢ, factorised."""
-        basis, root = self.cones.bases[i], self.cones.program.root
-        h, of_q = self._inverse_stiffness(i, 0), self._inverse_stiffness(i, 1)
-        if root is not None:
-            of_q = by_sectors(lambda link, x: link @ x @ link, basis.congruence(root, 0), of_q)
-        return factorised(by_sectors(iadd, h, of_q))
-
-    def _inverse_stiffness(self, i: int, side: int) -> Matrix:
-        """The matrix of `_comply` for one cut and side."""
-        basis = self.cones.bases[i]
+    def _inverse_stiffnesses(self, side: int) -> Iterator[bb.Array]:
+        """The matrices of `_comply` on one side."""
+        cones = self.cones
         if side not in self.capped:
-            return basis.congruence(self.g_inverse[side, i], side)
-        cap = self.cones.sides.index(side, 2)
-        parts = (basis.congruence(self.g[own, i], side) for own in (side, cap))
-        self.capped[side].append(factorised(by_sectors(iadd, *parts)))
-        return self.capped[side][-1].inverse()
-
-    def _on_shared(self, basis: Basis, factor: Cholesky) -> bb.Array:
-        """Restrict the inverse of a cut's matrix to the smaller basis in which W lies."""
-        shared = self.cones.shared
-        assert isinstance(shared, Basis)
-        if basis.size == shared.size:
-            return factor.upper_inverse()
-        parents = shared.orbits[basis.leaders]
-        overlaps = basis.norms / shared.norms[parents]
-        onto = sparse.csr_array((overlaps, (parents, np.arange(basis.size))))
-        return np.asarray(onto @ (onto @ factor.inverse()).T)
+            yield from cones.systems.congruences(self.g_inverse[side], side)
+            return
+        g = cones.blocks.join(f @ bb.adjoint(f) for f in self.scaling.frames)
+        parts = (cones.systems.congruences(g[k], side) for k in (side, cones.sides.index(side, 2)))
+        for stiffness in map(iadd, *parts):
+            self.capped[side].append(factorised(stiffness))
+            yield self.capped[side][-1].inverse()

@@ -8,16 +8,10 @@ import numpy as np
 import bippt_bench as bb
 
 
-class Basis:
-    """An orthonormal basis of the matrices that swaps within the two sides of a cut leave alone.
+class Orbits:
+    """An orthonormal basis of matrices, each of which is constant on one orbit of numbers."""
 
-    Each basis matrix is constant on one orbit of entries.
-    """
-
-    def __init__(self, layout: bb.Layout, cut: tuple[int, ...]) -> None:
-        orbits = layout.entry_orbits(cut)
-        if layout.real:
-            orbits = np.minimum(orbits, orbits[layout.mirror])
+    def __init__(self, orbits: bb.Array) -> None:
         _, first, inverse = np.unique(orbits, return_index=True, return_inverse=True)
         # Numbered by their first entries, so that equal bases have equal coordinates.
         self.leaders, self.orbits, counts = np.unique(
@@ -25,13 +19,7 @@ class Basis:
         )
         self.norms = np.sqrt(counts)
         self.size = len(counts)
-        self.trivial = self.size == layout.size
-        self._blocks = (layout.single, layout.blocks(cut))
-
-    @property
-    def sizes(self) -> bb.Array:
-        """Those of the systems to be factorised."""
-        return np.array([self.size])
+        self.trivial = self.size == len(orbits)
 
     @property
     def span(self) -> Any:
@@ -46,6 +34,15 @@ class Basis:
 
     def project(self, stored: bb.Array) -> bb.Array:
         return self.matrix(self.coordinates(stored))
+
+
+class Basis(Orbits):
+    """That of the entries which swaps within the two sides of a cut leave alone."""
+
+    def __init__(self, layout: bb.Entries, cut: tuple[int, ...]) -> None:
+        orbits = layout.entry_orbits(cut)
+        super().__init__(np.minimum(orbits, orbits[layout.mirror]) if layout.real else orbits)
+        self._blocks = (layout.single, layout.blocks(cut))
 
     def congruence(self, g: bb.Array, side: int) -> bb.Array:
         """The matrix of X ↦ G·X·G, on the plain side (0) or the transposed side (1)."""
@@ -132,6 +129,14 @@ class Cosets:
 def _sums(width: int) -> bb.Array:
     """The group's table, with its elements numbered in rising order."""
     return np.arange(width)[:, None] ^ np.arange(width)
+
+
+def mirrored(blocks: bb.Blocks) -> bb.Array:
+    """For each position, the one that must be equal to it: its mirror image, if they are real."""
+    mirror = np.arange(blocks.length)
+    for group in blocks.groups if blocks.real else ():
+        mirror[group] = group.mT
+    return mirror
 
 
 def orbit_basis(orbits: bb.Array) -> Any:

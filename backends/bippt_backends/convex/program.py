@@ -8,23 +8,38 @@ The measures differ only in what keeps that bounded. The multipliers of Pᵢ ⪰
 components σᵢ.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import bippt_bench as bb
 
 RANK_CUTOFF = 1e-14  # an eigenvalue below this is a rounded zero
+LONG = 2**15  # entries from which an iterate outgrows the cache
+
+Cut = tuple[int, ...]
+
+
+def cuts_for_threads(cuts: int, size: int) -> list[slice]:
+    """Runs of cuts that fit the cache, and that one thread takes at a time."""
+    count = max(1, LONG // size)
+    return [slice(first, first + count) for first in range(0, cuts, count)]
 
 
 class Iterate(NamedTuple):
     """A point of the interior-point method, or a step between two."""
 
     w: bb.Array
+    t: float  # W is w + t·I, where the objective is quadratic
     q: bb.Array
     s: bb.Array  # the slacks of all constraints
     z: bb.Array  # their multipliers
+
+    def moved(self, step: "Iterate", length: float) -> "Iterate":
+        pairs: Iterable[tuple[Any, Any]] = zip(self, step, strict=True)
+        return Iterate(*(x + length * dx for x, dx in pairs))
 
 
 @dataclass(frozen=True)
@@ -42,7 +57,7 @@ class Program:
     @classmethod
     def of(cls, task: bb.Task) -> "Program":
         layout, shape = task.smallest_layout, task.shape
-        rho = layout.average(layout.pack(task.state.rho))
+        rho = task.state.stored(layout)
         return cls(
             layout,
             rho,
@@ -54,6 +69,31 @@ class Program:
             divergence=shape.staked,
             hedge=task.hedge,
         )
+
+    def keeping(self, cuts: Sequence[Cut]) -> "Program":
+        """The same on a working set."""
+        if tuple(cuts) == self.layout.cuts:
+            return self
+        return replace(self, layout=self.layout.keeping(cuts))
+
+    def undiscounted(self) -> "Program":
+        """The distance with each block of total spin in full. It is 0 for the same states."""
+        layout = self.layout
+        return replace(self, layout=layout.rescaled(False), rho=self.rho * layout.scale)
+
+    def witness(self, seen: bb.Array, sigma: bb.Array) -> tuple[bb.Array, float]:
+        """The w and t that best explain the rows Pᵢ + ΓᵢQᵢ.
+
+        A block that occurs far more often than the rows hold it would magnify their errors. For
+        the distance, it is taken from the mixture's miss instead.
+        """
+        layout = self.layout
+        mean = layout.total(seen) / layout.gram
+        if not self.quadratic or np.min(layout.gram) >= 1:
+            return mean, 0.0
+        miss, count = layout.total(sigma) - self.rho, layout.traces(layout.units).sum()
+        t = float(layout.traces(seen - layout.lift(miss)).sum() / count)
+        return miss + np.minimum(1, layout.gram) * (mean - t * layout.identity - miss), t
 
     @property
     def caps(self) -> bb.Array:

@@ -8,8 +8,6 @@ parts them.
 import math
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import reduce
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -18,13 +16,15 @@ from pydantic import Field
 import bippt_bench as bb
 from bippt_backends.convex import cost_model
 from bippt_backends.convex.anderson import Anderson
+from bippt_backends.convex.by_layout import ways
 from bippt_backends.convex.divergence_term import Likelihood
 from bippt_backends.convex.negative_part import NegativePart
-from bippt_backends.convex.negativity_metric import Metric, SpinMetric
-from bippt_backends.convex.program import Iterate, Program
-from bippt_backends.convex.working_set import Cut, Extension, first_count, first_cuts, leading_ket
+from bippt_backends.convex.negativity_metric import Metric
+from bippt_backends.convex.program import Cut, Iterate, Program, cuts_for_threads
+from bippt_backends.convex.working_set import Extension, first_count, first_cuts, leading_ket
 
 LIMIT = 100_000  # iterations, so that a run without a time limit ends
+HISTORY = 20  # steps that Anderson acceleration extrapolates from
 BALANCE_EVERY = 20  # iterations between changes of the penalty, each of which costs the history
 AFRESH_EVERY, FIRST = 10, 5  # iterations between true decompositions, once the first are past
 FIRST_ANSWER, MOST_UNJUDGED = 15, 150  # iterations before a judgement, which costs several
@@ -47,18 +47,20 @@ class Splitting(bb.Backend):
     measures = ("distance", "threshold", "negativity", "original-negativity", "divergence")
     requires = ("scipy.sparse.linalg",)
     heeds_effects = True
-    revision = 2
-    history: Annotated[int, Field(ge=1, le=100)] = 20
+    revision = 3
+    history: Annotated[int, Field(ge=1, le=100)] = HISTORY
     max_iterations: Annotated[int, Field(ge=1)] = LIMIT
 
     def leading_ket(self, task: bb.Task) -> bb.Array | None:
-        return leading_ket(task.state.rho) if cost_model.is_long(task) else None
+        return leading_ket(task.state) if cost_model.is_long(task) else None
 
     def memory(self, task: bb.Task) -> float:
         return cost_model.splitting_memory(task, self.history, first_count(task, self.history))
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
-        return Splitter(task, self.history).iterate(self.max_iterations)
+        return Splitter(
+            task, Program.of(task), first_cuts(task, self.history), self.history
+        ).iterate(self.max_iterations)
 
 
 class Step(NamedTuple):
@@ -73,41 +75,45 @@ class Step(NamedTuple):
 class Splitter:
     """The iterate x, which is s followed by the likelihood's own, and the penalty r."""
 
-    def __init__(self, task: bb.Task, history: int) -> None:
-        self.task, self.history = task, history
-        self.program = program = Program.of(task)
+    def __init__(self, task: bb.Task, program: Program, cuts: Sequence[Cut], history: int) -> None:
+        self.task, self.program, self.history = task, program, history
         self._extension = Extension(task)
         self._likelihood = None
         if program.divergence and program.effects:
             self._likelihood = Likelihood(program, program.effects)
         self._metric: Metric | None = None
         if program.root is not None:
-            self._metric = (SpinMetric if cost_model.has_spins(program.layout) else Metric)(program)
+            self._metric = ways(program.layout).metric(program)
         self._residual = np.inf  # at the last answer
         self._sweep = 0.0  # the seconds of the last exact iteration, which a judgement takes too
 
         start = task.start
         if start and start.layout and start.witness is not None and start.multipliers is not None:
-            self.r, w, total = start.series["r"], start.witness, start.components.sum(axis=0)
+            self.r, w, total = (
+                start.series["r"],
+                start.witness,
+                start.layout.total(start.components),
+            )
             cuts, q = start.layout.cuts, start.multipliers
-            s = start.components - np.array([w - q, q]) / self.r
+            s = start.components - np.array([start.layout.lift(w) - q, q]) / self.r
         else:
-            cuts = tuple(first_cuts(task, history))
             self.r, w, total = PENALTY * len(cuts), 0 * program.rho, program.rho
-            s = np.tile(program.rho / len(cuts), (2, len(cuts), 1))
+            layout = program.keeping(cuts).layout
+            s = np.array([layout.lift(program.rho / layout.gram)] * 2)
             if self._metric:
                 self.r = STIFFNESS * len(cuts) * math.sqrt(program.layout.d)
-                s[0] = self._metric.total / len(cuts)
+                s[0] = self._metric.start()
         own = self._likelihood.start(total, w, self.r) if self._likelihood else np.zeros(0)
         self._settle(cuts, s, own)
 
     def _settle(self, cuts: Sequence[Cut], s: bb.Array, own: bb.Array) -> None:
         """Take these cuts as the working set."""
-        layout = self.program.layout
-        self.layout = layout if tuple(cuts) == layout.cuts else layout.keeping(cuts)
+        self._working = self.program.keeping(cuts)
+        self.layout = layout = self._working.layout
+        self._pull = _Pull(self._working)
         self._x = np.concatenate([s.ravel(), own])
         self._s, self._own = self._x[: s.size].reshape(s.shape), self._x[s.size :]
-        self._pieces = cost_model.cuts_for_threads(len(cuts), layout.size)
+        self._pieces = cuts_for_threads(len(cuts), layout.row_size)
         self._negative_part = NegativePart(
             self.layout.both, np.repeat(self.program.caps, len(cuts))
         )
@@ -165,27 +171,28 @@ class Splitter:
         sigma, change = np.empty(s.shape[1:]), np.empty(self._x.size)
         moves = change[: s.size].reshape(s.shape)
 
-        def wish(cuts: slice) -> bb.Array:
+        def wish(cuts: slice) -> None:
             """Each cut's own choice of a component: the mean of s − 2a over its two sides."""
             negative, own = a[:, cuts], sigma[cuts]
             both = np.subtract(s[:, cuts], negative, out=moves[:, cuts]) - negative
             np.add(both[0], both[1], out=own)
             own *= 0.5
-            return np.asarray(np.add.reduce(own))
 
         def comply(cuts: slice) -> float:
             own, move = sigma[cuts], moves[:, cuts]
-            own -= pull
+            own -= rows[cuts]
             np.subtract(own, move, out=move)
             move *= RELAXATION
             return float(np.vdot(move[0], move[0]) + np.vdot(move[1], move[1]))
 
-        total, squares = layout.average(reduce(np.add, bb.shared(wish, self._pieces))), 0.0
+        bb.shared(wish, self._pieces)
+        total, squares = layout.total(sigma), 0.0
         if self._likelihood:
             pull, extra = self._likelihood.step(self._own, total, self.r, len(sigma))
             change[s.size :], squares = RELAXATION * extra, RELAXATION**2 * float(extra @ extra)
         else:
-            pull = _pull(program, total - program.rho, self.r, len(sigma))
+            pull = self._pull(total - program.rho, self.r)
+        rows = layout.lift(pull, copy=False)
         return Step(a, sigma, change, math.sqrt(sum(bb.shared(comply, self._pieces), squares)))
 
     def _answer(self, step: Step, iteration: int) -> tuple[bb.Answer, list[Cut]]:
@@ -194,14 +201,11 @@ class Splitter:
         if self._metric:
             sigma, q, w = self._metric.evidence(sigma, -self.r * step.a)
             return bb.Answer(sigma, iteration, multipliers=q, witness=w, layout=layout), []
-        w = self._w = layout.total(q - self.r * step.a[0]) / len(q)
+        w, t = self._working.witness(q - self.r * step.a[0], sigma)
+        self._w = w + t * layout.identity
         if not self._has_time(self._sweep * (1 + PROOF * len(layout.idle) / (2 * len(q)))):
             return bb.Answer(sigma, iteration, layout=layout), []
-        failed = self._extension.renew(layout, w, q) if layout.idle else []
-        if extended := self._extension.multipliers:
-            layout = layout.keeping([*layout.cuts, *extended])
-            q = np.array([*q, *extended.values()])
-            sigma = np.concatenate([sigma, np.zeros((len(extended), layout.size))])
+        failed = self._extension.renew(layout, w, t, q) if layout.idle else []
         answer = bb.Answer(
             sigma,
             iteration,
@@ -211,16 +215,19 @@ class Splitter:
             series={"r": self.r},
             stakes=self._likelihood.stakes if self._likelihood else None,
         )
-        return answer, failed
+        return self._extension.added_to(answer), failed
 
     def _widen(self, wanted: Sequence[Cut]) -> bool:
         """Let extended cuts join, with no weight yet, as far as there is memory for them."""
         room = cost_model.cuts_within(self.task.memory_limit, self.task, self.history)
         if not (cuts := wanted[: max(0, room - len(self.layout.cuts))]):
             return False
-        q = np.array([self._extension.multipliers.pop(cut) for cut in cuts])
-        s = np.concatenate([self._s, np.array([q - self._w, -q]) / self.r], axis=1)
-        self._settle([*self.layout.cuts, *cuts], s, self._own)
+        layout = self.layout.keeping([*self.layout.cuts, *cuts])
+        q = [self._extension.multipliers.pop(cut) / self.r for cut in cuts]
+        p = (layout.lift_to(self._w / self.r, cut) - own for cut, own in zip(cuts, q, strict=True))
+        sides = zip(self._s, (p, q), strict=True)
+        s = np.array([layout.stacked([*old, *map(np.negative, new)]) for old, new in sides])
+        self._settle(layout.cuts, s, self._own)
         return True
 
     def _balance(self, a: bb.Array) -> bool:
@@ -262,21 +269,32 @@ class Splitter:
         self._widen(list(self._extension.multipliers))
         layout, s = self.layout, self._s
         if layout.symmetric:  # which single precision has blurred
-            for i, basis in enumerate(cost_model.basis_of(layout, cut) for cut in layout.cuts):
-                s[:, i] = [basis.project(side) for side in s[:, i]]
+            s[:] = list(map(ways(layout).systems().project, s))
         radius = ROUNDING * min(max(self.task.gap, 1e-7), 1.0) ** -ROUNDING_POWER * self._residual
-        corner = 4 * radius**2 / (s[..., 0].size * layout.d)
+        corner = 4 * radius**2 / (2 * layout.traces(layout.units).sum())
         z = layout.both.map(s, lambda v: (v + np.sqrt(v * v + corner)) / 2)
         slacks = self.r * (z - s)
-        w = layout.total(slacks[0] + slacks[1]) / len(layout.cuts)
-        return replace(self.program, layout=layout), Iterate(w, slacks[1], slacks, z)
+        w, t = self._working.witness(slacks[0] + slacks[1], z[0])
+        if self.program.quadratic and not t:
+            w, t = layout.traceless(w), float(w @ layout.identity) / layout.d
+        return self._working, Iterate(w, t, slacks[1], slacks, z)
 
 
-def _pull(program: Program, excess: bb.Array, r: float, m: int) -> bb.Array:
-    """W/2r: how far the objective pulls each of m components from its wish."""
-    layout = program.layout
-    seen = program.effects.visible(excess) if program.effects else excess  # their span holds I
-    mean = float(seen @ layout.identity) / layout.d
-    gain = 1 / (m + 2 * r * program.quadratic)
-    level = 1 / (2 * r * layout.d) if program.fixed_trace else mean / m
-    return gain * seen + (level - gain * mean) * layout.identity
+class _Pull:
+    """W/2r: how far the objective pulls the components from their wishes."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._r = program, math.nan
+
+    def __call__(self, excess: bb.Array, r: float) -> bb.Array:
+        program, layout = self._program, self._program.layout
+        if r != self._r:
+            self._r, self._gain = r, 1 / (layout.gram + 2 * r * program.quadratic)
+            self._level = self._gain * layout.identity
+        seen = program.effects.visible(excess) if program.effects else excess  # their span holds I
+        pull, level = self._gain * seen, self._level
+        if program.quadratic:  # the components' traces must add up to 1
+            pull += 2 * r * (level @ seen) / (level @ (layout.gram * layout.identity)) * level
+        elif program.fixed_trace:
+            pull += (1 / (2 * r) - level @ seen) / (level @ layout.identity) * level
+        return np.asarray(pull)

@@ -29,10 +29,10 @@ class ProductKets(bb.Backend):
     measures = ("biseparable-threshold",)
 
     def leading_ket(self, task: bb.Task) -> bb.Array | None:
-        return leading_ket(task.state.rho) if len(task.state.rho) > LARGEST else None
+        return leading_ket(task.state) if task.state.size > LARGEST else None
 
     def memory(self, task: bb.Task) -> float:
-        d = len(task.state.rho)
+        d = task.state.size
         return math.inf if d > LARGEST else 200.0 * d**3 + Splitting().memory(task)
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
@@ -95,5 +95,5 @@ def _weights(task: bb.Task) -> bb.Array:
     """On each cut, in the PPT mixture at the threshold."""
     weights = np.full(len(task.cuts), 1e-9)
     if (start := task.start) and start.layout:
-        weights += start.layout.on_every_cut((start.components @ start.layout.identity).clip(0))
+        weights += start.layout.on_every_cut(start.layout.traces(start.components).clip(0))
     return np.asarray(weights / weights.sum())

@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field
 
 import bippt_bench as bb
-from bippt_backends.convex.cost_model import has_spins
 from bippt_backends.lpadmm.continuation import TOLERANCES, until_certified
 from bippt_backends.lpadmm.parameters import NonNegative, Options, Penalties, Positive
 from bippt_backends.lpadmm.plain import PlainLPADMM
@@ -18,6 +17,7 @@ from bippt_backends.lpadmm.plain_variables import Iterate
 from bippt_backends.lpadmm.schedule import Loop, run
 
 WIDEST = 64  # an iteration on W of eight qubits, with blocks of 70, takes as long in either loop
+MOST_QUBITS = 9  # beyond these, even the search for narrow blocks of entries is slow
 UNTIMED = 3_000_000  # iterations after which a run without any limit ends
 
 
@@ -29,22 +29,22 @@ class LPADMM(Options):
 
     def layout(self, task: bb.Task) -> bb.Layout:
         """The compiled loop needs entries. With wide blocks, the plain one in spins is quicker."""
-        layout = super().layout(task)
-        if layout.symmetric and layout.widths.max() > WIDEST and has_spins(task.smallest_layout):
-            return task.smallest_layout
-        return layout
+        if self.start == "centred" and isinstance(spins := task.smallest_layout, bb.TotalSpin):
+            is_wide = len(spins.dims) > MOST_QUBITS or task.layout.single.widths.max() > WIDEST
+            return spins if is_wide else task.layout
+        return super().layout(task)
 
     def memory(self, task: bb.Task) -> float:
-        layout, rho = self.layout(task), task.state.rho
-        if has_spins(layout):
+        if not isinstance(layout := self.layout(task), bb.Entries):
             return PlainLPADMM(start="centred").memory(task)
+        rho = task.state.rho
         m = len(layout.cuts)
         return 34.0 * m * layout.size * rho.itemsize + 32 * m * m + 4 * rho.nbytes
 
     def compile(self, task: bb.Task) -> None:
         from bippt_backends.lpadmm.compiled_steps import warm_up
 
-        if not has_spins(self.layout(task)):
+        if isinstance(self.layout(task), bb.Entries):
             warm_up(real=not np.iscomplexobj(task.state.rho))
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
@@ -55,10 +55,10 @@ class LPADMM(Options):
 
         layout = self.layout(task)
         start = self.first_point(layout, task.seed)
-        if has_spins(layout):
-            v = Iterate.start(layout, task.state.rho, *start)
+        if not isinstance(layout, bb.Entries):
+            v = Iterate.start(layout, task.state.stored(layout), *start)
             return PlainLoop(PlainLPADMM().iterations, v, True, True, task)
-        return CompiledLoop(layout, layout.pack(task.state.rho), *start)
+        return CompiledLoop(layout, task.state.stored(layout), *start)
 
 
 class TunedLPADMM(LPADMM):
@@ -81,7 +81,7 @@ class TunedLPADMM(LPADMM):
 
     @property
     def revision(self) -> int:  # type: ignore[override]
-        return 1 if self._goes_on else 0
+        return 2 if self._goes_on else 0
 
     def penalties(self) -> Penalties:
         return self._with_a_last_xi().penalties()

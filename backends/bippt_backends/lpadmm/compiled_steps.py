@@ -51,11 +51,11 @@ class Variables(NamedTuple):
     scratch: bb.Array  # (3, size): the mismatch, then two spare matrices
 
     @classmethod
-    def start(cls, layout: bb.Layout, rho: bb.Array, x: bb.Array, y: bb.Array) -> "Variables":
+    def start(cls, layout: bb.Entries, rho: bb.Array, x: bb.Array, y: bb.Array) -> "Variables":
         """The iterate with z = p = Ax and λ = 0, from stored numbers."""
         orbits = layout.entry_orbits() if layout.symmetric else np.zeros(0, int)
-        means = np.array([layout.entries(layout.average(one)) for one in x])
-        rho, x = layout.entries(rho), np.ascontiguousarray(layout.entries(x))
+        means = np.array([layout.written(layout.average(one)) for one in x])
+        rho, x = layout.written(rho), np.ascontiguousarray(layout.written(x))
         z, m = np.stack([x, x], axis=1), len(y)
         return cls(
             rho,
@@ -277,8 +277,9 @@ class CompiledLoop:
 
     is_papers = has_weights = True
 
-    def __init__(self, layout: bb.Layout, rho: bb.Array, x: bb.Array, y: bb.Array) -> None:
-        self.layout, self.cones = layout, Cones.of(layout)
+    def __init__(self, layout: bb.Entries, rho: bb.Array, x: bb.Array, y: bb.Array) -> None:
+        self.layout: bb.Layout = layout
+        self.cones = Cones.of(layout)
         self.variables = Variables.start(layout, rho, x, y)
         # Chunks of well under a second let the time limit be kept. They never change the iterates.
         self._chunk = max(1, 10**8 // (x.size * max(20, layout.d)))

@@ -19,6 +19,7 @@ import numpy as np
 import bippt_bench as bb
 from bippt_backends.convex import cost_model
 from bippt_backends.convex.anderson import Anderson
+from bippt_backends.convex.program import LONG
 from bippt_backends.lpadmm.parameters import NonNegative, Penalties, Positive
 from bippt_backends.lpadmm.plain import PlainLPADMM
 from bippt_backends.lpadmm.plain_variables import Iterate
@@ -36,7 +37,7 @@ class ConvexLPADMM(PlainLPADMM):
     requires = ("scipy.linalg",)
     stops_on_gap = True
     has_weights = False
-    revision = 1
+    revision = 2
 
     xi: Positive = 0.5
     eta: Positive | None = None  # xi
@@ -56,9 +57,10 @@ class ConvexLPADMM(PlainLPADMM):
     def update_p(self, v: Iterate, w: Penalties) -> bb.Array:
         """(3.7) with ν, and with one constraint for all the traces."""
         first, second = (w.xi * v.z + v.multiplier + w.mu3 * v.p) / (w.xi + w.mu3)
-        lack = 1 - v.layout.multiplicities * v.y @ second @ v.layout.identity
-        second = second + lack * v.layout.identity / v.layout.d
-        return np.array([v.layout.transposed.clip(first), second])
+        layout, shares = v.layout, v.layout.multiplicities * v.y
+        lack = 1 - shares @ layout.traces(second)
+        second = second + lack / (shares @ layout.traces(layout.units)) * layout.units
+        return np.array([layout.transposed.clip(first), second])
 
     def update_z(self, v: Iterate, w: Penalties) -> bb.Array:
         """(3.8), in which ν cancels λ."""
@@ -88,6 +90,6 @@ class ConvexLPADMM(PlainLPADMM):
 
     def memory(self, task: bb.Task) -> float:
         layout = self.layout(task)
-        entries = 5 * len(layout.cuts) * layout.size
-        history = cost_model.history(entries, HISTORY) * (1 if entries > cost_model.LONG else 2)
+        entries = 5 * len(layout.cuts) * layout.row_size
+        history = cost_model.history(entries, HISTORY) * (1 if entries > LONG else 2)
         return super().memory(task) + 8.0 * entries * history * self.anderson

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 import bippt_bench as bb
+from bippt_backends.lpadmm.plain_variables import mixed
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12)]
@@ -116,7 +117,7 @@ class Options(bb.Backend):
         """The stored components and their weights. The random start reproduces the paper."""
         m, d = len(layout.cuts), layout.d
         if self.start == "centred":
-            return layout.stack_of(layout.identity / d), np.full(m, 1 / len(layout.orbit_of))
+            return mixed(layout).copy(), np.full(m, 1 / layout.multiplicities.sum())
         rng = np.random.default_rng(seed)
         factors = rng.uniform(size=(m, d, d))
         x = layout.pack(factors @ factors.swapaxes(1, 2))

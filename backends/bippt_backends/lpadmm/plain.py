@@ -42,8 +42,8 @@ class PlainLPADMM(Options):
     def update_p(self, v: Iterate, w: Penalties) -> bb.Array:
         """(3.7) Minimise L + μ₃/2·‖p − pᵏ‖² over the feasible p."""
         first, second = (w.xi * v.z + w.mu3 * v.p) / (w.xi + w.mu3)
-        lack = 1 - second @ v.layout.identity
-        second = second + np.outer(lack, v.layout.identity / v.layout.d)
+        lack = 1 - v.layout.traces(second)
+        second = second + lack[:, None] * v.mixed
         return np.array([v.layout.transposed.clip(first), second])
 
     def update_z(self, v: Iterate, w: Penalties) -> bb.Array:
@@ -73,11 +73,11 @@ class PlainLPADMM(Options):
 
     def memory(self, task: bb.Task) -> float:
         layout = self.layout(task)
-        return 8.0 * 60 * len(layout.cuts) * layout.size + 4 * task.state.rho.nbytes
+        return 8.0 * 60 * len(layout.cuts) * layout.row_size + 4 * task.state.numbers.nbytes
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         layout = self.layout(task)
-        v = Iterate.start(layout, task.state.rho, *self.first_point(layout, task.seed))
+        v = Iterate.start(layout, task.state.stored(layout), *self.first_point(layout, task.seed))
         loop = PlainLoop(self.iterations, v, self._is_papers(), self.has_weights, task)
         return run(self, loop, task)
 

@@ -1,6 +1,7 @@
 """The variables of the plain LPADMM, and the linear algebra that its steps are written in."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Iterate:
     def start(cls, layout: bb.Layout, rho: bb.Array, x: bb.Array, y: bb.Array) -> "Iterate":
         """The iterate with z = p = Ax and λ = 0."""
         ax = np.array([x, x])
-        return cls(layout, layout.pack(rho), y, x, ax, ax, 0 * ax)
+        return cls(layout, rho, y, x, ax, ax, 0 * ax)
 
     @property
     def ax(self) -> bb.Array:
@@ -40,15 +41,20 @@ class Iterate:
     @property
     def mismatch(self) -> bb.Array:
         """Σyᵢxᵢ − ρ."""
-        return self.layout.average(self.layout.multiplicities * self.y @ self.x) - self.rho
+        return self.layout.total((self.layout.multiplicities * self.y)[:, None] * self.x) - self.rho
+
+    @property
+    def mixed(self) -> bb.Array:
+        """For each cut, the identity over its trace."""
+        return mixed(self.layout)
 
     @property
     def gradient_x(self) -> bb.Array:
-        return np.outer(self.y, self.mismatch)
+        return np.asarray(self.y[:, None] * self.layout.lift(self.mismatch, copy=False))
 
     @property
     def gradient_y(self) -> bb.Array:
-        return np.asarray(self.x @ self.mismatch)
+        return np.asarray(np.vecdot(self.x, self.layout.lift(self.mismatch, copy=False)))
 
     def inner(self, a: bb.Array, b: bb.Array) -> float:
         """The inner product of two stacks, or of two pairs of them."""
@@ -56,8 +62,8 @@ class Iterate:
 
     def quadratic_in_y(self) -> tuple[bb.Array, bb.Array]:
         """The H and b for which the gradient of f in y is Hy − b."""
-        means = np.array([self.layout.average(x) for x in self.x])
-        return self.x @ means.T * self.layout.multiplicities, self.x @ self.rho
+        means = np.array(list(map(self.layout.total_of, self.x, self.layout.cuts)))
+        return means @ means.T * self.layout.multiplicities, means @ self.rho
 
     def minimise_on_simplex(self, hessian: bb.Array, linear: bb.Array) -> bb.Array:
         """The weights that minimise a convex quadratic with the gradient Hy − b.
@@ -72,3 +78,8 @@ class Iterate:
         homogeneous = upper - np.linalg.solve(upper.T, linear)[:, None]
         totals = nnls(np.vstack([homogeneous, np.ones(len(counts))]), np.r_[0 * linear, 1])[0]
         return np.asarray(totals / totals.sum() / counts)
+
+
+@lru_cache(maxsize=1)
+def mixed(layout: bb.Layout) -> bb.Array:
+    return np.asarray(layout.units / layout.traces(layout.units)[:, None])

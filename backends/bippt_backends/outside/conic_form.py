@@ -13,14 +13,13 @@ on its dual, whose unknowns are the components. Both are derived here from the s
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 import bippt_bench as bb
-from bippt_backends.convex.cost_model import basis_of
+from bippt_backends.convex.by_layout import Ways, ways
 from bippt_backends.convex.newton_basis import orbit_basis, pruned
 from bippt_backends.convex.program import RANK_CUTOFF, Program
 from bippt_backends.outside.outside_solver import Entries
@@ -62,18 +61,14 @@ class Conic:
     def __init__(self, task: bb.Task, entries: Lister) -> None:
         self._program = program = Program.of(task)
         self.layout = layout = program.layout
-        m, self._q = (
-            len(layout.cuts),
-            _diagonal([basis_of(layout, cut).span for cut in layout.cuts]),
-        )
-        self._frame = frame = _frame(program, self._q)
+        own = ways(layout)
+        self._q = own.span()
+        self._frame = frame = _frame(program, own, self._q)
         with_t = [sparse.csr_array(layout.identity[:, None])] if program.quadratic else []
         self._w = w = sparse.hstack([frame.basis, *with_t], format="csr")
         self._normed = frame.basis.shape[1] if program.quadratic else 0
 
-        on_w = w[np.tile(np.arange(w.shape[0]), m)]
-        if frame.lift is not None:
-            on_w = pruned(frame.lift @ on_w)
+        on_w = frame.lift @ w
         p = _Positive(on_w, -frame.on_q, np.zeros(on_w.shape[0]), frame.groups, frame.duals)
         turned = _changed(layout.transposed, self._q)
         nothing = sparse.csr_array((turned.shape[0], w.shape[1]))
@@ -81,8 +76,7 @@ class Conic:
         self._positive = [q, p]
         for side, is_capped in zip((p, q), program.capped, strict=True):
             if is_capped:
-                one = np.tile(layout.identity, m)
-                one = layout.plain.change.matrix @ one if layout.plain.change else one
+                one = layout.units.ravel()
                 self._positive.append(side._replace(on_w=-side.on_w, on_q=-side.on_q, h=one))
         if program.fixed_trace:
             mean, one = sparse.csr_array(layout.identity[None] / layout.d) @ w, np.ones(1)
@@ -139,6 +133,8 @@ class Conic:
             return None
         m, count = len(self.layout.cuts), len(self._positive[1].h)
         sigma = z[:count] - z[count : 2 * count] if self._program.capped[0] else z[:count]
+        if self._normed:  # the judge finds t again, and on many qubits it would drown the rest
+            w = np.r_[w[:-1], 0.0]
         sigma, witness = self._frame.restored(sigma, self._w @ w)
         sigma, q = sigma.reshape(m, -1), (self._q @ q).reshape(m, -1)
         return bb.Answer(sigma, iterations, multipliers=q, witness=witness, layout=self.layout)
@@ -149,51 +145,38 @@ class Frame(NamedTuple):
 
     basis: Sparse  # takes x to W
     cost: bb.Array
-    lift: Sparse | None  # takes a stack of W to the blocks of the Pᵢ, unless it lies in them
+    lift: Sparse  # takes W to the blocks of the Pᵢ
     on_q: Sparse  # takes the variables of the Qᵢ there
     duals: Sparse  # spans the components
     groups: Sequence[bb.Array]
     restored: Callable[[bb.Array, bb.Array], tuple[bb.Array, bb.Array]]  # as the judge wants them
 
 
-def _frame(program: Program, q: Sparse) -> Frame:
+def _frame(program: Program, own: Ways, q: Sparse) -> Frame:
     layout, rho, root = program.layout, program.rho, program.root
     if root is not None and layout.single.eigenvalues(rho).min() <= NEARLY_SINGULAR:
-        return _singular_frame(layout, rho, q)
-    lift = layout.plain.change.matrix if layout.plain.change else None
+        return _singular_frame(own, rho, q)
 
     def restored(sigma: bb.Array, w: bb.Array) -> tuple[bb.Array, bb.Array]:
-        sigma = sigma if lift is None else sigma @ lift
         return sigma, w if root is None else layout.single.sandwich(root, w)
 
-    on_q = _changed(layout.plain, q)
-    return Frame(basis_of(layout, ()).span, rho, lift, on_q, on_q, layout.plain.groups, restored)
+    return Frame(own.shared().span, rho, own.lifting(), q, q, layout.plain.groups, restored)
 
 
-def _singular_frame(layout: bb.Layout, rho: bb.Array, q: Sparse) -> Frame:
+def _singular_frame(ways: Ways, rho: bb.Array, q: Sparse) -> Frame:
     """Where ρ = FF† is singular, no W attains the renormalised negativity. F†WF does."""
-    support_in = cache(lambda blocks: _Support.of(blocks, rho))
-    whole, own = (
-        support_in(layout.single),
-        [support_in(layout.plain_blocks(c)) for c in layout.cuts],
-    )
-    basis, lift = whole.basis, None
-    if layout.single.change:
-        lift = _diagonal([one.projection @ whole.projection.T for one in own])
-    elif layout.symmetric:
-        seen = whole.projection @ basis_of(layout, ()).span
+    layout = ways.layout
+    whole, own = _Support.of(layout.single, rho), _Support.of(layout.plain, layout.lift(rho))
+    basis = whole.basis
+    if (shared := ways.shared()).size < Ways.shared(ways).size:
+        seen = whole.projection @ shared.span
         basis = sparse.csr_array(linalg.orth(seen.toarray(), rcond=1e-9))
-    starts = np.cumsum([0, *(one.basis.shape[0] for one in own)])
-    groups = [
-        group + start for one, start in zip(own, starts, strict=False) for group in one.groups
-    ]
-    projection, m = _diagonal([one.projection for one in own]), len(own)
+    lift = pruned(own.projection @ ways.lifting() @ whole.projection.T)
     identity = whole.projection @ layout.identity
-    kernel = np.tile(layout.identity - identity @ whole.projection, m) / m  # so that they sum to I
+    kernel = layout.lift((layout.identity - identity @ whole.projection) / layout.gram).ravel()
     return Frame(
-        *(basis, identity, lift, _diagonal([one.squeeze for one in own]) @ q),
-        *(_diagonal([one.basis for one in own]), groups),
-        lambda shares, w: (shares @ projection + kernel, w @ whole.projection),
+        *(basis, identity, lift, own.squeeze @ q, own.basis, own.groups),
+        lambda shares, w: (shares @ own.projection + kernel, w @ whole.projection),
     )
 
 
@@ -217,8 +200,6 @@ class _Support(NamedTuple):
                     groups.append(size + np.arange(rank**2).reshape(1, rank, rank))
                     size += rank**2
         projection, squeeze = (sparse.vstack(one, format="csr") for one in (projections, squeezes))
-        if blocks.change:
-            projection, squeeze = (one @ blocks.change.matrix for one in (projection, squeeze))
         mirror = np.concatenate([group.mT.ravel() for group in groups])
         basis = orbit_basis(np.minimum(np.arange(size), mirror if blocks.real else size))
         return cls(projection, squeeze, groups, basis)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.convex import cost_model
+from bippt_backends.convex.by_layout import ways
 
 FIRST_RUNG = 1e-2  # the solver's own tolerance, at which the judged gap is about 0.1
 LOOSEST = 2e-3
@@ -33,7 +33,7 @@ class OutsideSolver(bb.Backend):
         "original-negativity",
     )
     requires: ClassVar[tuple[str, ...]] = ("bippt_backends.outside.conic_form",)
-    revision = 2
+    revision = 3
     solver_settings: dict[str, Any] | None = None  # the solver's own, over those that we chose
 
     def own_settings(self, reserved: Collection[str]) -> dict[str, Any]:
@@ -45,27 +45,22 @@ class OutsideSolver(bb.Backend):
             )
         return given
 
-    def cones(self, task: bb.Task) -> int:
-        """How many matrices the program keeps positive."""
-        return task.shape.cones * len(task.smallest_layout.cuts)
-
     def stored_bytes(self, task: bb.Task, copies: float) -> float:
         """So many copies of a matrix for every two cones, with the constraints that are dense."""
-        layout, rho = task.smallest_layout, task.state.rho
-        dense = 0.0
-        if cost_model.has_stabilisers(layout):
-            dense = layout.d * float(cost_model.coset_sizes(layout).sum())
+        layout, own = task.smallest_layout, ways(task.smallest_layout)
+        dense, widths = own.mixed_numbers(), own.widths()
         if task.shape.rooted:
-            ranks = (np.linalg.matrix_rank(b) for b in layout.single.split(layout.pack(rho)))
-            pairs = list(
-                zip(ranks, (group.shape[1] for group in layout.single.groups), strict=True)
-            )
-            if any((rank < width).any() for rank, width in pairs):
-                dense += len(layout.cuts) * sum(
-                    np.square(1.0 * r * width).sum() for r, width in pairs
+            batches = layout.single.split(task.state.stored(layout))
+            ranks = np.concatenate([np.linalg.matrix_rank(batch) for batch in batches])
+            if (ranks < layout.single.widths).any():
+                share = (
+                    np.square(ranks * layout.single.widths).sum() / (layout.single.widths**4).sum()
                 )
-        matrix = layout.size * (8 if layout.real else 16)
-        return copies * self.cones(task) / 2 * matrix + 100 * dense + 4 * rho.nbytes
+                dense += share * (widths**4.0).sum()
+        matrices = float(widths @ widths) * (8 if layout.real else 16)
+        return (
+            copies * task.shape.cones / 2 * matrices + 100 * dense + 4 * task.state.numbers.nbytes
+        )
 
     def tighten(
         self,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.convex import cost_model
+from bippt_backends.convex.by_layout import ways
 from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
 
 INSTALLED = find_spec("qics") is not None
@@ -20,7 +20,6 @@ class QICS(OutsideSolver):
     """The SDP in QICS, an interior-point solver."""
 
     name = "qics"
-    revision = 2
     requires = (*OutsideSolver.requires, "bippt_backends.outside.qics_library", "qics")
     # With no measures, a suite that lists it still runs, and counts no failure against it.
     measures = OutsideSolver.measures if INSTALLED else ()
@@ -39,7 +38,7 @@ class QICS(OutsideSolver):
         return [] if INSTALLED else [missing]
 
     def memory(self, task: bb.Task) -> float:
-        unknowns = cost_model.unknowns(task.smallest_layout)
+        unknowns = ways(task.smallest_layout).unknowns()
         newton = 40.0 * (unknowns.sum() + unknowns.min()) ** 2  # a dense system, in several copies
         return float(2**25 + newton + self.stored_bytes(task, 100.0))
 

@@ -14,7 +14,6 @@ class SCS(OutsideSolver):
     """The SDP in SCS, a first-order solver, called directly."""
 
     name = "scs"
-    revision = 3
     requires = (*OutsideSolver.requires, "scs")
     uses_threads: ClassVar[bool] = False
     ladder: bool = True  # answer at each decade of the gap, and not only at the last

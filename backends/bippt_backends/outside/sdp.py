@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import bippt_bench as bb
+from bippt_backends.convex.by_layout import ways
 from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
 from bippt_backends.outside.scs_session import LIMITS, ScsSession, check_settings, residual
 
@@ -29,10 +30,6 @@ class SDP(OutsideSolver):
     requires = (*OutsideSolver.requires, "cvxpy")
     solver: str = "SCS"
     ladder: bool = True  # as for `scs`, with a solver that can go on from its last point
-
-    @property
-    def revision(self) -> int:  # type: ignore[override]
-        return 3 if self.solver.upper() == "SCS" else 2
 
     @property
     def uses_threads(self) -> bool:  # type: ignore[override,unused-ignore]
@@ -72,9 +69,9 @@ class SDP(OutsideSolver):
 
     def memory(self, task: bb.Task) -> float:
         layout = task.smallest_layout
-        sides = layout.widths * (1.0 if layout.real else 2.0)
+        sides = ways(layout).widths() * (1.0 if layout.real else 2.0)
         dense = 0 if self.solver.upper() == "SCS" else CLARABEL_BYTES * (sides**4).sum()
-        return self.stored_bytes(task, 300.0 if layout.real else 600.0) + self.cones(task) * float(
+        return self.stored_bytes(task, 300.0 if layout.real else 600.0) + task.shape.cones * float(
             dense
         )
 

@@ -7,14 +7,21 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from bippt_bench.judge.answer import Answer
 from bippt_bench.judge.answer_checks import AnswerChecker
+from bippt_bench.judge.certificate_file import Unproved
 from bippt_bench.judge.fidelity_witness import FidelityWitness
 from bippt_bench.judge.judgement import Judgement
 from bippt_bench.judge.mixture_and_witness import Mixture, Witness
+from bippt_bench.layouts.layout import Layout
 from bippt_bench.physics.cuts import Array, Dims
+from bippt_bench.physics.dims import MAX_SIZE
 from bippt_bench.physics.states import State
+from bippt_bench.physics.total_spin import MOST_QUBITS
 
 if TYPE_CHECKING:  # ball arithmetic is loaded only for an exact proof
     from bippt_bench.judge.exact_proofs import ExactState
+    from bippt_bench.judge.verdict import Judge
+
+SMALL_PART = 0.02  # of `tol`, that an inexact structure may cost
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,7 @@ class Goal(ABC):
     tol: ClassVar[float] = 1e-6  # of a run, unless another is asked for
     time_limit: ClassVar[float | None] = None
     starts_from: ClassVar[str | None] = None  # a measure that bounds it from below, solved first
+    most_qubits: ClassVar[int] = MOST_QUBITS  # beyond which rounding or memory rules it out
     needs_kets: ClassVar[bool] = False  # whether an answer is a `decomposition`, and no matrices
 
     @abstractmethod
@@ -68,6 +76,16 @@ class Goal(ABC):
     @abstractmethod
     def from_fidelity(self, witness: FidelityWitness) -> tuple[float, float]:
         """The lower bound that such a witness proves, and the number to divide it by."""
+
+    def slack(self, tol: float, size: int) -> float:
+        """How far a state may lie from its layout, for the bounds to lose a small part of `tol`."""
+        return 0.0
+
+    def suits(self, layout: Layout) -> bool:
+        """Whether the judge's reasoning holds in this layout."""
+        if self.shape.quadratic or self.shape.fixed_trace:
+            return layout.is_isometric
+        return layout.d <= MAX_SIZE and (layout.is_complete or not self.shape.caps_p)
 
     def is_settled(self, lower: float, upper: float, tol: float) -> bool:
         """Whether a run may end with these bounds."""
@@ -108,21 +126,15 @@ class Measure(Goal):
         """A certificate's arrays besides the mixture and the witness."""
         return {}
 
-    def stored_witness(self, witness: Witness) -> Witness | None:
-        """One that follows from its ket need not be stored."""
-        return witness if witness.ket is None else None
-
-    def recheck(
-        self, checker: AnswerChecker, claimed: Judgement, arrays: Mapping[str, Array]
-    ) -> Judgement:
-        """What a certificate's mixture and witness prove. Zeros are an answer too, as for I/d."""
-        mixture, witness = held_by(claimed)
-        is_trivial = claimed.upper >= self.without_answer(checker).upper
-        if is_trivial and not (mixture.sigma.any() or witness.w.any()):
-            return self.without_answer(checker)
-        q = witness.multipliers if witness.w.any() else None
-        answer = Answer(mixture.sigma, 0, None, q, witness.w, layout=mixture.layout)
-        return self.judge(checker, answer)
+    def recheck(self, judge: "Judge", claimed: Judgement, arrays: Mapping[str, Array]) -> Judgement:
+        """What a certificate's mixture and witness prove, with all that the judge knows so far."""
+        proved = judge.admit(0.0, None)
+        if (witness := claimed.witness) is not None:
+            layout, q = witness.layout, witness.multipliers
+            proved = judge(Answer(0 * q, 0, None, q, witness.w, layout=layout))
+        if (mixture := claimed.mixture) is not None:
+            proved = judge(Answer(mixture.sigma, layout=mixture.layout))
+        return proved
 
     @abstractmethod
     def prove_upper(self, exact: "ExactState", proved: Judgement) -> None:
@@ -130,10 +142,10 @@ class Measure(Goal):
 
     @abstractmethod
     def prove_lower(self, exact: "ExactState", witness: Witness, lower: float) -> None:
-        """The same for a lower bound above 0."""
+        """The same for a lower bound above 0, unless that comes from a ket."""
 
 
-def held_by(claimed: Judgement) -> tuple[Mixture, Witness]:
-    """A certificate always holds both, though they may be zeros."""
-    assert claimed.mixture is not None and claimed.witness is not None  # noqa: PT018
-    return claimed.mixture, claimed.witness
+def mixture_of(claimed: Judgement) -> Mixture:
+    if claimed.mixture is None:
+        raise Unproved("it has no mixture for its upper bound.")
+    return claimed.mixture

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from bippt_bench.judge.answer import Answer
 from bippt_bench.judge.answer_checks import AnswerChecker
 from bippt_bench.judge.biseparability import least_noise, unpadded
@@ -19,6 +17,7 @@ from bippt_bench.text import counted, entangled, separable
 
 if TYPE_CHECKING:
     from bippt_bench.judge.exact_proofs import ExactState
+    from bippt_bench.judge.verdict import Judge
 
 
 class BiseparableThreshold(Threshold):
@@ -45,9 +44,9 @@ class BiseparableThreshold(Threshold):
         return upper - lower <= tol and not lower == 0 < upper
 
     def verdict(self, state: State, proved: Judgement, allowance: float) -> str:
-        if proved.witness is not None:
-            layout, w = proved.witness.layout, proved.witness.w
-            if -w @ layout.pack(state.rho) > allowance * np.linalg.norm(layout.traceless(w)):
+        if (witness := proved.witness) is not None:
+            detected = witness.detection(state.stored(witness.layout))
+            if detected > allowance * witness.spread:
                 return "entangled"
         return "undecided" if proved.upper else "biseparable"
 
@@ -79,15 +78,16 @@ class BiseparableThreshold(Threshold):
         assert proved.decomposition is not None
         return proved.decomposition.stored()
 
-    def recheck(
-        self, checker: AnswerChecker, claimed: Judgement, arrays: Mapping[str, Array]
-    ) -> Judgement:
+    def recheck(self, judge: "Judge", claimed: Judgement, arrays: Mapping[str, Array]) -> Judgement:
         """The kets must stand as they are."""
-        proved = Threshold().recheck(checker, claimed, arrays)
+        checker, best = judge.checker, judge.admit(0.0, None)
+        first = type(judge)(checker.state, Threshold.name)
+        first.admit(best.lower, best.witness)
+        proved = Threshold().recheck(first, claimed, arrays)
         found = checker.check_products(unpadded(checker.state.dims, arrays))
         found.check(checker.state.rho, claimed.upper)
         return replace(proved, upper=claimed.upper, decomposition=found)
 
     def prove_upper(self, exact: "ExactState", proved: Judgement) -> None:
         assert proved.decomposition is not None
-        proved.decomposition.prove(exact.rho, proved.upper)
+        proved.decomposition.prove(exact.matrix, proved.upper)

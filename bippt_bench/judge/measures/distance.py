@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bippt_bench.judge.answer import Answer
-from bippt_bench.judge.answer_checks import AnswerChecker, StoredState
-from bippt_bench.judge.certificate_file import SLACK, require
-from bippt_bench.judge.fidelity_witness import FidelityWitness, fidelity_bound
-from bippt_bench.judge.judgement import Judgement, detecting_witness, detection
-from bippt_bench.judge.measures.base import Certified, Measure, Shape, held_by
+from bippt_bench.judge.answer_checks import AnswerChecker
+from bippt_bench.judge.fidelity_witness import FidelityWitness
+from bippt_bench.judge.judgement import Judgement, detecting_witness
+from bippt_bench.judge.measures.base import SMALL_PART, Certified, Measure, Shape, mixture_of
 from bippt_bench.judge.mixture_and_witness import Mixture, Witness, margin
-from bippt_bench.layouts.layout import Layout
+from bippt_bench.layouts.find_structure import least_layout
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.states import ROUNDING, State
 from bippt_bench.text import counted, entangled, separable
 
 if TYPE_CHECKING:
     from bippt_bench.judge.exact_proofs import ExactState
+    from bippt_bench.judge.verdict import Judge
 
 TOUCHING = 1e-11  # a mixture this near, beyond the judge's margin, equals the state to rounding
 
@@ -41,32 +41,38 @@ class Distance(Measure):
     def judge(self, checker: AnswerChecker, answer: Answer) -> Judgement:
         checked = checker.check(answer)
         state, sigma, layout = checked.state, checked.sigma, checked.state.layout
-        spectra = layout.both.eigenvalues(sigma)
-        mixture = Mixture.repair(layout, sigma, spectra).normalised()
+        spectra, least = layout.both.spectra(sigma)
+        mixture = Mixture.repair(layout, sigma, least).normalised()
 
         lower, witness = 0.0, detecting_witness(checked)
         if witness is not None:
-            norm = float(np.linalg.norm(layout.traceless(witness.w)))
-            lower = max(0.0, detection(state, witness) / norm - ROUNDING)
-            witness = witness.scaled(1 / norm)
+            lower = max(0.0, witness.detection(state.rho) / witness.spread - ROUNDING)
+            witness = witness.scaled(1 / witness.spread)
 
+        missed, raw = (layout.total(one) - state.rho for one in (mixture.sigma, sigma))
+        in_full = math.hypot(np.linalg.norm(missed * layout.scale), state.outside_in_full)
         negative = np.square(spectra.clip(max=0)).sum(axis=(0, 2))
-        untraced = np.square(sigma @ layout.identity - checked.weights) / layout.d
+        untraced = np.square(layout.traces(sigma) - checked.weights) / layout.d
         return Judgement(
             lower,
-            _miss(state, mixture.sigma) + ROUNDING,
+            math.hypot(np.linalg.norm(missed), state.outside) + ROUNDING,
             mixture,
             witness if lower else None,
-            error=_miss(state, sigma) ** 2 / 2,
+            error=float(raw @ raw + state.outside**2) / 2,
             violation=float(((negative + untraced) / layout.multiplicities).sum()),
             weights=layout.on_every_cut(checked.weights),
+            hides_a_miss=checker.state.is_in_spins and in_full > TOUCHING + _own_margin(mixture),
         )
 
     def without_answer(self, checker: AnswerChecker) -> Judgement:
         """The maximally mixed state is a PPT mixture."""
-        layout = Layout.diagonal(checker.state.dims).without_symmetry().keeping([(0,)])
-        trivial = self.judge(checker, Answer(0 * layout.stack_of(layout.identity), layout=layout))
-        return Judgement(trivial.lower, trivial.upper, trivial.mixture)
+        layout = least_layout(checker.state)
+        layout, mixed = layout.on_one_cut(layout.identity / layout.d, (0,))
+        trivial = self.judge(checker, Answer(mixed, layout=layout))
+        return Judgement(0.0, trivial.upper, trivial.mixture, hides_a_miss=trivial.hides_a_miss)
+
+    def slack(self, tol: float, size: int) -> float:
+        return SMALL_PART * tol
 
     def from_fidelity(self, witness: FidelityWitness) -> tuple[float, float]:
         return witness.detected / witness.traceless_norm, witness.traceless_norm
@@ -77,7 +83,8 @@ class Distance(Measure):
     def verdict(self, state: State, proved: Judgement, allowance: float) -> str:
         if proved.lower > allowance:
             return "entangled"
-        if proved.lower == 0 and proved.upper <= TOUCHING + _own_margin(proved.mixture):
+        touches = proved.upper <= TOUCHING + _own_margin(proved.mixture) and not proved.hides_a_miss
+        if proved.lower == 0 and touches:
             return "ppt-mixture"
         return "undecided"
 
@@ -120,53 +127,35 @@ class Distance(Measure):
                     "mixture. A state that near can still be entangled."
                 )
 
-    def stored_witness(self, witness: Witness) -> Witness:
-        return witness
-
-    def recheck(
-        self, checker: AnswerChecker, claimed: Judgement, arrays: Mapping[str, Array]
-    ) -> Judgement:
+    def recheck(self, judge: "Judge", claimed: Judgement, arrays: Mapping[str, Array]) -> Judgement:
         """The judge repairs what it is given, but these proofs must stand as they are."""
-        mixture, witness = held_by(claimed)
-        layout, w, state = mixture.layout, witness.w, checker.state
-        if "ket" in arrays:  # whose Schmidt coefficients prove every cut at once
-            ket = checker.check_ket(arrays["ket"])
-            lower, own = fidelity_bound(state, ket, self.from_fidelity)
-            is_same = own and np.abs(own.matrix - witness.matrix).max() <= SLACK
-            require(bool(is_same), "the witness is not that of its ket.")
-            proved = self.judge(checker, Answer(mixture.sigma, layout=layout))
-            proved = replace(proved, lower=lower, witness=own)
-        else:
-            answer = Answer(mixture.sigma, 0, None, witness.multipliers, w, layout=layout)
-            proved = self.judge(checker, answer)
-            witness.check_idle_cuts()
-        mixture.check()
+        proved, witness = super().recheck(judge, claimed, arrays), claimed.witness
+        mixture_of(claimed).check()
+        if witness is None:
+            return proved
         witness.check()
-        shown = -w @ layout.pack(state.rho) / max(np.linalg.norm(layout.traceless(w)), 1e-100)
-        return replace(proved, lower=max(0.0, min(proved.lower, shown)))
+        shown = witness.detection(judge.checker.held(witness.layout).rho)
+        return replace(
+            proved, lower=max(0.0, min(proved.lower, shown / max(witness.spread, 1e-100)))
+        )
 
     def prove_upper(self, exact: "ExactState", proved: Judgement) -> None:
-        from bippt_bench.judge.ball_arithmetic import norm
-
-        total = exact.ppt_mixture(held_by(proved)[0])
-        exact.require_upper(norm(exact.rho - total / total.trace()), proved.upper)
+        mixture = mixture_of(proved)
+        held = exact.within(mixture.layout)
+        total = held.ppt_mixture(mixture)
+        exact.require_upper(held.distance(total / held.trace_of(total)), proved.upper)
 
     def prove_lower(self, exact: "ExactState", witness: Witness, lower: float) -> None:
-        from bippt_bench.judge.ball_arithmetic import norm, traceless
-
-        w = exact.valid_witness(witness, self.shape.caps_p, self.shape.caps_q)
-        detected = exact.detection(w)
-        excess = exact.mean(w) * (exact.trace - 1)  # not even the trace of rho is taken to be 1
-        exact.require_lower(detected, (detected + excess) / norm(traceless(w)), lower)
-
-
-def _miss(state: StoredState, sigma: Array) -> float:
-    """The distance from the whole state to the sum of `sigma`."""
-    return math.hypot(np.linalg.norm(state.layout.total(sigma) - state.rho), state.outside)
+        held = exact.within(witness.layout)
+        w = held.valid_witness(witness)
+        detected = held.detection(w)
+        excess = held.mean(w) * (held.trace - 1)  # not even the trace of rho is taken to be 1
+        exact.require_lower(detected, (detected + excess) / held.spread(w), lower)
 
 
 def _own_margin(mixture: Mixture | None) -> float:
     """The most that the judge's own room for rounding can have added to an upper bound."""
     if mixture is None:
         return ROUNDING
-    return ROUNDING + mixture.layout.d * float(margin(mixture.layout, mixture.sigma).sum())
+    layout = mixture.layout
+    return ROUNDING + float(layout.traces(layout.units) @ margin(layout, mixture.sigma))

@@ -35,7 +35,7 @@ class Divergence(Goal):
         lower = np.vdot(q, np.log(stakes.values.clip(1e-300))) - price
         lower -= math.log1p(stakes.drift(effects))
 
-        mixture = Mixture.repair(layout, checked.sigma, layout.both.eigenvalues(checked.sigma))
+        mixture = Mixture.repair(layout, checked.sigma)
         total = layout.total(mixture.sigma)
         total = total if effects.systematic else total / (effects.total @ total)
         p = effects.chances(total - checked.hedge * w)

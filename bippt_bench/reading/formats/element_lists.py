@@ -9,7 +9,8 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
-from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_TRACE_ERROR, check_size
+from bippt_bench.physics.dims import check_size
+from bippt_bench.physics.states import MAX_ASYMMETRY, MAX_TRACE_ERROR
 from bippt_bench.reading.arrays import StoredArray, check_bytes
 from bippt_bench.reading.formats.table_cells import Line
 

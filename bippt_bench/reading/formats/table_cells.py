@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from bippt_bench.errors import InputError
-from bippt_bench.physics.states import MAX_SIZE, check_size
+from bippt_bench.physics.dims import MAX_SIZE, check_size
 from bippt_bench.reading.literals import number
 
 Splitter = Callable[[str], list[str]]

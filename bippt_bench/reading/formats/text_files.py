@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bippt_bench.errors import InputError
-from bippt_bench.physics.states import VECTORISED
+from bippt_bench.physics.dims import VECTORISED
 from bippt_bench.reading import stated_dims
 from bippt_bench.reading.arrays import Found, StoredArray
 from bippt_bench.reading.formats.json_files import read_json

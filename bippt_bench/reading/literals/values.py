@@ -8,7 +8,7 @@ import numpy as np
 
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array
-from bippt_bench.physics.states import MAX_SIZE
+from bippt_bench.physics.dims import MAX_SIZE
 
 Language = Literal["python", "wolfram", "julia", "matlab", "unknown"]
 
