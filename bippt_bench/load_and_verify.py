@@ -9,7 +9,7 @@ from bippt_bench.errors import BackendError, InputError, TooLarge, summary, unkn
 from bippt_bench.judge import certificate_file
 from bippt_bench.judge.certificate_file import Unproved
 from bippt_bench.judge.state_certificates import Claim, check_claim
-from bippt_bench.physics.states import State
+from bippt_bench.physics.states import State, check_spins
 from bippt_bench.reading.array_forms import Form
 from bippt_bench.reading.arrays import selection
 from bippt_bench.reading.find_states import Request, find_states
@@ -26,18 +26,23 @@ def load(
     normalize: bool = False,
     form: Form | None = None,
     imaginary: str | os.PathLike[str] | None = None,
+    spins: int | None = None,
 ) -> list[State]:
     """Every state in a NumPy, HDF5, MATLAB, JSON, Excel or text file, named by where it lay.
 
     `select` narrows them to one group, array or member of a stack, such as `"runs/rho[3]"`.
     `dims` overrides any stored dims, `normalize` rescales to trace 1, and `form` says how the
     numbers are laid out where they can be read in two ways. `imaginary` is a second file, with the
-    imaginary parts. Any fault raises `InputError`.
+    imaginary parts. `spins` says that they describe so many qubits in the basis of total spin.
+    Any fault raises `InputError`.
     """
     from bippt_bench.counts.reading.files.find_counts import holds_counts
 
     path = Path(path)
-    request = Request(path.name or str(path), selection(select, path.name), dims, normalize, form)
+    if spins is not None:
+        check_spins(spins, dims)
+    name = path.name or str(path)
+    request = Request(name, selection(select, path.name), dims, normalize, form, spins)
     if form not in (None, *get_args(Form)):
         raise InputError(f"{request.file}: {unknown('form', str(form), get_args(Form))}")
     with OpenedFile(path) as file:

@@ -39,12 +39,16 @@ class StateFile:
     imaginary: Annotated[
         Path | None, Option(metavar="FILE", help="A second file, which holds the imaginary part.")
     ] = None
+    spins: Annotated[
+        int | None, Option(metavar="N", help="It holds N qubits in the basis of total spin.")
+    ] = None
 
     def read(self) -> list[State]:
         sizes = None
         if self.dims is not None:
             sizes = whole_numbers(self.dims, "--dims", "the parties' sizes", "2,2,2")
-        states = load(self.file, self.select, sizes, self.normalize, self.form, self.imaginary)
+        reading = self.select, sizes, self.normalize, self.form, self.imaginary, self.spins
+        states = load(self.file, *reading)
         for text in gathered_notes(states):
             note(f"note: {text}")
         return states

@@ -82,7 +82,8 @@ class ExactState:
         fidelity = ball.product(ball.conjugate(ket)[None], own, ket[:, None])[0, 0].real
         share = 1 / self.root_of_size**2
         figures: list[Any] = [fidelity - alpha - 3 * off, alpha - share, (1 - share).sqrt()]
-        return FidelityWitness(*figures, alpha + largest)  # type: ignore[call-arg,unused-ignore]
+        figures.append(alpha + largest)
+        return FidelityWitness(*figures)
 
     def require_upper(self, proved: Any, upper: float) -> None:
         require(bool(proved <= upper), "its mixture does not exactly prove its upper bound.")

@@ -41,11 +41,7 @@ def ket_or_matrix(numbers: Array, n: int) -> Array:
     if numbers.ndim == 1 and len(numbers) in (top**2, whole**2):
         return numbers.reshape(math.isqrt(len(numbers)), -1)
     if len(numbers) not in (top, whole)[: numbers.ndim]:
-        raise InputError(
-            f"{n} qubits in the basis of total spin take a ket, populations or a matrix of size "
-            f"{top}, or a matrix of size {whole}, and this has the size {len(numbers)}. Give the "
-            "number of qubits that it describes."
-        )
+        raise InputError(wrong_size(numbers.shape, n))
     if numbers.ndim == 2 or np.iscomplexobj(numbers) or numbers.min() < -1e-3 * numbers.max():
         return numbers
     as_populations, as_ket = abs(numbers.sum() - 1), abs(numbers @ numbers - 1)
@@ -55,6 +51,15 @@ def ket_or_matrix(numbers: Array, n: int) -> Array:
             "so they may be populations or amplitudes. Rescale them so that one of those is 1."
         )
     return np.diag(numbers) if as_populations <= as_ket else numbers
+
+
+def wrong_size(shape: tuple[int, ...], n: int) -> str:
+    top, whole = sizes(n)
+    return (
+        f"{n} qubits in the basis of total spin take a ket, populations or a matrix of size {top}, "
+        f"or a matrix of size {whole}, and this has the shape {shape}. Give the number of qubits "
+        "that it describes."
+    )
 
 
 def weights(matrix: Array, n: int) -> Array:

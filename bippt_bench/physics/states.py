@@ -70,7 +70,7 @@ class State:
                 if numbers.ndim == 1 and not normalize:
                     _check_amplitudes(numbers)
             else:
-                self.dims = dims = _qubits(spins, dims)
+                self.dims = dims = check_spins(spins, dims)
                 numbers = _in_spins(matrix, spins)
             given = np.outer(numbers, numbers.conj()) if numbers.ndim == 1 else numbers
             given = given if given.imag.any() else given.real.copy()
@@ -208,7 +208,7 @@ def _numbers(matrix: Any) -> Array:
     return array if array.imag.any() else array.real
 
 
-def _qubits(spins: int, dims: Sequence[int] | None) -> Dims:
+def check_spins(spins: int, dims: Sequence[int] | None) -> Dims:
     if not isinstance(spins, int | np.integer) or not 2 <= spins <= MOST_QUBITS:
         raise InputError(f"spins is the number of qubits, from 2 to {MOST_QUBITS}, not {spins!r}.")
     if dims is not None and tuple(dims) != (2,) * spins:
@@ -243,7 +243,8 @@ def _check_amplitudes(vector: Array) -> None:
             f"its entries sum to {vector.sum():.6g} and their squares to {vector @ vector:.6g}, so "
             "they may be populations or amplitudes. Populations are only the diagonal of a state: "
             "give the whole matrix. Only if they are a ket's amplitudes, rescale them with "
-            "--normalize, or in Python normalize=True."
+            "--normalize, or in Python normalize=True. If they are those of the Dicke states of "
+            f"{len(vector) - 1} qubits, give --spins {len(vector) - 1}."
         )
 
 

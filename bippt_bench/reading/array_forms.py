@@ -116,12 +116,12 @@ def choose(
         votes = [_vote(option, any_trace, asked=form is not None) for option in options]
         if top := max(votes, default=0):
             tied = [x for x, vote in zip(options, votes, strict=True) if vote == top]
-            return _only(_likeliest(tied, name, size))
+            return only(_likeliest(tied, name, size))
     evident = next((x for x in options if form or _is_evident(x, array)), None)
     # Counts in one line could pass for a ket. A typed ket that is also Hermitian has few values.
     if evident and not form and array.ndim == 1 and len(np.unique(np.abs(array))) > 4:
         rivals = [x for x in options if x.axes == "flattened" and x.fit(any_trace=True)]
-        return _only(_likeliest([evident, *rivals], name, size))
+        return only(_likeliest([evident, *rivals], name, size))
     return evident
 
 
@@ -156,7 +156,7 @@ def _is_plain_product(kets: Arrangement) -> bool:
     return all(np.count_nonzero(ket) == 1 or (ket == ket[0]).all() for ket in sample)
 
 
-def _only(tied: list[Arrangement]) -> Arrangement:
+def only(tied: list[Arrangement]) -> Arrangement:
     best, *rivals = tied
     for rival in rivals:
         if rival.form != best.form and not rival.same_as(best):

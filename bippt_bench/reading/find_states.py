@@ -14,6 +14,7 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics.cuts import Array, Dims
 from bippt_bench.physics.dims import MAX_SIZE, DimsNeeded, check_size
+from bippt_bench.physics.spin_forms import wrong_size
 from bippt_bench.physics.states import MAX_ASYMMETRY, State
 from bippt_bench.reading.array_forms import SMALLEST, Ambiguous, Arrangement, Form, choose
 from bippt_bench.reading.arrays import (
@@ -31,7 +32,12 @@ from bippt_bench.reading.no_state_found import other_forms, shapeless
 from bippt_bench.reading.opened_file import OpenedFile
 from bippt_bench.reading.real_and_imaginary import has_entries, join_files, join_parts, paired_files
 from bippt_bench.reading.stated_dims import StoredDims, is_about_dims
-from bippt_bench.reading.total_spin import check_party_counts, party_counts, without_blocks
+from bippt_bench.reading.total_spin import (
+    check_party_counts,
+    choose_in_spins,
+    join_blocks,
+    party_counts,
+)
 
 
 def find_states(
@@ -55,10 +61,17 @@ class Request:
     dims: Sequence[int] | None
     normalize: bool
     form: Form | None
+    spins: int | None = None
     decimals: int = 0
 
     def name(self, place: Place) -> str:
         return self.file + (":" if place and isinstance(place[0], str) else "") + spell(place)
+
+    def state(self, numbers: Array, dims: Sequence[int] | None, place: Place) -> State:
+        name, shown = self.name(place), self.decimals
+        return State(
+            numbers, dims, name, normalize=self.normalize, decimals=shown, spins=self.spins
+        )
 
     def covers(self, place: Place) -> bool:
         return _within(spell(place), self.select)
@@ -157,13 +170,18 @@ def _blaming(name: str) -> Iterator[None]:
 
 def _gather(found: Sequence[Found], request: Request) -> list[State]:
     stored = StoredDims(found)
-    arrays = [item for item in found if not is_about_dims(item) and has_entries(item)]
+    arrays = [item for item in found if not is_about_dims(item)]
+    if request.spins:  # a selection then names the whole list
+        arrays = join_blocks(arrays, request.spins)
+    arrays = list(filter(has_entries, arrays))
     wanted = [a for a in arrays if request.covers(a.place) or request.reaches_into(a.place)]
     if request.select and not wanted:
         with _blaming(request.file):
             raise unknown_selection(request.select, [item.place for item in arrays])
 
-    candidates, faults = _candidates(without_blocks(wanted), stored, party_counts(found), request)
+    candidates, faults = _candidates(
+        join_blocks(wanted, None), stored, party_counts(found), request
+    )
     states: list[State] = []
     for candidate in candidates:
         before, chosen = len(states), candidate.arrangement
@@ -206,9 +224,9 @@ def _candidates(
                     raise InputError(item.reason)
                 if alone or _may_hold_states(item):
                     check_size(_least_size(item.shape))
-                    if not _likely_dims(item.place, stored, request):
+                    if request.spins or not _likely_dims(item.place, stored, request):
                         with reporting_damage():
-                            check_party_counts(item, counts)
+                            check_party_counts(item, counts, request.spins)
                     readable.append(item)
         except InputError as fault:
             faults.append(fault)
@@ -224,12 +242,21 @@ def _candidates(
             dims = _likely_dims(entry.place, stored, request)
             size = math.prod(dims) if dims else None
             label = spell(entry.place) or request.file
-            chosen = choose(array, request.form, request.normalize, label, size)
+            if request.spins:
+                chosen, fits = choose_in_spins(
+                    array, request.form, request.normalize, request.spins
+                )
+            else:
+                chosen = choose(array, request.form, request.normalize, label, size)
+                fits = bool(chosen and chosen.fit() and not chosen.dims)
         expected = alone or entry.is_complex or STATE_NAME.search(spell(entry.place[-1:]))
-        if chosen and (expected or chosen.rank == 2 or (chosen.fit() and not chosen.dims)):
+        if chosen and (expected or chosen.rank == 2 or fits):
             candidates.append(Candidate(entry.place, array, chosen, entry.notes))
         elif expected:
-            cause = shapeless(array, request.form, dims, request.normalize)
+            if request.spins:
+                cause = wrong_size(array.shape, request.spins)
+            else:
+                cause = shapeless(array, request.form, dims, request.normalize)
             faults.append(InputError(f"{name}: {cause}"))
     with _blaming(request.file):
         _check_unjoined_parts(candidates)
@@ -288,18 +315,17 @@ def _check_unjoined_parts(candidates: Sequence[Candidate]) -> None:
 def _states(candidate: Candidate, stored: StoredDims, request: Request) -> Iterator[State]:
     place, chosen = candidate.place, candidate.arrangement
     with _blaming(request.name(place)), reporting_damage():
-        dims = _dims(candidate, stored) if request.dims is None else request.dims
+        dims = (
+            request.dims if request.dims is not None or request.spins else _dims(candidate, stored)
+        )
         indices = (index for index in chosen.indices() if request.covers(place + index))
         if (first := next(indices, None)) is None:
             last = spell(place + tuple(length - 1 for length in chosen.stack))
             remedy = f"The last is {last!r}" if chosen.stack else "It is one state: omit the index"
             raise InputError(f"unknown selection {request.select!r}. {remedy}.")
     for index in chain([first], indices):
-        name, member = request.name(place + index), chosen.member(index)
         try:
-            state = State(
-                member, dims, name, normalize=request.normalize, decimals=request.decimals
-            )
+            state = request.state(chosen.member(index), dims, place + index)
         except InputError as error:
             raise _refusal(error, candidate, index, dims, request) from None
         state.notes += candidate.notes + (() if request.form else chosen.notes())
@@ -323,6 +349,8 @@ def _refusal(
 ) -> InputError:
     """Why a member is no state, with only the options that would make it one."""
     chosen = candidate.arrangement
+    if request.spins:
+        return error
     if not request.normalize:
         try:
             State(chosen.member(index), dims, request.name(candidate.place + index), normalize=True)

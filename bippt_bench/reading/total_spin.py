@@ -1,34 +1,78 @@
-"""Signs that an array is in the basis of total spin, where its size says nothing of parties."""
+"""Arrays in the basis of total spin, where a size says nothing of parties."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
+from itertools import islice
 
 from bippt_bench.errors import InputError
+from bippt_bench.physics import spin_forms
+from bippt_bench.physics.cuts import Array
+from bippt_bench.physics.states import State
+from bippt_bench.reading.array_forms import Arrangement, Form, arrangements, only
 from bippt_bench.reading.arrays import Found, Place, StoredArray, Unreadable, spell
 from bippt_bench.reading.stated_dims import counts_parties
 
-_REMEDY = "Save the whole state in the product basis of its qubits"
+SAMPLE = 4  # members of a stack that vote on its arrangement
 
 
-def without_blocks(found: Sequence[Found]) -> list[Found]:
-    """Refuse, as one, a list of square matrices whose sizes fall by two, as those of spins do."""
+def join_blocks(found: Sequence[Found], spins: int | None) -> list[Found]:
+    """Take as one a list of square matrices whose sizes fall by two, as those of spins do."""
     squares: dict[Place, list[StoredArray]] = defaultdict(list)
     for item in found:
-        if isinstance(item, StoredArray) and len(item.shape) == 2 and len(set(item.shape)) == 1:
+        if isinstance(item, StoredArray) and len(item.shape) in (0, 2) and len(set(item.shape)) < 2:
             squares[item.place[:-1]].append(item)
     kept = list(found)
-    for place, blocks in squares.items():
+    for place, siblings in squares.items():
+        blocks = [one for one in siblings if math.prod(one.shape) > 1]
         sizes = sorted((block.shape[0] for block in blocks), reverse=True)
+        if not sizes or sizes != list(range(sizes[0], 1, -2)):
+            continue
+        is_indexed = spell(blocks[0].place).endswith("]")
         # Two under names of their own are more often a pair of qubits and one of the pair.
-        is_list = len(sizes) > (1 if spell(blocks[0].place).endswith("]") else 2)
-        if is_list and sizes == list(range(sizes[0], 1, -2)):
-            reason = (
-                f"its matrices have the sizes of the blocks of total spin of {sizes[0] - 1} "
-                f"qubits, and a block is only a part of a state. {_REMEDY}."
-            )
-            kept = [item for item in kept if item not in blocks] + [Unreadable(place, reason)]
+        if len(sizes) <= (1 if is_indexed or spins == sizes[0] - 1 else 2):
+            continue
+        if sizes[0] % 2:  # the last block is a number
+            blocks += (x for x in siblings if x not in blocks and not counts_parties(x.place))
+        kept = [item for item in kept if item not in blocks] + [_joined(place, blocks, spins)]
     return kept
+
+
+def _joined(place: Place, blocks: Sequence[StoredArray], spins: int | None) -> Found:
+    n = max(max(block.shape, default=1) for block in blocks) - 1
+    if n != spins:
+        reason = f"its matrices are the blocks of total spin of {n} qubits. Give --spins {n}."
+        return Unreadable(place, reason)
+
+    def read() -> Array:
+        return spin_forms.along_the_diagonal([block.read() for block in blocks], n)
+
+    size = spin_forms.sizes(n)[1]
+    return StoredArray(place, (size, size), read, any(block.is_complex for block in blocks))
+
+
+def choose_in_spins(
+    array: Array, form: Form | None, normalize: bool, spins: int
+) -> tuple[Arrangement | None, bool]:
+    """The arrangement that suits so many qubits, and whether it holds states of them."""
+    sizes, make = spin_forms.sizes(spins), partial(State, normalize=normalize, spins=spins)
+
+    def share(option: Arrangement) -> float:
+        fits = []
+        for index in islice(option.indices(), SAMPLE):
+            try:
+                fits.append(bool(make(option.member(index))))
+            except InputError:
+                fits.append(False)
+        return sum(fits) / len(fits)
+
+    every = (x for x in arrangements(array.squeeze(), form) if form in (None, x.form))
+    options = [x for x in every if x.size in sizes[: x.rank] and not x.dims]
+    shares = list(map(share, options))
+    if not any(shares):
+        return next((x for x in options if form or not x.parts), None), False
+    return only([x for x, own in zip(options, shares, strict=True) if own == max(shares)]), True
 
 
 def party_counts(found: Sequence[Found]) -> list[StoredArray]:
@@ -37,18 +81,19 @@ def party_counts(found: Sequence[Found]) -> list[StoredArray]:
     return [x for x in arrays if counts_parties(x.place) and math.prod(x.shape) == 1]
 
 
-def check_party_counts(entry: StoredArray, counts: Sequence[StoredArray]) -> None:
-    """Refuse an array whose size fits the `N` beside it only in the basis of total spin."""
+def check_party_counts(
+    entry: StoredArray, counts: Sequence[StoredArray], given: int | None
+) -> None:
+    """Refuse an array whose size fits the `N` beside it in total spin, unless that is given."""
     for count in counts:
         if entry.place[: len(count.place) - 1] != count.place[:-1]:
             continue
         n = float(count.read().item())
         spins = {n + 1, (n + 2) ** 2 // 4} if 2 < n < 2**12 and n % 1 == 0 else set()
         lengths = spins | {size**2 for size in spins if entry.shape.count(size**2) == 1}
-        if max(entry.shape) in lengths and 2 ** int(n) not in entry.shape:
+        if max(entry.shape) in lengths and 2 ** int(n) not in entry.shape and n != given:
             name = spell(count.place)
             raise InputError(
                 f"the file has {name} = {n:g}, and this has the size of {n:g} qubits in the basis "
-                f"of total spin, which is not read. {_REMEDY}, or rename {name} if it counts "
-                "something else."
+                f"of total spin. Give --spins {n:g}, or rename {name} if it counts something else."
             )

@@ -159,8 +159,8 @@ def test_two_copies_of_a_backend_come_out_alike(solving):
 def test_the_search_for_structure_is_in_nobodys_time():
     slow = """
 from bippt_bench.plugins import contract
-found = contract.find_layout
-contract.find_layout = lambda state: (spend(100), found(state))[1]
+found = contract.Structure
+contract.Structure = lambda *given: (spend(100), found(*given))[1]
 """
     at_import = f"if 'BIPPT_WORKER' in os.environ: exec({OWN_CLOCK + slow!r})"
     write(f"time_limit = 50\n{GHZ}{MINE}", "task.layout", at_import)

@@ -28,7 +28,7 @@ def test_an_iteration_against_plain_numpy(benchmark, record, timed, parameters, 
     iterate(1000 if start == "centred" else 8000 if len(state.dims) > 3 else 100)
     assert (loop.variables.y.max() == 1) == (start == "random")
     benchmark.pedantic(iterate, [fast], rounds=5)
-    v = Iterate.start(layout, state.rho, *backend.first_point(layout, 0))
+    v = Iterate.start(layout, state.stored(layout), *backend.first_point(layout, 0))
     steps = PlainLPADMM().iterations(v, w)
     reference = timed(lambda: [next(steps) for _ in range(slow)], repeats=5) / slow
     record("times faster", reference / (benchmark.stats["min"] / fast), "at least 5")

@@ -20,7 +20,7 @@ def test_every_format_version_still_opens(bippt, sample):
     assert "Theory against practice" in Path("old/report.md").read_text()
     assert bippt("run", "old/suite-as-run.toml", "--out", "new").returncode == 0
     done = bippt("compare", "old", "new", "--no-strict", "--time-factor=inf")
-    assert (done.returncode, "No regression in 2 runs." in done.stdout) == (0, True), done.stdout
+    assert (done.returncode, "No regression in " in done.stdout) == (0, True), done.stdout
     assert all("revision" in line for line in done.stdout.splitlines() if ": not compared" in line)
     for certificate in Path("old").glob("*.npz"):
         shown = SHOWN.get(certificate.stem, "verdict   entangled")

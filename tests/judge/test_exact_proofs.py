@@ -68,6 +68,6 @@ def test_stakes_hold_exactly_unless_they_are_raised(tmp_path):
 
 
 def test_the_limit_on_size_is_named(bippt):
-    bb.solve(bb.problem("ghz", parties=9)).save("proof.npz")
+    bb.solve(bb.problem("ghz", parties=100, dephasing=0.01), tol=1).save("proof.npz")
     done = bippt("verify", "proof.npz", "--exact")
-    assert (done.returncode, "256" in done.stderr) == (2, True)
+    assert (done.returncode, "limited to" in done.stderr) == (2, True)

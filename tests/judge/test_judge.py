@@ -87,7 +87,7 @@ def test_a_malformed_answer_fails(answer, cause):
 def test_a_false_symmetry_cannot_make_a_witness_out_of_one_cut():
     """Were all parties alike, one cut would stand for all, and this pair would look entangled."""
     rho = bell_beside(2)
-    layout = bb.Layout((2, 2, 2), np.zeros(8, int), ((0, 1, 2),), real=True)
+    layout = bb.Entries((2, 2, 2), True, np.zeros(8, int), ((0, 1, 2),))
     w = layout.pack(EYE / 2 - rho)
     answer = bb.Answer(layout.pack(rho[None]), 1, multipliers=w[None], witness=w, layout=layout)
     result = bb.solve(rho, backend=Liar(answer=answer))
@@ -96,7 +96,7 @@ def test_a_false_symmetry_cannot_make_a_witness_out_of_one_cut():
 
 
 def test_a_layout_that_drops_entries_is_charged_for_them():
-    layout = bb.Layout.diagonal((2, 2, 2))
+    layout = bb.Entries.diagonal((2, 2, 2)).keeping([(0,)])
     answer = bb.Answer(layout.pack(ghz()[None]), 1, layout=layout)
     assert bb.solve(ghz(), backend=Liar(answer=answer)).upper == pytest.approx(np.sqrt(0.5))
 

@@ -10,7 +10,9 @@ from tests.support.states import ghz, random_state
 
 STATES = {
     "dense": bb.State(random_state((2, 3, 2), 0), (2, 3, 2)),
-    "structured": bb.problem("w", parties=4, noise=0.1),
+    "structured": bb.problem(
+        "ket", amplitudes={"0001": 2, "0010": 2, "0100": 1, "1000": 1}, noise=0.1
+    ),
 }
 FORGERIES = {
     "state": lambda a: {"rho": np.eye(len(a["rho"])) / len(a["rho"])},

@@ -61,11 +61,11 @@ def test_nearly_structured_states_get_true_bounds(name, size):
 
 
 def test_a_layout_that_a_partial_transpose_breaks_is_refused():
-    layout = bb.Layout((2, 2), np.array([0, 0, 0, 1]), ((0,), (1,)), real=True)
+    layout = bb.Entries((2, 2), True, np.array([0, 0, 0, 1]), ((0,), (1,)))
     with pytest.raises(bb.BackendError, match="stay whole"):
         layout.blocks((0,))
     with pytest.raises(bb.BackendError, match="survive the swaps"):
-        bb.Layout((2, 2), np.array([0, 0, 1, 1]), ((0, 1),), real=True)
+        bb.Entries((2, 2), True, np.array([0, 0, 1, 1]), ((0, 1),))
 
 
 def test_every_thread_limits_its_own_linear_algebra(monkeypatch):

@@ -1,8 +1,8 @@
 """Blocks of total spin hold the same matrices, and give the same bounds, as the dense layout."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import permutations
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -10,9 +10,11 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bippt_bench as bb
-from bippt_backends.lpadmm import compiled
+from bippt_bench import TotalSpin
+from bippt_bench.judge.ball_arithmetic import ball_root, precisely
+from bippt_bench.judge.verdict import Judge
 from bippt_bench.layouts import total_spin
-from bippt_bench.layouts.total_spin import TotalSpin
+from bippt_bench.physics.total_spin import couplings
 from bippt_bench.plugins.registry import installed
 from bippt_bench.solving.driver import Run
 from tests.support.states import assert_proved, random_state, transposed_by_definition
@@ -24,12 +26,6 @@ MEASURES = {
     "original-negativity": partial(bb.negativity, original=True),
 }
 SEEDS = st.integers(0, 999)
-
-
-@pytest.fixture(autouse=True, scope="module")
-def at_every_size():
-    with patch.object(total_spin, "NARROW", 1):
-        yield
 
 
 def averaged(matrix, n, groups):
@@ -60,20 +56,39 @@ def solved(state, measure, backend="auto", tol=1e-6, structure=True):
     return run
 
 
-@given(st.integers(2, 6), SEEDS, st.booleans(), st.sampled_from([1, 2, 3, 7]))
-def test_the_blocks_have_the_spectra_of_the_whole_matrices(n, seed, real, period):
-    layout, ones = TotalSpin.of((2,) * n, real, min(period, n + 1)), total_spin._ones(n)
-    matrix = random_state((2,) * n, seed, 3, real) * ((ones[:, None] - ones) % layout.period == 0)
-    stack = np.array([averaged(matrix, n, [cut, range(len(cut), n)]) for cut in layout.cuts])
-    stored = layout.pack(stack)
-    assert np.allclose(layout.unpack(stored), stack, 0, 1e-14)
-    assert np.vdot(stored, stored) == pytest.approx(np.vdot(stack, stack).real)
+@given(st.integers(3, 6), SEEDS, st.booleans(), st.sampled_from([1, 2, 3, 7]), st.booleans())
+def test_the_sectors_stand_for_whole_matrices(n, seed, real, period, all_sectors):
+    layout = TotalSpin((2,) * n, real, min(period, n + 1), all_sectors)
+    rng = np.random.default_rng(seed)
+    stored = layout.plain.clip(rng.normal(size=(len(layout.cuts), layout.row_size)))
+    stack, w = layout.unpack(stored), layout.hermitian(rng.normal(size=layout.size))
+    assert np.allclose(layout.pack(stack), stored, 0, 1e-13)
     whole = averaged(stack.sum(axis=0), n, [range(n)])
-    assert np.allclose(layout.unpack(layout.total(stored)), whole, 0, 1e-14)
+    assert np.allclose(layout.unpack(layout.total(stored)), whole, 0, 1e-13)
+    assert np.vdot(layout.lift(w), stored) == pytest.approx(np.vdot(layout.unpack(w), whole).real)
+    assert np.allclose(layout.total(layout.lift(w)), layout.gram * w)
     pairs = zip(stack, layout.cuts, strict=True)
     turned = [transposed_by_definition(one, layout.dims, cut) for one, cut in pairs]
-    spectra = np.sort(layout.both.eigenvalues(stored))
-    assert np.allclose(spectra, np.linalg.eigvalsh([stack, turned]), 0, 1e-14)
+    negative = layout.transposed.eigenvalues(stored).clip(max=0).sum(axis=1)
+    assert np.allclose(negative, np.linalg.eigvalsh(turned).clip(max=0).sum(axis=1), 0, 1e-12)
+
+
+@pytest.mark.parametrize("period", [1, 8])
+def test_a_large_stack_is_lifted_as_a_small_one_is(monkeypatch, period):
+    small, large = (TotalSpin((2,) * 7, False, period) for _ in range(2))
+    w = np.random.default_rng(0).normal(size=small.size)
+    rows = small.lift(w)
+    monkeypatch.setattr(total_spin, "SPARSE", 0)
+    assert np.allclose(large.lift(w), rows)
+    assert np.allclose(large.total(rows), small.total(rows))
+
+
+@pytest.mark.parametrize(("a", "b"), [(1, 2), (3, 3), (2, 98), (15, 15)])
+def test_the_couplings_are_those_of_racahs_formula(a, b):
+    with precisely():
+        exact = couplings(a, b, ball_root).astype(float)
+    found = couplings(a, b)
+    assert np.abs(found - exact * np.sign((found * exact).sum(axis=(0, 1)))).max() < 1e-14
 
 
 @pytest.mark.parametrize("measure", MEASURES)
@@ -111,8 +126,7 @@ def test_every_exact_backend_takes_it(backend, measure, noise):
         bb.problem("w", parties=4, white_noise=noise),
     ):
         found = solved(state, measure, backend, 1e-4).judgement
-        with patch.object(total_spin, "NARROW", 99):
-            known = MEASURES[measure](state)
+        known = solved(state, measure, tol=1e-4, structure=False).judgement
         assert found.lower <= known.upper
         assert known.lower <= found.upper <= found.lower + 1e-4
 
@@ -132,19 +146,14 @@ def test_known_distances(name, parameters, distance):
     assert (result.lower, result.upper) == pytest.approx((distance, distance), abs=2e-6)
 
 
-@pytest.mark.parametrize("backend", ["lpadmm-plain", "lpadmm-convex", "lpadmm-tuned"])
-def test_lpadmm_takes_the_same_steps_as_in_entries(backend):
-    state, options = bb.problem("w", parties=5, white_noise=0.2), {"start": "centred"}
-
-    def run():
-        return bb.solve(state, backend=backend, max_iterations=12, **options)
-
-    with patch.object(compiled, "WIDEST", 1):
-        spin = run()
-    with patch.object(total_spin, "NARROW", 99):
-        entries = run()
-    assert [isinstance(one.mixture.layout, TotalSpin) for one in (spin, entries)] == [True, False]
-    assert (spin.error, spin.upper) == pytest.approx((entries.error, entries.upper), rel=1e-6)
+@pytest.mark.parametrize(
+    "backend", ["lpadmm-convex", pytest.param("lpadmm-tuned", marks=pytest.mark.slow)]
+)
+def test_lpadmm_takes_it(backend):
+    state = bb.problem("dicke", parties=12, excitations=6, white_noise=0.2)
+    result = bb.solve(state, backend=backend, tol=0.02, time_limit=60)
+    assert isinstance(result.mixture.layout, TotalSpin)
+    assert result.upper - 0.02 <= result.lower <= 0.2619347 <= result.upper
 
 
 @pytest.mark.parametrize("real", [True, False])
@@ -187,3 +196,14 @@ def test_the_judge_does_not_trust_the_symmetry():
     nearest = sum(y * result.component(i) for i, y in enumerate(result.weights))
     assert result.lower == 0
     assert result.upper == pytest.approx(np.linalg.norm(product.rho - nearest))
+
+
+@pytest.mark.parametrize(
+    ("measure", "change"),
+    [("distance", {"discounts": False}), ("original-negativity", {"all_sectors": False})],
+)
+def test_the_judge_refuses_a_form_in_which_its_reasoning_fails(measure, change):
+    task = bb.Task(bb.problem("w", parties=5), measure=measure)
+    layout = replace(task.smallest_layout, **change)
+    with pytest.raises(bb.BackendError, match="not that of this measure"):
+        Judge(task.state, measure)(bb.Answer(layout.units, layout=layout))

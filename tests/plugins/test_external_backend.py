@@ -146,7 +146,9 @@ def test_each_fault_costs_one_row(plugin, tmp_path, leftovers):
     for row, (does, cause) in zip(faulty, FAULTS.items(), strict=True):
         assert row.status == ("time-limit" if does == "hang" else "failed")
         assert cause in row.message
-        assert "last words. Its output is in logs/" in row.message
+        assert "last words" not in row.message
+        log = re.search(r"Its output is in (\S+),", row.message)[1]
+        assert "last words" in (tmp_path / "out" / log).read_text()
     assert (hog.status, sound.status) == ("killed", "iteration-limit")
     assert "memory limit" in hog.message
     assert not leftovers()

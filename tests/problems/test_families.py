@@ -107,7 +107,7 @@ def test_bad_parameters_are_named(name, parameters, cause):
 @pytest.mark.parametrize("name", installed().suites)
 @pytest.mark.slow
 def test_the_built_in_suites_are_sound(name):
-    planned = plan(Suite.read(installed().suites[name]), trials=1)
+    planned = plan(Suite.read(installed().suites[name], trials=1))
     assert planned.jobs
     assert [warning for warning in planned.warnings if "not installed" not in warning] == []
 

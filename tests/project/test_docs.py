@@ -32,7 +32,7 @@ def test_the_examples_run(bippt, monkeypatch, tmp_path, page):
             Path(file).write_text(code)
         elif language == "python":
             exec(code, names)
-        else:
+        elif language == "sh":
             for line in code.splitlines():
                 command, *arguments = shlex.split(line, comments=True)
                 done = bippt(*arguments)

@@ -34,9 +34,16 @@ def assert_stored_proof(result, path):
     result.save(path)
     assert bb.verify(path).verdict == result.verdict
     c, dims = np.load(path), result.state.dims
-    d, stored = len(c["rho"]), [tuple(np.flatnonzero(side)) for side in c["cuts"]]
+    d = len(c["rho"])
+
+    def by_cut(cuts, rows):
+        return {
+            tuple(np.flatnonzero(side)): dense(row) for side, row in zip(cuts, rows, strict=True)
+        }
 
     def dense(entries):
+        if "blocks" in c and c["blocks"].any():
+            return np.diag(entries)
         if "stabilisers" not in c:
             return entries.reshape(d, d)
         projectors = [np.eye(d)]
@@ -44,8 +51,9 @@ def assert_stored_proof(result, path):
             projectors = [p @ (np.eye(d) + sign * g) / 2 for p in projectors for sign in (1, -1)]
         return np.tensordot(entries, projectors, 1)
 
-    w, sigmas = dense(c["witness"]), dict(zip(stored, map(dense, c["sigma"]), strict=True))
-    qs = dict(zip(stored, map(dense, c["q"]), strict=True))
+    sigmas, w, qs = by_cut(c["cuts"], c["sigma"]), result.witness.matrix, {}
+    if "ket" not in c:
+        w, qs = dense(c["witness"]), by_cut(c["witness_cuts"], c["q"])
     for cut in result.cuts:
         sigma, q = sigmas.get(cut, 0 * w), qs.get(cut, w)
         for x in (sigma, w - q, *(bb.partial_transpose(y, dims, cut) for y in (sigma, q))):
@@ -99,7 +107,7 @@ def test_a_state_too_large_to_solve_gets_its_verdict(monkeypatch, tmp_path):
     assert bb.threshold(state).lower == pytest.approx((fidelity - 1 / 2) / (fidelity - 1 / 32))
     assert bb.negativity(state).lower == pytest.approx(fidelity - 1 / 2)
     np.savez(tmp_path / "b.npz", **arrays | {"ket": np.roll(arrays["ket"], 1)})
-    with pytest.raises(bb.Unproved, match="ket"):
+    with pytest.raises(bb.Unproved, match="lower bound"):
         bb.verify(tmp_path / "b.npz")
 
 

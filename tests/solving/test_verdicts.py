@@ -108,7 +108,10 @@ def test_a_run_in_a_suite_stops_at_tol_and_always_uses_its_solver():
 def test_a_certificate_that_went_by_tol_shows_what_its_bounds_prove(tmp_path, version, valid):
     path = tmp_path / "proof.npz"
     bb.solve(BELL_PAIRS, backend=Stalls(), time_limit=0.1).save(path)
-    np.savez(path, **dict(np.load(path)) | {"format": version, "verdict": "ppt-mixture"})
+    arrays = dict(np.load(path)) | {"format": version, "verdict": "ppt-mixture"}
+    if version < 5:  # which always had a witness, if only of zeros
+        arrays |= {"witness": 0 * arrays["sigma"][0], "q": 0 * arrays["sigma"]}
+    np.savez(path, **arrays)
     if valid:
         assert bb.verify(path).verdict == "undecided"
     else:

@@ -41,7 +41,9 @@ class Batch:
     """The blocks of a block-diagonal matrix, held as the inverses of their factors."""
 
     def __init__(self, blocks: bb.Array) -> None:
-        if blocks.shape[1] < 16 and len(blocks) > 2:  # where a call for each would cost more than the work
+        if (
+            blocks.shape[1] < 16 and len(blocks) > 2
+        ):  # where a call for each would cost more than the work
             with suppress(np.linalg.LinAlgError):
                 self._inverses = np.linalg.inv(np.linalg.cholesky(blocks)).mT
                 return

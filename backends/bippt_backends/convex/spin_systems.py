@@ -65,7 +65,9 @@ class SpinSystems:
         corner = self._corner = 1 + max(int(table.max(initial=0)) for table in joined)
         pairs = (np.broadcast_arrays(table[:, :, None], table[:, None]) for table in tables)
         self._pairs = [
-            np.where(np.maximum(i, j) < corner, i * corner + j, corner * (corner - 1) + np.maximum(i, j)).ravel()
+            np.where(
+                np.maximum(i, j) < corner, i * corner + j, corner * (corner - 1) + np.maximum(i, j)
+            ).ravel()
             for i, j in pairs
         ]
 

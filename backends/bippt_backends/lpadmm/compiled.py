@@ -11,13 +11,11 @@ from pydantic import Field
 import bippt_bench as bb
 from bippt_backends.lpadmm.continuation import TOLERANCES, until_certified
 from bippt_backends.lpadmm.parameters import NonNegative, Options, Penalties, Positive
-from bippt_backends.lpadmm.plain import PlainLPADMM
+from bippt_backends.lpadmm.plain import PlainLPADMM, plain_memory
 from bippt_backends.lpadmm.plain_loop import PlainLoop
 from bippt_backends.lpadmm.plain_variables import Iterate
 from bippt_backends.lpadmm.schedule import Loop, run
 
-WIDEST = 64  # an iteration on W of eight qubits, with blocks of 70, takes as long in either loop
-MOST_QUBITS = 9  # beyond these, even the search for narrow blocks of entries is slow
 UNTIMED = 3_000_000  # iterations after which a run without any limit ends
 
 
@@ -27,16 +25,18 @@ class LPADMM(Options):
     name = "lpadmm"
     requires = ("bippt_backends.lpadmm.compiled_steps", *PlainLPADMM.requires)
 
+    widest = (
+        64  # an iteration on W of eight qubits, with blocks of 70, takes as long in either loop
+    )
+
     def layout(self, task: bb.Task) -> bb.Layout:
         """The compiled loop needs entries. With wide blocks, the plain one in spins is quicker."""
-        if self.start == "centred" and isinstance(spins := task.smallest_layout, bb.TotalSpin):
-            is_wide = len(spins.dims) > MOST_QUBITS or task.layout.single.widths.max() > WIDEST
-            return spins if is_wide else task.layout
-        return super().layout(task)
+        layout = super().layout(task)
+        return task.layout if isinstance(layout, bb.Stabilisers) else layout
 
     def memory(self, task: bb.Task) -> float:
         if not isinstance(layout := self.layout(task), bb.Entries):
-            return PlainLPADMM(start="centred").memory(task)
+            return plain_memory(task, layout)
         rho = task.state.rho
         m = len(layout.cuts)
         return 34.0 * m * layout.size * rho.itemsize + 32 * m * m + 4 * rho.nbytes

@@ -1,6 +1,6 @@
 """LPADMM's parameters and starting point, and what the paper's theory makes of them."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,7 @@ from bippt_backends.lpadmm.plain_variables import mixed
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12)]
+MOST_QUBITS = 9  # beyond these, even the search for narrow blocks of entries is slow
 L_F = 1.0  # the Lipschitz constant of ∇ₓf
 
 
@@ -80,6 +81,7 @@ class Options(bb.Backend):
     """The paper's parameters."""
 
     stops_on_gap = False
+    widest: ClassVar[int] = 16  # block of entries, beyond which blocks of total spin are quicker
 
     xi: Positive = 1000.0
     eta: Positive | None = None  # 2·xi + 1
@@ -108,10 +110,16 @@ class Options(bb.Backend):
         return [f"{self.name}: the theory needs {c}, so it promises nothing here." for c in unmet]
 
     def layout(self, task: bb.Task) -> bb.Layout:
-        """A centred start keeps the state's blocks and symmetry, and a random one does not."""
-        if self.start == "centred":
-            return task.layout
-        return bb.Layout.dense(task.state.dims, real=not np.iscomplexobj(task.state.rho))
+        """A centred start keeps the state's blocks and symmetry, and a random one does not.
+
+        In entries the iterates are those of the whole matrices, so narrow blocks stay there.
+        """
+        if self.start == "random":
+            return bb.Layout.dense(task.state.dims, real=not np.iscomplexobj(task.state.rho))
+        layout = task.smallest_layout
+        if isinstance(layout, bb.TotalSpin) and len(layout.dims) <= MOST_QUBITS:
+            return layout if task.layout.single.widths.max() > self.widest else task.layout
+        return layout
 
     def first_point(self, layout: bb.Layout, seed: int) -> tuple[bb.Array, bb.Array]:
         """The stored components and their weights. The random start reproduces the paper."""

@@ -68,12 +68,8 @@ class PlainLPADMM(Options):
             before, v = v, self.step(v, w)
             yield before, v
 
-    def layout(self, task: bb.Task) -> bb.Layout:
-        return task.smallest_layout if self.start == "centred" else super().layout(task)
-
     def memory(self, task: bb.Task) -> float:
-        layout = self.layout(task)
-        return 8.0 * 60 * len(layout.cuts) * layout.row_size + 4 * task.state.numbers.nbytes
+        return plain_memory(task, self.layout(task))
 
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         layout = self.layout(task)
@@ -88,3 +84,7 @@ class PlainLPADMM(Options):
         """The paper's theory, and so the guarantee, covers the paper's own steps alone."""
         steps = [name for name in vars(PlainLPADMM) if name.startswith(("update_", "step", "iter"))]
         return all(getattr(type(self), name) is getattr(PlainLPADMM, name) for name in steps)
+
+
+def plain_memory(task: bb.Task, layout: bb.Layout) -> float:
+    return 8.0 * 60 * len(layout.cuts) * layout.row_size + 4 * task.state.numbers.nbytes

@@ -58,7 +58,7 @@ def test_the_compiled_loop_is_the_five_plain_steps(case):
     twins = (kind(**options).solve(bb.Task(state)) for kind in (LPADMM, PlainLPADMM))
     for compiled, plain in zip(*twins, strict=True):
         assert_alike(compiled, plain)
-        if compiled.layout.has_form_of(plain.layout):
+        if type(compiled.layout) is type(plain.layout):
             np.testing.assert_allclose(compiled.components, plain.components, rtol=0, atol=1e-9)
     assert compiled.iterations == 1000
 
@@ -75,7 +75,7 @@ def test_structure_changes_no_iterate(kind):
 def first_steps(state, backend, count):
     plain, task = PlainLPADMM(**backend.model_dump()), bb.Task(state)
     layout = plain.layout(task)
-    v = Iterate.start(layout, state.rho, *plain.first_point(layout, 0))
+    v = Iterate.start(layout, state.stored(layout), *plain.first_point(layout, 0))
     return list(islice(plain.iterations(v, plain.penalties()), count))
 
 
@@ -233,7 +233,7 @@ def test_a_given_xi_stops_by_the_papers_rule():
         bb.problem("ghz", parties=3, white_noise=0.2), backend="lpadmm-tuned", xi=1000
     )
     assert result.iterations == pytest.approx(32_960, abs=5)
-    assert (TunedLPADMM(xi=1000).revision, TunedLPADMM().revision) == (0, 1)
+    assert (TunedLPADMM(xi=1000).revision, TunedLPADMM().revision) == (0, 2)
 
 
 def test_the_passes_end_where_they_no_longer_help():

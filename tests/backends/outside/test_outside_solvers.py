@@ -248,8 +248,9 @@ def test_a_users_settings_reach_the_solver_but_not_its_stopping_rule(name, optio
 @pytest.mark.parametrize("backend", [SCS, SDP])
 class TestFirstAnswer:
     def test_it_comes_as_early_as_our_own(self, backend):
-        result = bb.solve(ghz(), backend=backend(), tol=1e-4)
-        assert (result.status, result.iterations) == ("converged", 15)
+        run = Run(backend(), bb.Task(bb.State(ghz()), 1e-4))
+        run.execute()
+        assert (run.status, run.trace[0].iteration) == ("converged", 15)
 
     def test_no_rung_brings_the_same_answer_again(self, backend):
         run = Run(backend(), bb.Task(bb.State(ghz(4, 0.1), (2,) * 4)))

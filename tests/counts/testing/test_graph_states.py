@@ -90,7 +90,9 @@ def test_the_commands(bippt):
     edges = ",".join(f"{a}-{b}" for a, b in line(8))
     plan = bippt("plan", "--graph", edges, "--fidelity", "0.9").stdout
     assert all(f"shots in {word}" in plan for word in ("XZXZXZXZ", "ZXZXZXZX"))
-    assert "above 0.75" in bippt("plan", "--graph", edges, "--fidelity", "0.7").stdout
+    assert (
+        "above 0.75" in bippt("plan", "--graph", edges, "--fidelity=0.7", "--systematic=0").stdout
+    )
 
     Path("c.json").write_text(json.dumps(measured(line(8), 8, ["XZXZXZXZ", "ZXZXZXZX"], 0.1)))
     done = bippt(
