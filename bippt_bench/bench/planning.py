@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -37,6 +37,9 @@ class Plan:
     jobs: list[Job]
     notes: list[str]  # about the states
     warnings: list[str]  # about the options
+    cases: list[tuple[Experiment, list["Case"]]]
+    plugins: tuple[PluginFile, ...]
+    threads: int
     base: "Plan | None" = None  # the same runs, with the plugins as they were before a change
 
 
@@ -135,7 +138,7 @@ def plan(
     registry = installed(plugins)
     jobs: list[Job] = []
     settings: list[Setting] = []
-    turns: list[tuple[Experiment, list[Case], list[Setting]]] = []
+    every: list[tuple[Experiment, list[Case]]] = []
     try:
         _check_count(sum(_count_cases(e) * _count_turns(e) for e in suite.experiments))
         with within_reach(plugins), progress.waiting("building the suite's states"):
@@ -147,13 +150,15 @@ def plan(
                 for case in cases:
                     jobs += (j for s in own for j in s.jobs(experiment, case, suite.names, threads))
                 _check(experiment, [job.spec for job in jobs[before:]])
-                turns.append((experiment, cases, own))
+                every.append((experiment, cases))
             warnings = [text for setting in settings for text in setting.backend.warnings()]
     except InputError as error:
         raise InputError(f"{suite.path.name}: {error}") from None
     notes = gathered_notes({job.state.name: job.state for job in jobs}.values())
     manifest = _manifest(suite, jobs, settings, registry, command)
-    planned = Plan(suite, manifest, jobs, notes, [*dict.fromkeys(warnings)])
+    planned = Plan(
+        suite, manifest, jobs, notes, [*dict.fromkeys(warnings)], every, plugins, threads
+    )
     if not bases:
         return planned
     earlier = dict(zip(plugins, bases, strict=False))
@@ -162,27 +167,37 @@ def plan(
             "--base is the earlier version of a --plugin with one of the suite's backends. Give "
             "both options, with their files in the same order."
         )
-    return replace(planned, base=_base_plan(planned, turns, earlier, threads))
+    return replace(planned, base=_base_plan(planned, earlier))
 
 
-def _base_plan(
-    change: Plan,
-    turns: list[tuple[Experiment, list[Case], list[Setting]]],
-    bases: Mapping[PluginFile, PluginFile],
-    threads: int,
+def on_its_states(
+    planned: Plan, entries: Sequence[BackendEntry], is_chosen: Callable[[Case], bool]
 ) -> Plan:
+    """Other entries on some of a plan's states, which are not built again."""
+    registry, names, jobs = installed(planned.plugins), planned.suite.names, list[Job]()
+    with within_reach(planned.plugins):
+        settings = [setting for entry in entries for setting in Setting.all_of(entry, registry)]
+    for experiment, cases in planned.cases:
+        for case, setting in product(filter(is_chosen, cases), settings):
+            jobs += setting.jobs(experiment, case, names, planned.threads)
+    manifest = planned.manifest.model_copy(update={"runs": len(jobs), "versus": {}})
+    return replace(planned, manifest=manifest, jobs=jobs)
+
+
+def _base_plan(change: Plan, bases: Mapping[PluginFile, PluginFile]) -> Plan:
     """It meets the change's own states."""
-    jobs: list[Job] = []
-    plugins = dict(change.manifest.plugins)
-    for experiment, cases, settings in turns:
-        earlier = [before for setting in settings if (before := setting.before(bases))]
+    registry, jobs, plugins = installed(change.plugins), list[Job](), dict(change.manifest.plugins)
+    for experiment, cases in change.cases:
+        with within_reach(change.plugins):
+            own = [one for entry in experiment.backends for one in Setting.all_of(entry, registry)]
+        earlier = [before for setting in own if (before := setting.before(bases))]
         for case, setting in product(cases, earlier):
-            own = setting.jobs(experiment, case, change.suite.names, threads)
-            jobs += (replace(job, is_base=True) for job in own)
+            trials = setting.jobs(experiment, case, change.suite.names, change.threads)
+            jobs += (replace(job, is_base=True) for job in trials)
             if isinstance(setting.plugin, PluginFile):
                 plugins[f"backend {setting.entry.name}"] = provenance.package_of(setting.plugin)
     manifest = change.manifest.model_copy(update={"runs": len(jobs), "plugins": plugins})
-    return Plan(change.suite, manifest, jobs, [], [])
+    return replace(change, manifest=manifest, jobs=jobs)
 
 
 def _count_cases(experiment: Experiment) -> int:

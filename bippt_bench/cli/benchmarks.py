@@ -27,6 +27,8 @@ MOST_LISTED = 20
 BACKEND = "NAME[KEY=VALUE,...]"
 
 Cost = Annotated[str, Option(metavar="seconds|iterations", help="What a run is charged.")]
+Force = Annotated[bool, Option("--force", help="Reuse no stored run.")]
+Resume = Annotated[bool, Option("--resume", help="Reuse the runs of a finished suite too.")]
 Gap = Annotated[
     float | None, Option(metavar="G", help="The gap that solves a case. [default: its tol]")
 ]
@@ -57,10 +59,8 @@ def run(
             help="Run this in place of the suite's backends. May be repeated.",
         ),
     ] = None,
-    force: Annotated[bool, Option("--force", help="Reuse no stored run.")] = False,
-    resume: Annotated[
-        bool, Option("--resume", help="Reuse the runs of a finished suite too.")
-    ] = False,
+    force: Force = False,
+    resume: Resume = False,
     certificates: Annotated[
         bool, Option("--certificates", help="Keep the proof of each state's narrowest interval.")
     ] = False,

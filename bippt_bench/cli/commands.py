@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from bippt_bench import __version__, interrupts, progress
-from bippt_bench.cli import benchmarks, experiments, matrices, verify
+from bippt_bench.cli import benchmarks, experiments, matrices, tune, verify
 from bippt_bench.cli.console import choose_encoding, note
 from bippt_bench.cli.shared_options import flattened
 from bippt_bench.errors import BackendError, InputError, summary
@@ -25,7 +25,7 @@ app = typer.Typer(
 )
 COMMANDS: list[Callable[..., None]] = [
     *(benchmarks.run, benchmarks.report, benchmarks.versus, benchmarks.compare),
-    benchmarks.check_backend,
+    *(tune.tune, benchmarks.check_backend),
     *(matrices.solve, matrices.threshold, matrices.negativity, matrices.export),
     *(experiments.certify, experiments.plan, verify.verify),
 ]

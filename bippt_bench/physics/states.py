@@ -116,7 +116,8 @@ class State:
     def rho(self) -> Array:
         """The whole matrix. Raises TooLarge beyond twelve qubits."""
         rho = whole_matrix(self.numbers)
-        rho.setflags(write=self.numbers.flags.writeable)
+        if not self.numbers.flags.writeable:
+            rho.setflags(write=False)
         return rho
 
     @property

@@ -1,7 +1,9 @@
 """A backend's options as a user types them: KEY=VALUE, or NAME[KEY=VALUE,…]."""
 
+import json
 import re
 import tomllib
+from collections.abc import Mapping
 from typing import Any
 
 from bippt_bench.errors import InputError
@@ -25,6 +27,24 @@ def name_and_options(text: str) -> tuple[str, dict[str, Any]]:
     except tomllib.TOMLDecodeError:
         pass
     raise InputError(f"{text}: give each option once, as KEY=VALUE, for example {EXAMPLE}.")
+
+
+def spelt(name: str, options: Mapping[str, Any]) -> str:
+    """The inverse of `name_and_options`.
+
+    >>> spelt("scs", {"ladder": False, "solver_settings": {"scale": 0.1}, "mode": "a b"})
+    'scs[ladder=false,solver_settings={scale=0.1},mode="a b"]'
+    """
+    return f"{name}[{_spelt(options)[1:-1]}]" if options else name
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}={_spelt(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_spelt, value))}]"
+    is_word = isinstance(value, str) and value.isidentifier()
+    return value if is_word and key_and_value(f"key={value}")[1] == value else json.dumps(value)
 
 
 def key_and_value(text: str) -> tuple[str, Any]:

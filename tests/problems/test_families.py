@@ -121,3 +121,13 @@ def test_dims_of_an_absurd_size_get_a_short_refusal(name, more):
 def test_a_generator_with_short_decimals_is_exact():
     state = bb.problem("multighz", parties=2, amplitudes=(0.6, 0.8), white_noise=0.2)
     assert bb.State(state.rho).allowance > 0 == state.allowance
+
+
+@pytest.mark.parametrize(("length", "field"), [(3, 0.0), (5, 0.3), (6, 1.0), (8, 2.5)])
+def test_the_ising_ring_has_the_energy_of_its_free_fermions(length, field):
+    """Pfeuty, Ann. Phys. 57, 79 (1970), with the momenta of even parity."""
+    momenta = np.pi * (2 * np.arange(length) + 1) / length
+    energy = -np.sqrt(1 + field**2 - 2 * field * np.cos(momenta)).mean()
+    x, z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
+    rho = bb.problem("ising", sites=2, length=length, field=field).rho
+    assert -np.trace(rho @ (np.kron(x, x) + field * np.kron(z, np.eye(2)))) == pytest.approx(energy)

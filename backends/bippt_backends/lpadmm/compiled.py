@@ -57,7 +57,7 @@ class LPADMM(Options):
         start = self.first_point(layout, task.seed)
         if not isinstance(layout, bb.Entries):
             v = Iterate.start(layout, task.state.stored(layout), *start)
-            return PlainLoop(PlainLPADMM().iterations, v, True, True, task)
+            return PlainLoop(PlainLPADMM(), v, True, task)
         return CompiledLoop(layout, task.state.stored(layout), *start)
 
 

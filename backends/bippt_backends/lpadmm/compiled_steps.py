@@ -293,6 +293,9 @@ class CompiledLoop:
         count = min(count, self._chunk)
         return advance(self.variables, self.cones, self._w, last, nu, count, epsilon, tolerance)
 
+    def figures(self) -> dict[str, float]:
+        return {}
+
     def point(self) -> tuple[bb.Array, bb.Array, bb.Array]:
         v = self.variables
         first = v.multiplier[:, 0]

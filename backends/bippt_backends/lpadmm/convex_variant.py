@@ -67,29 +67,45 @@ class ConvexLPADMM(PlainLPADMM):
         return (w.eta * v.ax + w.xi * v.p) / (w.eta + w.xi)
 
     def iterations(self, v: Iterate, w: Penalties) -> Iterator[tuple[Iterate, Iterate]]:
-        """Each iteration starts from a point that is extrapolated from the last few."""
-        w = Penalties(*(float(value / v.layout.multiplicities.sum()) for value in w))
-        if not self.anderson:
-            yield from super().iterations(v, w)
-        # The norm in which ADMM contracts, counting each stored cut as often as it occurs.
-        weights = [w.mu2 or w.eta, w.eta + w.xi, w.eta + w.xi, *[1 / w.eta + 1 / w.xi] * 2]
-        scale = np.sqrt(np.outer(weights, v.layout.multiplicities))[:, :, None]
+        """Each iteration starts from a point that is extrapolated from the last few.
 
-        def joined(v: Iterate) -> bb.Array:
-            return np.asarray(scale * np.concatenate([v.x[None], v.z, v.multiplier])).ravel()
-
-        point = joined(v)
-        anderson = Anderson(point.size, cost_model.history(point.size, HISTORY))
+        New penalties make another iteration, so the extrapolation then starts afresh.
+        """
+        counts, given = v.layout.multiplicities, None
+        size = 5 * v.x.size
+        anderson = Anderson(size, cost_model.history(size, HISTORY) if self.anderson else 1)
         while True:
-            after = self.step(v, w)
+            if w != given:
+                given, own = w, Penalties(*(float(value / counts.sum()) for value in w))
+                # The norm in which ADMM contracts, counting each stored cut as often as it occurs.
+                tied, loose = own.eta + own.xi, 1 / own.eta + 1 / own.xi
+                scale = np.sqrt(np.outer([own.mu2 or own.eta, tied, tied, loose, loose], counts))
+                scale, point = scale[:, :, None], (scale[:, :, None] * _joined(v)).ravel()
+                anderson.forget()
+            after = replace(self.step(v, own), iteration=v.iteration + 1, w=w)
             yield v, after
-            change = joined(after) - point
-            anderson.advance(point, change, float(np.linalg.norm(change)))
-            stacks = point.reshape(5, *v.x.shape) / scale
-            v = replace(after, x=stacks[0], z=stacks[1:3], multiplier=stacks[3:])
+            w, v = self.next_penalties(v, after, w), after
+            if self.anderson and w == given:
+                change = (scale * _joined(after)).ravel() - point
+                anderson.advance(point, change, float(np.linalg.norm(change)))
+                stacks = point.reshape(5, *v.x.shape) / scale
+                v = replace(after, x=stacks[0], z=stacks[1:3], multiplier=stacks[3:])
+
+    def warnings(self) -> list[str]:
+        own = type(self).iterations
+        if own is ConvexLPADMM.iterations or "iterations" in own.__code__.co_names:
+            return []
+        return [
+            f"{self.name} replaces iterations, so it runs without the convex variant's scaling "
+            "and acceleration. To keep them, override next_penalties or figures instead."
+        ]
 
     def memory(self, task: bb.Task) -> float:
         layout = self.layout(task)
         entries = 5 * len(layout.cuts) * layout.row_size
         history = cost_model.history(entries, HISTORY) * (1 if entries > LONG else 2)
         return super().memory(task) + 8.0 * entries * history * self.anderson
+
+
+def _joined(v: Iterate) -> bb.Array:
+    return np.concatenate([v.x[None], v.z, v.multiplier])

@@ -9,7 +9,7 @@ Each step takes the variables `v`, as the earlier steps left them, and the param
 returns the new value of its own variable. To try a variant, override a step.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import ClassVar
 
@@ -62,11 +62,20 @@ class PlainLPADMM(Options):
         v = replace(v, z=self.update_z(v, w))
         return replace(v, multiplier=self.update_multiplier(v, w))
 
+    def next_penalties(self, before: Iterate, after: Iterate, w: Penalties) -> Penalties:
+        """Those for the next iteration."""
+        return w
+
+    def figures(self, before: Iterate, after: Iterate, w: Penalties) -> Mapping[str, float]:
+        """Further figures to trace, by name. It is asked at each answer."""
+        return {}
+
     def iterations(self, v: Iterate, w: Penalties) -> Iterator[tuple[Iterate, Iterate]]:
         """The variables before and after each iteration."""
         while True:
-            before, v = v, self.step(v, w)
+            before, v = v, replace(self.step(v, w), iteration=v.iteration + 1, w=w)
             yield before, v
+            w = self.next_penalties(before, v, w)
 
     def memory(self, task: bb.Task) -> float:
         return plain_memory(task, self.layout(task))
@@ -74,7 +83,7 @@ class PlainLPADMM(Options):
     def solve(self, task: bb.Task) -> Iterator[bb.Answer]:
         layout = self.layout(task)
         v = Iterate.start(layout, task.state.stored(layout), *self.first_point(layout, task.seed))
-        loop = PlainLoop(self.iterations, v, self._is_papers(), self.has_weights, task)
+        loop = PlainLoop(self, v, self._is_papers(), task)
         return run(self, loop, task)
 
     def warnings(self) -> list[str]:
@@ -82,7 +91,8 @@ class PlainLPADMM(Options):
 
     def _is_papers(self) -> bool:
         """The paper's theory, and so the guarantee, covers the paper's own steps alone."""
-        steps = [name for name in vars(PlainLPADMM) if name.startswith(("update_", "step", "iter"))]
+        kinds = ("update_", "step", "next_", "iterations")
+        steps = [name for name in vars(PlainLPADMM) if name.startswith(kinds)]
         return all(getattr(type(self), name) is getattr(PlainLPADMM, name) for name in steps)
 
 

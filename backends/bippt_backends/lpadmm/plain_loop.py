@@ -1,8 +1,9 @@
 """Follow the plain iteration, and measure how near each iterate is to a stationary point."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,20 +11,23 @@ import bippt_bench as bb
 from bippt_backends.lpadmm.parameters import Penalties, Progress, descends
 from bippt_backends.lpadmm.plain_variables import Iterate
 
-Iterations = Callable[[Iterate, Penalties], Iterator[tuple[Iterate, Iterate]]]
+if TYPE_CHECKING:
+    from bippt_backends.lpadmm.plain import PlainLPADMM
 
 
 class PlainLoop:
     """One run of the plain iteration, as `schedule` drives it."""
 
-    def __init__(
-        self, iterations: Iterations, v: Iterate, is_papers: bool, has_weights: bool, task: bb.Task
-    ) -> None:
-        self.layout, self.is_papers, self.has_weights = v.layout, is_papers, has_weights
-        self._iterations, self._v, self._task = iterations, v, task
+    def __init__(self, steps: "PlainLPADMM", v: Iterate, is_papers: bool, task: bb.Task) -> None:
+        self.layout, self.is_papers, self.has_weights = v.layout, is_papers, steps.has_weights
+        self._backend, self._task = steps, task
+        self._old = self._v = v
 
     def begin(self, w: Penalties) -> None:
-        self._steps, self._w = self._iterations(self._v, w), w
+        self._steps, self._w = self._backend.iterations(self._v, w), w
+
+    def figures(self) -> Mapping[str, float]:
+        return self._backend.figures(self._old, self._v, self._v.w or self._w)
 
     def advance(
         self, last: Progress, nu: float, count: int, epsilon: float, tolerance: float
@@ -31,6 +35,7 @@ class PlainLoop:
         done, failures, lipschitz = 0, 0, 0.0
         while done < count:
             old, self._v = next(self._steps)
+            self._old = old
             now = progress(old, self._v, self._w) if self.is_papers else _any_steps(old, self._v)
             done, failures = done + 1, failures + (not descends(last, now, nu))
             last, lipschitz = now, max(lipschitz, now.lipschitz)

@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import bippt_bench as bb
+
+if TYPE_CHECKING:
+    from bippt_backends.lpadmm.parameters import Penalties
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,8 @@ class Iterate:
     p: bb.Array  # (2, m, size), as are the other two
     z: bb.Array
     multiplier: bb.Array
+    iteration: int = 0  # how many have led here
+    w: "Penalties | None" = None  # those of the last one
 
     @classmethod
     def start(cls, layout: bb.Layout, rho: bb.Array, x: bb.Array, y: bb.Array) -> "Iterate":

@@ -1,7 +1,7 @@
 """Take an iteration through its stages, and choose after which iterations it answers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -41,6 +41,9 @@ class Loop(Protocol):
 
         Returns the last progress, the iterations done, the failed descents and the largest C.
         """
+
+    def figures(self) -> Mapping[str, float]:
+        """Those that a variant adds to the trace."""
 
     def point(self) -> tuple[bb.Array, bb.Array, bb.Array]:
         """The stored components, the weight on each one's cut, and the first half of λ."""
@@ -104,7 +107,7 @@ def _answer(
     loop: Loop, iterations: int, progress: Progress, guarantee: bb.Guarantee | None, converged: bool
 ) -> bb.Answer:
     x, y, multiplier = loop.point()
-    series = {"residual": max(progress.residuals)}
+    series = {**loop.figures(), "residual": max(progress.residuals)}
     if loop.is_papers:
         series |= dict(zip(RESIDUALS, progress.residuals, strict=True))
         series |= {"lagrangian": progress.lagrangian, "penalty": progress.penalty}

@@ -243,3 +243,40 @@ def test_the_passes_end_where_they_no_longer_help():
 
 def test_the_package_exports_what_a_variant_subclasses():
     assert lpadmm.__all__ == ["ConvexLPADMM", "PlainLPADMM"]
+
+
+@pytest.mark.parametrize("kind", [PlainLPADMM, ConvexLPADMM])
+def test_a_subclass_changes_its_penalties_and_traces_figures(kind):
+    class Doubling(kind):
+        def next_penalties(self, before, after, w):
+            return w._replace(eta=2 * w.eta) if after.iteration == 3 else w
+
+        def figures(self, before, after, w):
+            return {"eta": w.eta, "count": after.iteration}
+
+    task, options = bb.Task(bb.State(ghz(3, 0.1))), {"xi": 2, "eta": 5, "max_iterations": 9}
+    ours, plain = (list(one(**options).solve(task)) for one in (Doubling, kind))
+    for answer in ours:
+        assert answer.series["count"] == answer.iterations
+        assert answer.series["eta"] == (5 if answer.iterations <= 3 else 10)
+        assert answer.guarantee is None
+    alike = {
+        a.iterations: np.allclose(a.components, b.components, 0, 1e-12)
+        for a in ours
+        for b in plain
+        if a.iterations == b.iterations
+    }
+    assert alike == {count: count <= 3 for count in alike}
+    assert alike.keys() >= {3, 9}
+
+
+def test_replacing_the_convex_variants_iterations_is_not_silent():
+    class Own(ConvexLPADMM):
+        def iterations(self, v, w):
+            yield v, self.step(v, w)
+
+    class Wrapping(ConvexLPADMM):
+        def iterations(self, v, w):
+            yield from super().iterations(v, w)
+
+    assert [len(kind().warnings()) for kind in (Own, Wrapping, ConvexLPADMM)] == [1, 0, 0]

@@ -1,0 +1,1 @@
+"""Search a backend's options on half of a suite's states, and score them on the others."""
