@@ -24,7 +24,7 @@ from .plugins.external_backend import External
 from .plugins.registry import hookimpl
 from .reading.array_forms import Form
 from .report.data.records import results
-from .solving.results import Bounds, Result
+from .solving.bounds import Bounds, Result
 from .solving.solve_matrix import negativity, problem, solve, threshold
 from .thread_pool import shared
 

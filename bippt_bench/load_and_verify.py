@@ -12,7 +12,7 @@ from bippt_bench.judge.state_certificates import Claim, check_claim
 from bippt_bench.physics.states import State, check_spins
 from bippt_bench.reading.array_forms import Form
 from bippt_bench.reading.arrays import selection
-from bippt_bench.reading.find_states import Request, find_states
+from bippt_bench.reading.find_states import Reading, find_states
 from bippt_bench.reading.opened_file import OpenedFile
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def load(
     if spins is not None:
         check_spins(spins, dims)
     name = path.name or str(path)
-    request = Request(name, selection(select, path.name), dims, normalize, form, spins)
+    request = Reading(name, selection(select, path.name), dims, normalize, form, spins)
     if form not in (None, *get_args(Form)):
         raise InputError(f"{request.file}: {unknown('form', str(form), get_args(Form))}")
     with OpenedFile(path) as file:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bippt_bench.bench.crew import Crew
 from bippt_bench.bench.jobs import Outcome
-from bippt_bench.bench.planning import Case, Setting
+from bippt_bench.bench.planning import MadeState, Setting
 from bippt_bench.bench.private import ShortNames
 from bippt_bench.bench.runs import CRASHED, Measurement
 from bippt_bench.bench.suite_file import Experiment, backend_entry
@@ -68,7 +68,7 @@ def _examine(setting: Setting, measure: str, crew: Crew) -> Findings:
         state: State, limit: float = PATIENCE, tol: float = usual, guarded: bool = True
     ) -> Outcome:
         experiment = Experiment(time_limit=limit, tol=tol, measure=measure)
-        job = next(setting.jobs(experiment, Case(state), ShortNames()))
+        job = next(setting.jobs(experiment, MadeState(state), ShortNames()))
         return crew.run(replace(job, guarded=guarded, diagnosed=True))
 
     known = _known_answers(measure)

@@ -37,14 +37,14 @@ class Plan:
     jobs: list[Job]
     notes: list[str]  # about the states
     warnings: list[str]  # about the options
-    cases: list[tuple[Experiment, list["Case"]]]
+    cases: list[tuple[Experiment, list["MadeState"]]]
     plugins: tuple[PluginFile, ...]
     threads: int
     base: "Plan | None" = None  # the same runs, with the plugins as they were before a change
 
 
 @dataclass(frozen=True)
-class Case:
+class MadeState:
     """A state, and where it came from."""
 
     state: State
@@ -90,7 +90,7 @@ class Setting:
         return replace(self, backend=backend, plugin=base, code=code_digest(type(backend)))
 
     def jobs(
-        self, experiment: Experiment, case: Case, names: ShortNames, threads: int = 1
+        self, experiment: Experiment, case: MadeState, names: ShortNames, threads: int = 1
     ) -> Iterator[Job]:
         """One for each trial."""
         entry, backend, state, measure = self.entry, self.backend, case.state, experiment.measure
@@ -138,7 +138,7 @@ def plan(
     registry = installed(plugins)
     jobs: list[Job] = []
     settings: list[Setting] = []
-    every: list[tuple[Experiment, list[Case]]] = []
+    every: list[tuple[Experiment, list[MadeState]]] = []
     try:
         _check_count(sum(_count_cases(e) * _count_turns(e) for e in suite.experiments))
         with within_reach(plugins), progress.waiting("building the suite's states"):
@@ -171,7 +171,7 @@ def plan(
 
 
 def on_its_states(
-    planned: Plan, entries: Sequence[BackendEntry], is_chosen: Callable[[Case], bool]
+    planned: Plan, entries: Sequence[BackendEntry], is_chosen: Callable[[MadeState], bool]
 ) -> Plan:
     """Other entries on some of a plan's states, which are not built again."""
     registry, names, jobs = installed(planned.plugins), planned.suite.names, list[Job]()
@@ -251,7 +251,7 @@ def _manifest(
     )
 
 
-def _cases(experiment: Experiment, registry: Registry, folder: Path) -> Iterator[Case]:
+def _cases(experiment: Experiment, registry: Registry, folder: Path) -> Iterator[MadeState]:
     for entry in experiment.problems:
         yield from _cases_of(entry, registry, folder)
     for known in experiment.instances:
@@ -264,7 +264,7 @@ def _cases(experiment: Experiment, registry: Registry, folder: Path) -> Iterator
         yield replace(case, known=Known(**known.model_dump(exclude={"problem"})))
 
 
-def _cases_of(entry: Entry, registry: Registry, folder: Path) -> Iterator[Case]:
+def _cases_of(entry: Entry, registry: Registry, folder: Path) -> Iterator[MadeState]:
     for point in entry.points():
         with _explained(entry, registry.problems.get(entry.name)):
             problem = registry.problem(entry.name, entry.fixed | point)
@@ -284,7 +284,7 @@ def _cases_of(entry: Entry, registry: Registry, folder: Path) -> Iterator[Case]:
         for state in states:
             content = hashlib.sha256(state.numbers.tobytes()).hexdigest()
             digest = short_hash(source, problem.model_dump_json(), content, state.allowance)
-            yield Case(state, entry.name, parameters, digest, essence(problem, state.dims))
+            yield MadeState(state, entry.name, parameters, digest, essence(problem, state.dims))
 
 
 @contextmanager

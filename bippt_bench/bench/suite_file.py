@@ -168,7 +168,7 @@ def _check(experiment: Experiment, where: str) -> None:
         raise InputError(f"{where}: there are no problems. Add a [[problems]] table.")
     if not experiment.backends:
         raise InputError(f"{where}: there are no backends. Add a [[backends]] table.")
-    if experiment.published and not MEASURES[experiment.measure].has_error:
+    if experiment.published and not MEASURES[experiment.measure].is_papers:
         raise InputError(f"{where}: only the distance has published errors. Use [[instances]].")
     titles = [instance.title for instance in experiment.instances]
     if twice := [title for title in titles if titles.count(title) > 1]:

@@ -20,7 +20,7 @@ from bippt_bench.bench.jobs import Job, Outcome
 from bippt_bench.bench.limits import Deadline, MemoryLedger
 from bippt_bench.bench.runs import CRASHED, Measurement
 from bippt_bench.bench.worker import LISTING, Introduction, Report
-from bippt_bench.bench.worker_output import Output, last_words
+from bippt_bench.bench.worker_output import Printout, last_words
 from bippt_bench.errors import LAST_WORDS
 from bippt_bench.machine import KNOWS_PEAK, in_bytes, resident_together, worker_environment
 from bippt_bench.plugins.process_cleanup import (
@@ -55,7 +55,7 @@ class Supervisor:
     """Its worker is a plain subprocess, because Dask's are daemons and may not fork children."""
 
     def __init__(self, threads: int, watchdog: Watchdog) -> None:
-        self._output = Output()
+        self._output = Printout()
         self._folder = str(Path(tempfile.gettempdir(), f"bippt-{secrets.token_hex(6)}"))
         self._listing = Listing(Path(self._folder, LISTING))
         self._digested: frozenset[str] = frozenset()

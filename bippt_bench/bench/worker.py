@@ -115,7 +115,7 @@ class Work:
         if (gap := ended.measured.gap) is not None and gap < job.proof_below and not job.warming:
             self._watch("judging")
             ended = replace(ended, certificate=_certificate(run))
-        is_diagnosed = job.diagnosed and MEASURES[spec.measure].has_error and not job.warming
+        is_diagnosed = job.diagnosed and MEASURES[spec.measure].is_papers and not job.warming
         if is_diagnosed and run.answer is not None and (ended.measured.upper or 0) > spec.tol:
             self._watch("judging")
             return replace(ended, hint=missing_lower_bound(job.state, run.answer))
@@ -129,7 +129,7 @@ class Work:
         figures |= {name: getattr(run, name) for name in (*FIGURES, *TIMES)}
         if (proved := run.proved) is not None:
             figures |= {"lower": proved.lower, "upper": proved.upper}
-            if MEASURES[spec.measure].has_error:
+            if MEASURES[spec.measure].is_papers:
                 figures |= {"error": proved.error, "violation": proved.violation}
                 figures["verdict"] = run.verdict
             if proved.weights is not None:

@@ -11,7 +11,7 @@ KEPT = 2**16  # bytes
 LEFT_OUT = "[Earlier output is left out.]\n"
 
 
-class Output:
+class Printout:
     """A pipe for the worker to write to, and a thread that empties it."""
 
     def __init__(self) -> None:

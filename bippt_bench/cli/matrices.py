@@ -35,13 +35,13 @@ from bippt_bench.physics.cuts import require_few
 from bippt_bench.physics.pauli import require_qubits
 from bippt_bench.physics.states import State
 from bippt_bench.solving import solve_matrix
-from bippt_bench.solving.results import Bounds, Result
+from bippt_bench.solving.bounds import Bounds, Result
 
 EXPORTED = ", ".join(name for name, measure in MEASURES.items() if measure.is_exported)
 
 
 @dataclass(frozen=True)
-class Output:
+class Destination:
     """Where every command that solves puts its results."""
 
     proof: Proof = None
@@ -51,7 +51,7 @@ class Output:
 def solve(
     source: StateFile,
     solver: Solver,
-    output: Output,
+    output: Destination,
     pauli: Annotated[
         Path | None, Option(metavar="OUT.csv", help="Store the witness as Pauli strings.")
     ] = None,
@@ -63,7 +63,7 @@ def solve(
 def threshold(
     source: StateFile,
     solver: Solver,
-    output: Output,
+    output: Destination,
     settings: Words = None,
     biseparable: Annotated[
         bool,
@@ -79,7 +79,7 @@ def threshold(
 def negativity(
     source: StateFile,
     solver: Solver,
-    output: Output,
+    output: Destination,
     original: Annotated[bool, Option("--original", help="The 2011 definition.")] = False,
 ) -> None:
     """Bound each state's genuine multipartite negativity, renormalised by default."""
@@ -92,7 +92,7 @@ def _bound_each(
     bound: Callable[..., Bounds],
     source: StateFile,
     solver: Solver,
-    output: Output,
+    output: Destination,
     pauli: Path | None = None,
 ) -> None:
     """Store each proof, and end with a table of the states, even if the work is interrupted."""
@@ -129,7 +129,7 @@ def _bound_each(
         (note if output.as_json else say)(views[0].caveat)
 
 
-def _say_meanings(measure: Measure, views: Sequence[matrix_texts.View]) -> None:
+def _say_meanings(measure: Measure, views: Sequence[matrix_texts.Shown]) -> None:
     if verdicts := {(view.verdict, min(len(view.state.dims), 3)) for view in views if view.verdict}:
         say()
         for verdict, parties in sorted(verdicts):

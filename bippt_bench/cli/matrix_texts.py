@@ -7,7 +7,7 @@ from bippt_bench.cli.console import say
 from bippt_bench.judge.measures.base import Measure
 from bippt_bench.physics.cuts import cut_name
 from bippt_bench.physics.states import State
-from bippt_bench.solving.results import Biseparability, Bounds, Result
+from bippt_bench.solving.bounds import Biseparability, Bounds, Result
 from bippt_bench.text import counted, in_words, interval, lower_bound, separable, upper_bound
 
 MOST_CUTS = 15
@@ -21,7 +21,7 @@ OUT_OF_TIME = "Time ran out before the bounds met. Raise --time-limit."
 
 
 @dataclass(frozen=True)
-class View:
+class Shown:
     """Bounds without a verdict, which are always shown in a table."""
 
     measure: Measure
@@ -67,7 +67,7 @@ class View:
 
 
 @dataclass(frozen=True)
-class ResultView(View):
+class ResultView(Shown):
     bounds: Result
     caveat = ABOUT_A_FILE
 
@@ -112,7 +112,7 @@ class ResultView(View):
 
 
 @dataclass(frozen=True)
-class BiseparabilityView(View):
+class BiseparabilityView(Shown):
     bounds: Biseparability
     caveat = f"{ABOUT_A_FILE} {NOT_A_SOURCE}"
 
@@ -146,9 +146,9 @@ class BiseparabilityView(View):
         return ""
 
 
-def view_of(measure: Measure, state: State, bounds: Bounds) -> View:
+def view_of(measure: Measure, state: State, bounds: Bounds) -> Shown:
     if isinstance(bounds, Result):
         return ResultView(measure, state, bounds)
     if isinstance(bounds, Biseparability):
         return BiseparabilityView(measure, state, bounds)
-    return View(measure, state, bounds)
+    return Shown(measure, state, bounds)

@@ -17,7 +17,7 @@ from bippt_bench.plugins.backend_options import key_and_value, name_and_options
 from bippt_bench.plugins.contract import Backend
 from bippt_bench.plugins.plugin_file import PluginFile, for_spawning, within_reach
 from bippt_bench.plugins.registry import DEFAULT_BACKEND, installed
-from bippt_bench.solving.results import Bounds, Result
+from bippt_bench.solving.bounds import Bounds, Result
 
 Outcome = TypeVar("Outcome", bound=Bounds)
 

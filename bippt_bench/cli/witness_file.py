@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bippt_bench.cli.console import note
 from bippt_bench.own_files import Output
-from bippt_bench.solving.results import Result
+from bippt_bench.solving.bounds import Result
 
 HEADER = "pauli,coefficient\n"
 

@@ -30,18 +30,18 @@ def faults(old: Row | None, new: Row | None, allowance: Allowance) -> Iterator[s
         if old.status not in (*UNANSWERED, "unsupported"):
             yield f"new failure ({new.status}): {new.message}"
     else:
-        yield from Change(old, new, allowance).faults()
+        yield from Rerun(old, new, allowance).faults()
 
 
 def why_not_compared(old: Row | None, new: Row, allowance: Allowance) -> str:
     """Why a run without faults has not passed either. Empty if it has."""
     if old is None:
         return "" if new.status == "unsupported" else NO_BASELINE
-    return Change(old, new, allowance).doubt() if old.answered else ""
+    return Rerun(old, new, allowance).doubt() if old.answered else ""
 
 
 @dataclass(frozen=True)
-class Change:
+class Rerun:
     """The same run, before and after."""
 
     old: Row

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from bippt_bench.bench.results import Row
 from bippt_bench.gate.allowance import Allowance
-from bippt_bench.gate.one_run import Change, faults, why_not_compared
+from bippt_bench.gate.one_run import Rerun, faults, why_not_compared
 from bippt_bench.gate.whole_suite import Whole
 from bippt_bench.text import counted, grouped, listed
 
@@ -169,11 +169,11 @@ class Review:
         return f"Time was not checked{some}, since {cause}."
 
     @cached_property
-    def _changes(self) -> list[Change]:
-        return [Change(old, new, self.allowance) for old, new in self.pairs if old and new]
+    def _changes(self) -> list[Rerun]:
+        return [Rerun(old, new, self.allowance) for old, new in self.pairs if old and new]
 
     @cached_property
-    def _timed(self) -> list[Change]:
+    def _timed(self) -> list[Rerun]:
         answered = [one for one in self._changes if one.old.answered and one.new.answered]
         if self.allowance.time_factor is None:
             return [one for one in answered if _is_one_machine(one) and not one.goes_further]
@@ -202,7 +202,7 @@ class Review:
         return [pair for pair in run if pair.row.title not in doubted]
 
 
-def _is_one_machine(change: Change) -> bool:
+def _is_one_machine(change: Rerun) -> bool:
     return (change.old.machine, change.old.threads) == (change.new.machine, change.new.threads)
 
 

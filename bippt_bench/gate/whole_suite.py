@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bippt_bench.bench.results import Row
 from bippt_bench.gate.allowance import Allowance
-from bippt_bench.gate.one_run import Change
+from bippt_bench.gate.one_run import Rerun
 from bippt_bench.report.comparison.duel import Duel, Entrant, in_words
 from bippt_bench.report.data.scores import Case, Score
 from bippt_bench.report.data.time_to_accuracy import Course
@@ -18,7 +18,7 @@ class Whole:
     duel: Duel
 
     @classmethod
-    def of_each_backend(cls, changes: Iterable[Change]) -> list["Whole"]:
+    def of_each_backend(cls, changes: Iterable[Rerun]) -> list["Whole"]:
         run = (one for one in changes if one.new.status != "unsupported")
         wholes = []
         for name, own in grouped(run, lambda one: one.new.variant).items():

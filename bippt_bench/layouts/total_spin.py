@@ -13,14 +13,14 @@ the cut that parts two qubits from the rest also keeps the sectors in which thos
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bippt_bench.errors import BackendError
-from bippt_bench.layouts import spin_sectors
+from bippt_bench.layouts import spin_patterns, spin_sectors
 from bippt_bench.layouts.block_spectra import Blocks
 from bippt_bench.layouts.changes_of_basis import Rescaling, Sparse
 from bippt_bench.layouts.entries import gathered
@@ -266,7 +266,7 @@ class TotalSpin(Layout):
     def from_patterns(self, entries: Array, cut: Cut) -> Array:
         """A matrix with this entry for each pair of its sides' patterns, or a multiplier's row."""
         n, k = len(self.dims), len(cut)
-        cells = _to_cells(k, self.root) @ entries @ _to_cells(n - k, self.root).T
+        cells = spin_patterns.cells_of(entries, k, n - k, self.root)
         if not cut:
             blocks = (
                 cells.reshape(in_blocks(n).shape) * multiplicities(n).astype(int)[:, None, None]
@@ -281,12 +281,10 @@ class TotalSpin(Layout):
             return np.array([self.unpack(*pair) for pair in zip(stored, self.cuts, strict=True)])
         if not cut:
             return total_spin.whole_matrix(self._as_blocks(stored))
-        inside, outside = _to_cells(k, float_root), _to_cells(n - k, float_root)
-        cells = np.zeros((len(inside), len(outside)), float if self.real else complex)
-        for part in self._row(cut):
-            cells[self._cells(part, k)] = part.sector.entries.written(stored[part.place])
-        entries = inside.T @ cells @ outside / _pair_counts(k, n - k).clip(1)
-        return np.asarray(entries.ravel()[_pair_patterns(k, n - k)])
+        parts = self._row(cut)
+        places = np.concatenate([self._cells(part, k) for part in parts], axis=1)
+        values = [part.sector.entries.written(stored[part.place]) for part in parts]
+        return spin_patterns.matrix_of(tuple(places), np.concatenate(values), k, n - k)
 
     def _as_blocks(self, state: Array) -> Array:
         blocks = np.zeros(self._whole.number.shape, float if self.real else complex)
@@ -299,16 +297,8 @@ class TotalSpin(Layout):
         return decode(stored, stored.ravel()[mirror], self.real)
 
     def _by_patterns(self, matrix: Array, cut: Cut) -> Array:
-        """The mean entry for each pair of patterns."""
-        sides = len(cut), len(self.dims) - len(cut)
-        numbers = (matrix.real if self.real else encode(matrix)).ravel()
-        patterns, counts = _pair_patterns(*sides).ravel(), _pair_counts(*sides).clip(1)
-        means = np.zeros(counts.size, numbers.dtype if numbers.dtype == object else float)
-        for _ in range(2):  # the second pass makes up for rounding
-            sums = np.zeros_like(means)
-            np.add.at(sums, patterns, numbers - means[patterns])
-            means = means + sums / counts.ravel()
-        return means.reshape(counts.shape)
+        numbers = matrix.real if self.real else encode(matrix)
+        return spin_patterns.means(numbers, len(cut), len(self.dims) - len(cut))
 
     def _cells(self, part: _Part, k: int) -> tuple[Array, Array]:
         """Where a sector's entries lie among the products of the two sides' blocks."""
@@ -390,24 +380,3 @@ def _whole(n: int, period: int) -> _Whole:
 @lru_cache(maxsize=1024)
 def _widths(n: int, k: int, period: int, sectors: tuple[tuple[int, int], ...]) -> list[Array]:
     return [frozen(spin_sectors.widths(k - 2 * r, n - k - 2 * s, period)) for r, s in sectors]
-
-
-@cache
-def _to_cells(m: int, root: Root) -> Array:
-    """From the entries of all patterns of m qubits to one copy of each block, both flat."""
-    beta = total_spin.schrijver(m, root)
-    r, i, j, t = np.indices(beta.shape)
-    matrix = np.zeros((beta[..., 0].size, (m + 1) ** 3), beta.dtype)
-    matrix[(r * (m + 1) + i) * (m + 1) + j, (i * (m + 1) + j) * (m + 1) + t] = beta
-    return matrix
-
-
-def _pair_counts(k: int, rest: int) -> Array:
-    return np.outer(total_spin.pattern_counts(k), total_spin.pattern_counts(rest))
-
-
-def _pair_patterns(k: int, rest: int) -> Array:
-    a, b = total_spin.patterns(k).astype(np.int32), total_spin.patterns(rest)
-    return np.asarray(a[:, None, :, None] * (rest + 1) ** 3 + b[:, None]).reshape(
-        len(a) * len(b), -1
-    )

@@ -41,7 +41,7 @@ from bippt_bench.reading.total_spin import (
 
 
 def find_states(
-    file: OpenedFile, imaginary: str | os.PathLike[str] | None, request: "Request"
+    file: OpenedFile, imaginary: str | os.PathLike[str] | None, request: "Reading"
 ) -> list[State]:
     pair = paired_files(file.path)
     if imaginary is not None:
@@ -53,7 +53,7 @@ def find_states(
 
 
 @dataclass(frozen=True)
-class Request:
+class Reading:
     """The arguments of `bb.load`, and how many `decimals` the file turned out to show."""
 
     file: str
@@ -92,7 +92,7 @@ class Candidate:
     notes: tuple[str, ...]
 
 
-def _load(file: OpenedFile, imaginary: OpenedFile | None, request: Request) -> list[State]:
+def _load(file: OpenedFile, imaginary: OpenedFile | None, request: Reading) -> list[State]:
     # Damaged numbers overflow on their way to being refused, and the refusal says it better.
     with np.errstate(all="ignore"):
         with _blaming(request.file), reporting_damage():
@@ -105,7 +105,7 @@ def _load(file: OpenedFile, imaginary: OpenedFile | None, request: Request) -> l
         return _gather(found, replace(request, decimals=file.decimals))
 
 
-def _load_half(file: OpenedFile, pair: tuple[Path, Path], request: Request) -> list[State]:
+def _load_half(file: OpenedFile, pair: tuple[Path, Path], request: Reading) -> list[State]:
     """The states in a file whose name pairs it with another, unless that holds a part of them."""
     real, imaginary = pair
     other, part = (imaginary, "imaginary") if file.path == real else (real, "real")
@@ -136,7 +136,7 @@ def _load_half(file: OpenedFile, pair: tuple[Path, Path], request: Request) -> l
 
 
 def _attempt(
-    file: OpenedFile, imaginary: OpenedFile | None, request: Request
+    file: OpenedFile, imaginary: OpenedFile | None, request: Reading
 ) -> list[State] | InputError:
     try:
         return _load(file, imaginary, request)
@@ -168,7 +168,7 @@ def _blaming(name: str) -> Iterator[None]:
         raise type(error)(f"{name}: {error}") from error.__cause__
 
 
-def _gather(found: Sequence[Found], request: Request) -> list[State]:
+def _gather(found: Sequence[Found], request: Reading) -> list[State]:
     stored = StoredDims(found)
     arrays = [item for item in found if not is_about_dims(item)]
     if request.spins:  # a selection then names the whole list
@@ -198,7 +198,7 @@ def _gather(found: Sequence[Found], request: Request) -> list[State]:
     return states
 
 
-def _nothing_found(found: Sequence[Found], wanted: Sequence[Found], request: Request) -> InputError:
+def _nothing_found(found: Sequence[Found], wanted: Sequence[Found], request: Reading) -> InputError:
     names = [name for item in wanted[:5] if (name := spell(item.place))]
     remedy = "Save a square matrix or a unit ket in it"
     if len(wanted) > 1 and not request.select:
@@ -212,7 +212,7 @@ def _nothing_found(found: Sequence[Found], wanted: Sequence[Found], request: Req
 
 
 def _candidates(
-    wanted: Sequence[Found], stored: StoredDims, counts: Sequence[StoredArray], request: Request
+    wanted: Sequence[Found], stored: StoredDims, counts: Sequence[StoredArray], request: Reading
 ) -> tuple[list[Candidate], list[InputError]]:
     """The arrays that look like states, and the faults of those that cannot be laid out as such."""
     alone = len(wanted) == 1
@@ -264,7 +264,7 @@ def _candidates(
     return candidates, faults
 
 
-def _likely_dims(place: Place, stored: StoredDims, request: Request) -> Dims | None:
+def _likely_dims(place: Place, stored: StoredDims, request: Reading) -> Dims | None:
     """The dims before the states are known. What is wrong with them is told later."""
     with suppress(InputError), reporting_damage():
         lists = stored.nearest(place) if request.dims is None else [request.dims]
@@ -287,7 +287,7 @@ def _may_hold_states(entry: StoredArray) -> bool:
     return (max(entry.shape) >= SMALLEST or is_tensor) and bool(named or not is_long_list)
 
 
-def _expanded_bytes(candidate: Candidate, request: Request) -> int:
+def _expanded_bytes(candidate: Candidate, request: Reading) -> int:
     """The size of the selected states as matrices, which for kets is far more than the file's."""
     arrangement = candidate.arrangement
     fixed = request.select.removeprefix(spell(candidate.place)).count("[")
@@ -312,7 +312,7 @@ def _check_unjoined_parts(candidates: Sequence[Candidate]) -> None:
             )
 
 
-def _states(candidate: Candidate, stored: StoredDims, request: Request) -> Iterator[State]:
+def _states(candidate: Candidate, stored: StoredDims, request: Reading) -> Iterator[State]:
     place, chosen = candidate.place, candidate.arrangement
     with _blaming(request.name(place)), reporting_damage():
         dims = (
@@ -345,7 +345,7 @@ def _refusal(
     candidate: Candidate,
     index: tuple[int, ...],
     dims: Sequence[int] | None,
-    request: Request,
+    request: Reading,
 ) -> InputError:
     """Why a member is no state, with only the options that would make it one."""
     chosen = candidate.arrangement

@@ -13,7 +13,7 @@ from bippt_bench.plotting import STYLE
 from bippt_bench.report.comparison import standings
 from bippt_bench.report.comparison.standings import Standings
 from bippt_bench.report.data.records import Records
-from bippt_bench.report.data.report_data import Experiment, ReportData
+from bippt_bench.report.data.report_data import Part, ReportData
 from bippt_bench.report.data.state_names import shared
 from bippt_bench.report.output.document import Block, Bullets, Chart, Link, Section, Table, Text
 from bippt_bench.report.output.export_files import as_csv, as_png_and_pdf, records_as_csv
@@ -149,7 +149,7 @@ def _scoreboards(data: ReportData) -> Iterator[Block]:
     yield from known_optima.scores(data)
 
 
-def _experiment(data: ReportData, part: Experiment, main: Standings | None) -> Iterator[Block]:
+def _experiment(data: ReportData, part: Part, main: Standings | None) -> Iterator[Block]:
     if part.heading.description:
         yield Text(part.heading.description)
     if common := describe(shared(part.rows)):

@@ -24,6 +24,7 @@ from bippt_bench.judge.verdict import Judge
 from bippt_bench.physics.states import State
 from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.registry import DEFAULT_BACKEND, installed
+from bippt_bench.solving.refusal import why_refused
 from bippt_bench.thread_pool import using
 
 Status = Literal["converged", "iteration-limit", "time-limit", "refused", "failed", "killed"]
@@ -150,7 +151,7 @@ class Run:
             self._find_structure(own)
         watch("started")
         start = time.perf_counter()
-        if refusal := _refusal(backend, own):
+        if refusal := why_refused(backend, own):
             self.status, self.message = "refused", refusal
             self._deadline = own.deadline = start + (self.time_limit or math.inf)
             self._try_without_solver(judge, own, watch)
@@ -381,33 +382,3 @@ def _was_changed(own: State, given: State) -> bool:
     if "rho" in vars(own) and own.rho.flags.writeable and not np.array_equal(own.rho, given.rho):
         return True
     return not np.array_equal(own.numbers, given.numbers)
-
-
-def _refusal(backend: Backend, task: Task) -> str:
-    """Why the run cannot be made, if it cannot."""
-    parties, most = len(task.state.dims), goal_named(task.measure).most_qubits
-    if parties > most:
-        return (
-            f"the {task.measure} is computed for at most {most} qubits, since rounding or memory "
-            "allows no more. Use the distance."
-        )
-    if (needed := backend.memory(task)) <= task.memory_limit:
-        return ""
-    if needed == math.inf:
-        return (
-            f"{backend.name} cannot compute the {task.measure} of a state of size "
-            f"{task.state.size}. It is beyond the method: use another measure."
-        )
-    needs = installed().memory_needs(task)
-    fitting = [name for name in needs if needs[name] <= task.memory_limit]
-    smallest = min(fitting, key=needs.__getitem__, default=None)
-    best = DEFAULT_BACKEND if DEFAULT_BACKEND in fitting else smallest
-    remedy = (
-        f"The backend {best!r} would serve, with about {machine.in_bytes(needs[best])}."
-        if best
-        else "No installed backend fits: allow more memory, or use a smaller state."
-    )
-    return (
-        f"{backend.name} needs about {machine.in_bytes(needed)}, and "
-        f"{machine.in_bytes(task.memory_limit)} is available. {remedy}"
-    )

@@ -39,7 +39,7 @@ PROGRAM = Output("an exported program", _is_program)
 
 
 @dataclass(frozen=True)
-class Block:
+class Inequality:
     """The constraint shift·I + Σ xₖFₖ ⪰ 0. Column k of `terms` holds Fₖ, row by row."""
 
     terms: Any
@@ -103,7 +103,7 @@ class SdpaProgram:
             sides.append(1)
         return sides
 
-    def _blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Inequality]:
         rho, dims = self._state.rho, self._state.dims
         d, w = len(rho), self._matrix(self._rank, 0)
         if self._factor is not None:
@@ -113,24 +113,24 @@ class SdpaProgram:
             q = self._matrix(d, self._count(self._rank) + index * self._count(d))
             turned = q[partial_transpose(np.arange(d * d).reshape(d, d), dims, cut).ravel()]
             p = w - (turned if self._factor is None else squeeze @ turned)
-            yield from (Block(p), Block(q))
+            yield from (Inequality(p), Inequality(q))
             if self._shape.caps_q:
-                yield Block(-q, 1)
+                yield Inequality(-q, 1)
             if self._shape.caps_p:
-                yield Block(-p, 1)
+                yield Inequality(-p, 1)
         if self._shape.quadratic:
             yield self._ball()
         elif self._shape.fixed_trace:
-            yield Block(self._trace_with(rho - np.eye(d) / d)[None], 1)
+            yield Inequality(self._trace_with(rho - np.eye(d) / d)[None], 1)
 
-    def _ball(self) -> Block:
+    def _ball(self) -> Inequality:
         """‖v‖ ≤ 1 as [[1, vᵀ], [v, I]] ⪰ 0, where v holds the coordinates of W − tI."""
         d = len(self._state.rho)
         n = self._count(d)
         top_row = 1 + np.r_[np.arange(n), np.arange(d)]
         variables = np.r_[np.arange(n), np.full(d, self.variables - 1)]
         terms = np.r_[np.ones(n), -np.ones(d)], (top_row, variables)
-        return Block(sparse.coo_array(terms, shape=((1 + n) ** 2, self.variables)), 1)
+        return Inequality(sparse.coo_array(terms, shape=((1 + n) ** 2, self.variables)), 1)
 
     def _matrix(self, side: int, first: int) -> Any:
         """A Hermitian matrix whose orthonormal coordinates start at the variable `first`.

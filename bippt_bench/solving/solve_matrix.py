@@ -25,8 +25,8 @@ from bippt_bench.physics.pauli import pauli_settings
 from bippt_bench.physics.states import State
 from bippt_bench.plugins.contract import Backend, Task
 from bippt_bench.plugins.registry import DEFAULT_BACKEND, Registry, installed
+from bippt_bench.solving.bounds import Biseparability, Bounds, Result
 from bippt_bench.solving.driver import Phase, Run
-from bippt_bench.solving.results import Biseparability, Bounds, Result
 from bippt_bench.text import interval, upper_bound
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bippt_bench import interrupts
-from bippt_bench.bench.planning import Case, Plan, on_its_states
+from bippt_bench.bench.planning import MadeState, Plan, on_its_states
 from bippt_bench.bench.results import IMPORTS
 from bippt_bench.bench.results_folder import Reuse, own_rows
 from bippt_bench.bench.run_suite import carry_out
@@ -60,7 +60,7 @@ def tune(
     progress: Callable[[int], None],
 ) -> Tuned:
     """The plan has one entry, whose options are the defaults."""
-    from bippt_bench.tuning.search import Search
+    from bippt_bench.tuning.search import Study
 
     (given,) = planned.suite.experiments[0].backends
     if given.sweep:
@@ -86,7 +86,7 @@ def tune(
         raise InputError("two ranges have the same key. Keep one.")
     _begin(folder, planned, reuse)
     shift = planned.suite.shift if view.cost == "seconds" else 0.0
-    search = Search(plan_of, folder / SEARCH, view.cost, shift, budget, progress)
+    search = Study(plan_of, folder / SEARCH, view.cost, shift, budget, progress)
     with interrupts.remembered():
         options = with_values(given.fixed, search.winner(ranges))
 
@@ -125,13 +125,13 @@ def _half(planned: Plan) -> set[bytes]:
     return set(order[1::2])
 
 
-def _content(case: Case) -> bytes:
+def _content(case: MadeState) -> bytes:
     state = case.state
     numbers = (state.rho if state.size <= SMALL else state.numbers).round(12) + 0.0
     return hashlib.sha256(repr(state.dims).encode() + numbers.tobytes()).digest()
 
 
-def _is_in(half: set[bytes], is_wanted: bool, case: Case) -> bool:
+def _is_in(half: set[bytes], is_wanted: bool, case: MadeState) -> bool:
     return (_content(case) in half) == is_wanted
 
 

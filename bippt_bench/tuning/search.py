@@ -37,7 +37,7 @@ class Tried:
 
 
 @dataclass
-class Search:
+class Study:
     plan_of: Callable[[Options], Plan]  # on the states that may choose the winner
     folder: Path
     cost: Cost

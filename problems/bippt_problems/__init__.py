@@ -4,8 +4,8 @@ from pathlib import Path
 
 import bippt_bench as bb
 from bippt_problems.families import GHZ, Cluster, Dicke, File, MultiGHZ, Noisy, Random, Twisted, W
-from bippt_problems.graphs import Graph
-from bippt_problems.kets import Ket, Mixture
+from bippt_problems.graphs import GraphState
+from bippt_problems.kets import Ket, MixedKets
 from bippt_problems.spin_chains import Ising
 
 __all__ = ["Noisy"]
@@ -13,7 +13,20 @@ __all__ = ["Noisy"]
 
 @bb.hookimpl
 def bippt_problems() -> list[type[bb.Problem]]:
-    return [W, GHZ, MultiGHZ, Dicke, Twisted, Cluster, Graph, Ising, Ket, Mixture, Random, File]
+    return [
+        W,
+        GHZ,
+        MultiGHZ,
+        Dicke,
+        Twisted,
+        Cluster,
+        GraphState,
+        Ising,
+        Ket,
+        MixedKets,
+        Random,
+        File,
+    ]
 
 
 @bb.hookimpl

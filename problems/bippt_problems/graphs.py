@@ -13,7 +13,7 @@ Vertex = Annotated[int, Field(ge=0, le=11)]
 Flips = tuple[float, float, float]  # the chances of X, Y and Z
 
 
-class Graph(Noisy):
+class GraphState(Noisy):
     """A graph state, normalised: controlled-Z along each edge in |+…+⟩."""
 
     name = "graph"

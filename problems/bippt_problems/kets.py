@@ -31,7 +31,7 @@ Amplitude = Annotated[float | str, BeforeValidator(_amplitude)]
 Amplitudes = Annotated[dict[str, Amplitude], Field(min_length=1)]
 
 
-class Written(Noisy):
+class ByAmplitudes(Noisy):
     """Ω = Σ weight·vv†. A label has a digit for each party, or numbers between commas."""
 
     dims: Annotated[tuple[Levels, ...], Field(min_length=2)] | None = None  # qubits
@@ -83,7 +83,7 @@ class Written(Noisy):
         return np.asarray(whole[np.ix_(order, order)])
 
 
-class Ket(Written):
+class Ket(ByAmplitudes):
     """The given amplitudes, by basis label."""
 
     name = "ket"
@@ -93,7 +93,7 @@ class Ket(Written):
         return [(1.0, self.amplitudes)]
 
 
-class Mixture(Written):
+class MixedKets(ByAmplitudes):
     """A weighted mixture of kets, each of which is normalised first."""
 
     name = "mixture"

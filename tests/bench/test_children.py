@@ -116,7 +116,8 @@ def test_nothing_outlives_a_worker(tmp_path, plugin, temporary, monkeypatch, the
     monkeypatch.setattr("bippt_bench.bench.limits.GRACE", grace)
     monkeypatch.setattr("bippt_bench.bench.limits.FIRST_CALL", 0)
     record = tmp_path / "pids"
-    (row,) = run(f"time_limit = 0.5\n{GHZ}{litters(then, record)}", tmp_path / "out", plugin)
+    limit = "time_limit = 0.5\n" * (then == "hang")
+    (row,) = run(f"{limit}{GHZ}{litters(then, record)}", tmp_path / "out", plugin)
     assert row.status == status
     assert not survivors(record)
     assert not list(temporary.iterdir())

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from bippt_bench.bench.worker_output import KEPT, LEFT_OUT, Output
+from bippt_bench.bench.worker_output import KEPT, LEFT_OUT, Printout
 
 
 def written(output, text):
@@ -13,7 +13,7 @@ def written(output, text):
 
 
 def test_each_run_gets_the_end_of_its_own_output():
-    output = Output()
+    output = Printout()
     many = "".join(f"{line:99}\n" for line in range(30_000))
     assert written(output, r"b'%99d\n' % line for line in range(30_000)") == LEFT_OUT + many[-KEPT:]
     assert written(output, f"[b'x' * {KEPT}]") == "x" * KEPT

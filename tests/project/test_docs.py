@@ -13,7 +13,9 @@ import bippt_bench as bb
 from tests.support.states import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh|toml)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r"^```(python|sh|toml|text)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL
+)
 WITH_EXAMPLES = [
     pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.parent != ROOT))
     for page in PAGES
@@ -21,22 +23,33 @@ WITH_EXAMPLES = [
 ]
 
 
+def words(output):
+    """Without its figures, and without the words that say who is ahead, which rest on times."""
+    return set(re.findall(r"\b[A-Za-z][a-z-]+\b", output)) - {"neither", "is", "ahead"}
+
+
 @pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_the_examples_run(bippt, monkeypatch, tmp_path, page):
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     if "qiskit_aer" in page.read_text():
         pytest.importorskip("qiskit_aer", reason="`make labs` installs it")
-    names = {}
+    names, printed = {}, ""
     for language, file, code in BLOCK.findall(page.read_text()):
         if file:
             Path(file).write_text(code)
         elif language == "python":
             exec(code, names)
         elif language == "sh":
+            printed = ""
             for line in code.splitlines():
                 command, *arguments = shlex.split(line, comments=True)
                 done = bippt(*arguments)
                 assert (command, done.returncode) == ("bippt", 0), done.stderr
+                printed += done.stdout + done.stderr
+        elif language == "text" and printed:
+            assert words(code) <= words(printed), printed
+        if language != "sh":
+            printed = ""
     if page.name == "plugins.md":
         assert "| mine | 3 | 3 | 0 | 0 |" in Path("results/mine/report.md").read_text()
 

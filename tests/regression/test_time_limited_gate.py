@@ -15,7 +15,7 @@ from tests.support.states import EXAMPLE
 from tests.support.suites import lines, pytest_job, run
 
 SUITE = """
-time_limit = 1.5
+time_limit = 600
 tol = 1e-12
 problems = [{ name = "w", parties = 3, noise = 0.1 }]
 backends = [{ name = "example" }]
@@ -23,10 +23,12 @@ backends = [{ name = "example" }]
 GATE = ["--bippt=suite.toml", "--bippt-baseline=baseline", "--bippt-plugin=mine.py", "-rs"]
 
 
-def solver(path, step=0.05, pause=0.002):
+def solver(path, step=0.05, reach=600):
+    """Its time runs out after so many iterations, whatever the clock says."""
     loop = "            gradient = "
     source = EXAMPLE.read_text().replace("= 0.6 ", f"= {step} ").replace("% 25", "% 5")
-    path.write_text(source.replace(loop, f"            __import__('time').sleep({pause})\n{loop}"))
+    late = f"            if iteration > {reach}:\n                raise bb.OutOfTime\n"
+    path.write_text(source.replace(loop, late + loop))
     return path
 
 
@@ -49,12 +51,12 @@ def theirs(original, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("step", "pause", "passes"),
-    [(0.05, 0.006, True), (0.05, 0.0003, True), (0.025, 0.002, False), (0.025, 0.0003, False)],
+    ("step", "reach", "passes"),
+    [(0.05, 200, True), (0.05, 3000, True), (0.025, 600, False), (0.025, 3000, False)],
     ids=["slower machine", "faster machine", "half as good", "half as good on a faster machine"],
 )
-def test_the_solver_decides_and_not_the_machine(theirs, step, pause, passes):
-    run(SUITE, theirs / "new", solver(theirs / "mine.py", step, pause))
+def test_the_solver_decides_and_not_the_machine(theirs, step, reach, passes):
+    run(SUITE, theirs / "new", solver(theirs / "mine.py", step, reach))
     found = bb.compare(theirs / "baseline", theirs / "new", time_factor=math.inf)
     assert [cause.startswith("the gap is") for _, cause in found] == ([] if passes else [True])
 

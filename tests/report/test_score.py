@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from bippt_bench.report.comparison import standings
 from bippt_bench.report.comparison.duel import Duel, cautions, in_words
-from bippt_bench.report.comparison.ratio import Pair, Ratio
+from bippt_bench.report.comparison.ratio import Costs, Ratio
 from bippt_bench.report.data.view import View
 from bippt_bench.report.sections import score_tables, who_wins
 from tests.support.made_runs import cells, made, stored, study_of, timed
@@ -22,7 +22,7 @@ COSTS = st.sampled_from([0.001, 0.02, 0.5, 0.5, 3.0, 20.0])
 
 
 def ratio_of(ours, theirs, shift=0.1):
-    return Ratio([Pair(k, *pair) for k, pair in enumerate(zip(ours, theirs, strict=True))], shift)
+    return Ratio([Costs(k, *pair) for k, pair in enumerate(zip(ours, theirs, strict=True))], shift)
 
 
 def duel(tmp_path, ours, theirs, view=None, **fields):

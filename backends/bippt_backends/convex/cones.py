@@ -13,7 +13,7 @@ import numpy as np
 import bippt_bench as bb
 from bippt_backends.convex.by_layout import ways
 from bippt_backends.convex.padded import Padded
-from bippt_backends.convex.program import Iterate, Program
+from bippt_backends.convex.program import PrimalDual, Program
 
 
 class Cones:
@@ -57,7 +57,7 @@ class Cones:
         net[self.sides[2:]] -= z[2:]
         return net
 
-    def start(self) -> Iterate:
+    def start(self) -> PrimalDual:
         """A strictly positive point."""
         program, layout = self.program, self.layout
         units, w, t, q = layout.units, layout.identity, 0.0, 0.5
@@ -74,7 +74,7 @@ class Cones:
         z = np.array([sigma, self.link(sigma)])[self.sides]
         z[2:] = lift
         z[self.sides[2:]] += lift
-        return Iterate(w, t, q * units, self.slacks(self.lift(w, t), q * units, cap=1.0), z)
+        return PrimalDual(w, t, q * units, self.slacks(self.lift(w, t), q * units, cap=1.0), z)
 
 
 class Scaling:

@@ -7,7 +7,7 @@ import numpy as np
 import bippt_bench as bb
 from bippt_backends.convex import cost_model
 from bippt_backends.convex.cones import Cones, Scaling
-from bippt_backends.convex.program import Cut, Iterate, Program
+from bippt_backends.convex.program import Cut, PrimalDual, Program
 from bippt_backends.convex.working_set import Extension
 
 MAX_ITERATIONS = 60  # five times the usual count: a run that needs more has stalled
@@ -35,7 +35,7 @@ class InteriorPoint(bb.Backend):
 
 
 def iterate(
-    program: Program, task: bb.Task, done: int = 0, start: Iterate | None = None
+    program: Program, task: bb.Task, done: int = 0, start: PrimalDual | None = None
 ) -> Generator[bb.Answer, None, int]:
     """Iterate until no progress is left, and return the count, which goes on from `done`."""
     shown, point = min(task.gap, 100.0), start
@@ -59,7 +59,7 @@ def until_a_cut_fails(
         return (yield from iterate(program, task, done)), []
     cones, extension = Cones(program), Extension(task)
 
-    def answers(point: Iterate) -> Generator[bb.Answer, None, list[Cut]]:
+    def answers(point: PrimalDual) -> Generator[bb.Answer, None, list[Cut]]:
         failed = extension.renew(cones.layout, point.w, point.t, point.q)
         yield extension.added_to(answer_at(cones, point, count))
         return failed
@@ -74,7 +74,9 @@ def until_a_cut_fails(
     return count, (yield from answers(waiting)) if waiting else []
 
 
-def newton_steps(cones: Cones, start: Iterate | None = None) -> Iterator[tuple[Iterate, float]]:
+def newton_steps(
+    cones: Cones, start: PrimalDual | None = None
+) -> Iterator[tuple[PrimalDual, float]]:
     """Each point with its duality gap, until no progress is left."""
     point, length = start or cones.start(), 1.0
     for _ in range(MAX_ITERATIONS):
@@ -88,13 +90,13 @@ def newton_steps(cones: Cones, start: Iterate | None = None) -> Iterator[tuple[I
             return
 
 
-def answer_at(cones: Cones, point: Iterate, iterations: int) -> bb.Answer:
+def answer_at(cones: Cones, point: PrimalDual, iterations: int) -> bb.Answer:
     """The judge finds t again."""
     sigma = cones.net(point.z)[0]
     return bb.Answer(sigma, iterations, multipliers=point.q, witness=point.w, layout=cones.layout)
 
 
-def _step(cones: Cones, point: Iterate) -> tuple[Iterate, float]:
+def _step(cones: Cones, point: PrimalDual) -> tuple[PrimalDual, float]:
     """The next point, and the share of a full Newton step that led there."""
     from bippt_backends.convex.newton import Newton  # which imports SciPy
 

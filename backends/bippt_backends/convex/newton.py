@@ -8,7 +8,7 @@ import numpy as np
 import bippt_bench as bb
 from bippt_backends.convex.cholesky import Factor, factorised
 from bippt_backends.convex.cones import Cones, Scaling
-from bippt_backends.convex.program import Iterate
+from bippt_backends.convex.program import PrimalDual
 
 ROUNDING = 1e-14  # relative, of a constraint that holds
 
@@ -19,7 +19,7 @@ class Newton:
     Eliminating Q leaves one matrix Hᵢ for each cut, and eliminating those leaves one for W.
     """
 
-    def __init__(self, cones: Cones, scaling: Scaling, point: Iterate) -> None:
+    def __init__(self, cones: Cones, scaling: Scaling, point: PrimalDual) -> None:
         self.cones, self.scaling = cones, scaling
         layout, program, systems = cones.layout, cones.program, cones.systems
         self.g_inverse = cones.blocks.join(bb.adjoint(f) @ f for f in scaling.inverses)
@@ -56,7 +56,7 @@ class Newton:
         du = self._eliminate(-s[0] - cones.link(s[1]), self._lack, self._excess)[2]
         return np.array([du, cones.link(du)])
 
-    def solve(self, aim: bb.Array, refine: int) -> Iterate:
+    def solve(self, aim: bb.Array, refine: int) -> PrimalDual:
         """The step, with `refine` rounds of iterative refinement."""
         cones, layout = self.cones, self.cones.layout
         aim = aim - self._misfit_in_z
@@ -82,7 +82,7 @@ class Newton:
             caps = (aim - self.scaling.towards_z(ds))[2:]
             dz[cones.sides[2:]] += caps
             dz = np.concatenate([dz, caps])
-        return Iterate(dw, dt, dq, ds + self._misfit, dz)
+        return PrimalDual(dw, dt, dq, ds + self._misfit, dz)
 
     def _eliminate(
         self, forces: bb.Array, lack: bb.Array, excess: float

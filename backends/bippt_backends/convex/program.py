@@ -28,7 +28,7 @@ def cuts_for_threads(cuts: int, size: int) -> list[slice]:
     return [slice(first, first + count) for first in range(0, cuts, count)]
 
 
-class Iterate(NamedTuple):
+class PrimalDual(NamedTuple):
     """A point of the interior-point method, or a step between two."""
 
     w: bb.Array
@@ -37,9 +37,9 @@ class Iterate(NamedTuple):
     s: bb.Array  # the slacks of all constraints
     z: bb.Array  # their multipliers
 
-    def moved(self, step: "Iterate", length: float) -> "Iterate":
+    def moved(self, step: "PrimalDual", length: float) -> "PrimalDual":
         pairs: Iterable[tuple[Any, Any]] = zip(self, step, strict=True)
-        return Iterate(*(x + length * dx for x, dx in pairs))
+        return PrimalDual(*(x + length * dx for x, dx in pairs))
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from bippt_backends.convex.padded import Padded, merged
 WASTE = 4e5  # in unknowns cubed, that costs as much as one more batch
 
 
-class _Batch(NamedTuple):
+class _Sectors(NamedTuple):
     """Systems of one padded size. An unknown is a number, with its mirror image if that is real."""
 
     places: bb.Array  # of the unknowns in the flat stack, with one beyond the last for padding
@@ -51,7 +51,7 @@ class SpinSystems:
             for own in (places, mirror[places]):
                 starts[own], within[own] = rows, columns
             overlaps = self._overlaps(lifting, places, norms[places], end)
-            self._batches.append(_Batch(places, mirror[places], norms[places], cells, *overlaps))
+            self._batches.append(_Sectors(places, mirror[places], norms[places], cells, *overlaps))
             self._cells = cells.stop
         starts[end] = within[end] = self._cells
         self._targets = [

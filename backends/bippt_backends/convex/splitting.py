@@ -20,7 +20,7 @@ from bippt_backends.convex.by_layout import ways
 from bippt_backends.convex.divergence_term import Likelihood
 from bippt_backends.convex.negative_part import NegativePart
 from bippt_backends.convex.negativity_metric import Metric
-from bippt_backends.convex.program import Cut, Iterate, Program, cuts_for_threads
+from bippt_backends.convex.program import Cut, PrimalDual, Program, cuts_for_threads
 from bippt_backends.convex.working_set import Extension, first_count, first_cuts, leading_ket
 
 LIMIT = 100_000  # iterations, so that a run without a time limit ends
@@ -260,7 +260,7 @@ class Splitter:
         self._anderson.forget()
         return True
 
-    def interior_point(self) -> tuple[Program, Iterate]:
+    def interior_point(self) -> tuple[Program, PrimalDual]:
         """The last answer's iterate, moved onto the central path of a program without caps.
 
         Rounding the corner of max(λ, 0) makes the two parts' product a multiple of I. The nearer
@@ -277,7 +277,7 @@ class Splitter:
         w, t = self._working.witness(slacks[0] + slacks[1], z[0])
         if self.program.quadratic and not t:
             w, t = layout.traceless(w), float(w @ layout.identity) / layout.d
-        return self._working, Iterate(w, t, slacks[1], slacks, z)
+        return self._working, PrimalDual(w, t, slacks[1], slacks, z)
 
 
 class _Pull:

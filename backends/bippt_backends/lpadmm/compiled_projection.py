@@ -18,7 +18,7 @@ FRESH_EVERY = 256  # warm starts before rounding is cleared out of the eigenvect
 EPS = float(np.finfo(float).eps)
 
 
-class Cones(NamedTuple):
+class BlockTable(NamedTuple):
     """The blocks of each component, on the plain side (0) and the transposed side (1)."""
 
     entries: bb.Array  # (m, 2, size): the stored entries, block after block
@@ -28,7 +28,7 @@ class Cones(NamedTuple):
     scratch: bb.Array  # (3, SMALL²)
 
     @classmethod
-    def of(cls, layout: bb.Layout) -> "Cones":
+    def of(cls, layout: bb.Layout) -> "BlockTable":
         dtype = float if layout.real else complex
         entries = np.empty((len(layout.cuts), 2, layout.size), np.uint32)
         widths = np.zeros((len(layout.cuts), 2, layout.d), np.int64)
@@ -42,7 +42,7 @@ class Cones(NamedTuple):
 
 
 @njit(error_model="numpy")
-def project(matrix: bb.Array, cones: Cones, i: int, side: int) -> None:
+def project(matrix: bb.Array, cones: BlockTable, i: int, side: int) -> None:
     """Project component i's stored matrix in place, on the given side."""
     entries, widths, uses = cones.entries[i, side], cones.widths[i, side], cones.uses[i, side]
     start = 0

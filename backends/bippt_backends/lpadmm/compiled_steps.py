@@ -18,7 +18,7 @@ from numba import njit
 
 import bippt_bench as bb
 from bippt_backends.kernel_cache import cached
-from bippt_backends.lpadmm.compiled_projection import EPS, Cones, project
+from bippt_backends.lpadmm.compiled_projection import EPS, BlockTable, project
 from bippt_backends.lpadmm.compiled_simplex import minimise_on_simplex
 from bippt_backends.lpadmm.parameters import Penalties, Progress, descends
 from bippt_backends.lpadmm.schedule import BEFORE_THE_START
@@ -115,7 +115,7 @@ def _mismatch(v: Variables, out: bb.Array) -> None:
 
 
 @compiled
-def _move_x(v: Variables, cones: Cones, w: Penalties, i: int) -> None:
+def _move_x(v: Variables, cones: BlockTable, w: Penalties, i: int) -> None:
     """Step 2 for component i."""
     x, pending, weight = v.x[i], v.pending[i], v.y[i] / v.cuts[i]
     mismatch, new = v.scratch[0], v.scratch[1]
@@ -135,7 +135,7 @@ def _move_x(v: Variables, cones: Cones, w: Penalties, i: int) -> None:
 
 
 @compiled
-def _move_copies(v: Variables, cones: Cones, w: Penalties, i: int) -> None:
+def _move_copies(v: Variables, cones: BlockTable, w: Penalties, i: int) -> None:
     """Steps 3 to 5 for component i, and its share of every sum."""
     x, pending, sums = v.x[i], v.pending[i], v.sums[i]
     mismatch, new, moved = v.scratch[0], v.scratch[1], v.scratch[2]
@@ -184,7 +184,7 @@ def _move_copies(v: Variables, cones: Cones, w: Penalties, i: int) -> None:
 
 
 @compiled
-def step(v: Variables, cones: Cones, w: Penalties) -> Progress:
+def step(v: Variables, cones: BlockTable, w: Penalties) -> Progress:
     """One iteration."""
     m, y_old, ridge = len(v.y), v.y.copy(), w.mu1 / v.cuts
     minimise_on_simplex(v.gram, ridge, v.overlap + ridge * y_old, v.y)
@@ -249,7 +249,7 @@ _descends = njit(inline="always")(descends)
 @njit()
 def advance(
     v: Variables,
-    cones: Cones,
+    cones: BlockTable,
     w: Penalties,
     last: Progress,
     nu: float,
@@ -279,7 +279,7 @@ class CompiledLoop:
 
     def __init__(self, layout: bb.Entries, rho: bb.Array, x: bb.Array, y: bb.Array) -> None:
         self.layout: bb.Layout = layout
-        self.cones = Cones.of(layout)
+        self.cones = BlockTable.of(layout)
         self.variables = Variables.start(layout, rho, x, y)
         # Chunks of well under a second let the time limit be kept. They never change the iterates.
         self._chunk = max(1, 10**8 // (x.size * max(20, layout.d)))

@@ -22,12 +22,12 @@ import bippt_bench as bb
 from bippt_backends.convex.by_layout import Ways, ways
 from bippt_backends.convex.newton_basis import orbit_basis, pruned
 from bippt_backends.convex.program import RANK_CUTOFF, Program
-from bippt_backends.outside.outside_solver import Entries
+from bippt_backends.outside.outside_solver import ListedEntries
 
 NEARLY_SINGULAR = 1e-6
 
 Sparse = Any
-Lister = Callable[[int, bool], Entries]
+Lister = Callable[[int, bool], ListedEntries]
 
 
 class Form(NamedTuple):

@@ -103,7 +103,7 @@ class OutsideSolver(bb.Backend):
         return float(np.clip(task.remaining(), 1e-3, 1e9))
 
 
-class Entries(NamedTuple):
+class ListedEntries(NamedTuple):
     """How a solver lists a block with the stored numbers R: as `direct`·R + `mirrored`·Rᵀ."""
 
     rows: bb.Array
@@ -112,6 +112,8 @@ class Entries(NamedTuple):
     mirrored: bb.Array
 
 
-def listed(rows: bb.Array, columns: bb.Array, is_imaginary: bb.Array, scale: bb.Array) -> Entries:
+def listed(
+    rows: bb.Array, columns: bb.Array, is_imaginary: bb.Array, scale: bb.Array
+) -> ListedEntries:
     """The real or imaginary parts of these entries, each times its scale."""
-    return Entries(rows, columns, scale / 2, np.where(is_imaginary, -scale, scale) / 2)
+    return ListedEntries(rows, columns, scale / 2, np.where(is_imaginary, -scale, scale) / 2)

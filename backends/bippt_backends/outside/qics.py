@@ -10,7 +10,7 @@ import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.convex.by_layout import ways
-from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
+from bippt_backends.outside.outside_solver import Attempt, ListedEntries, OutsideSolver, listed
 
 INSTALLED = find_spec("qics") is not None
 LIMITS = ("tol_gap", "tol_feas", "max_time")
@@ -78,7 +78,7 @@ class QICS(OutsideSolver):
         return self.tighten(task, attempt, warm=False)
 
 
-def _interleaved(width: int, real: bool) -> Entries:
+def _interleaved(width: int, real: bool) -> ListedEntries:
     """Row by row, with each imaginary part after its real one."""
     rows, columns, part = np.indices((width, width, 1 if real else 2)).reshape(3, -1)
     return listed(rows, columns, part == 1, np.ones(len(part)))

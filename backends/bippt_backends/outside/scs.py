@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 import bippt_bench as bb
-from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
+from bippt_backends.outside.outside_solver import Attempt, ListedEntries, OutsideSolver, listed
 from bippt_backends.outside.scs_session import LIMITS, SOLVED, ScsSession, check_settings, residual
 
 
@@ -48,7 +48,7 @@ class SCS(OutsideSolver):
         return self.tighten(task, attempt, warm=True, ladder=self.ladder)
 
 
-def _triangle(width: int, real: bool) -> Entries:
+def _triangle(width: int, real: bool) -> ListedEntries:
     """Down the columns of the lower triangle, with √2 times each part of an entry below it."""
     columns, rows = np.triu_indices(width)
     repeats = 1 + (rows != columns) * (not real)

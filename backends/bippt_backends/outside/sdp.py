@@ -9,7 +9,7 @@ import numpy as np
 
 import bippt_bench as bb
 from bippt_backends.convex.by_layout import ways
-from bippt_backends.outside.outside_solver import Attempt, Entries, OutsideSolver, listed
+from bippt_backends.outside.outside_solver import Attempt, ListedEntries, OutsideSolver, listed
 from bippt_backends.outside.scs_session import LIMITS, ScsSession, check_settings, residual
 
 CLARABEL_BYTES = 150  # for each cone and each d⁴, with d doubled for a complex state
@@ -161,7 +161,7 @@ def settings(solver: str, accuracy: float, seconds: float) -> dict[str, Any]:
     return {}
 
 
-def _embedding(width: int, real: bool) -> Entries:
+def _embedding(width: int, real: bool) -> ListedEntries:
     """The matrix A + iB row by row, as the real [[A, −B], [B, A]] unless B is 0."""
     side = width if real else 2 * width
     (below, right), (rows, columns) = np.divmod(np.indices((side, side)).reshape(2, -1), width)

@@ -108,7 +108,7 @@ class Measure(Goal):
     largest: ClassVar[float]  # that it can be on any state
     takes_settings: ClassVar[bool] = False  # whether it can be asked of a few settings' statistics
     is_exported: ClassVar[bool] = False  # whether it is minus the optimum that `export` writes
-    has_error: ClassVar[bool] = False  # whether rows hold the paper's error, violation and verdict
+    is_papers: ClassVar[bool] = False  # whether it is the paper's, with its error and violation
 
     @abstractmethod
     def of_ghz(self, fidelity: float) -> float:

@@ -36,7 +36,7 @@ class Distance(Measure):
     )
     shape = Shape(quadratic=True)
     largest = 1.0  # I/d is a PPT mixture within that of every state
-    has_error = is_exported = True
+    is_papers = is_exported = True
 
     def judge(self, checker: AnswerChecker, answer: Answer) -> Judgement:
         checked = checker.check(answer)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from bippt_bench.errors import InputError
-from bippt_bench.report.comparison.ratio import FEWEST_STATES, Pair, Ratio
+from bippt_bench.report.comparison.ratio import FEWEST_STATES, Costs, Ratio
 from bippt_bench.report.data.report_data import ReportData
 from bippt_bench.report.data.scores import Case, Score
 from bippt_bench.report.data.view import is_called, no_such
@@ -92,7 +92,7 @@ class Duel:
 
     @cached_property
     def ratio(self) -> Ratio | None:
-        pairs = [Pair(a.first.state_key.name, charged(a), charged(b)) for a, b in self.compared]
+        pairs = [Costs(a.first.state_key.name, charged(a), charged(b)) for a, b in self.compared]
         return Ratio(pairs, self.shift) if pairs else None
 
     @property

@@ -22,7 +22,7 @@ FEWEST_STATES = 6  # on five, even a clean sweep has p = 1/16
 RESAMPLES = 9999  # so that all ways to swap are tried for up to 13 states
 
 
-class Pair(NamedTuple):
+class Costs(NamedTuple):
     """The two costs on one case. The cases of one state are swapped together."""
 
     state: Hashable
@@ -42,7 +42,7 @@ def shifted_mean(costs: Iterable[float], shift: float) -> float:
 class Ratio:
     """Our cost over theirs, on at least one pair."""
 
-    pairs: Sequence[Pair]
+    pairs: Sequence[Costs]
     shift: float
 
     @cached_property
@@ -88,7 +88,7 @@ class Ratio:
         """The p-value, and the least and the largest offset that are not rejected."""
         from scipy.stats import permutation_test
 
-        def excess(pair: Pair) -> float:
+        def excess(pair: Costs) -> float:
             return math.log((pair.ours + self.shift) / (pair.theirs + self.shift))
 
         states = grouped(self.pairs, lambda pair: pair.state).values()

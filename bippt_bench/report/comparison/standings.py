@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from bippt_bench.report.comparison.duel import Duel, Entrant, cautions
-from bippt_bench.report.data.report_data import Experiment, ReportData
+from bippt_bench.report.data.report_data import Part, ReportData
 from bippt_bench.report.data.scores import Case, Score
 from bippt_bench.text import counted, grouped
 
@@ -96,7 +96,7 @@ def at_best_settings(data: ReportData, scores: Iterable[Score]) -> list[Score]:
     return [score for entrant in chosen for score in entrant.scores.values()]
 
 
-def on_each_machine(data: ReportData, parts: Sequence[Experiment]) -> list[Standings]:
+def on_each_machine(data: ReportData, parts: Sequence[Part]) -> list[Standings]:
     machines = grouped(data.scores_in(*parts), lambda score: score.case.machine).values()
     found = (Standings.on_common_cases(data, scores) for scores in machines)
     return [standings for standings in found if standings]

@@ -64,7 +64,7 @@ class Optimum:
         def near(value: float) -> bool:
             upper = math.inf if row.upper is None else row.upper
             allowed = (1 + OPTIMAL_WITHIN) * value**2 / 2 + OPTIMAL_FLOOR
-            by_error = MEASURES[row.measure].has_error and upper**2 / 2 <= allowed
+            by_error = MEASURES[row.measure].is_papers and upper**2 / 2 <= allowed
             return by_error or upper - value <= row.tol
 
         return True if near(self.lower) else None if near(self.upper) else False

@@ -19,7 +19,7 @@ SHORT, NEITHER = "too short to tell", "neither"
 
 
 @dataclass(frozen=True)
-class Fit:
+class RateFit:
     """log₁₀ of the residual as a straight line in the iteration k, or in log₁₀ k."""
 
     law: Law
@@ -28,7 +28,7 @@ class Fit:
     misfit: float  # the largest, in decades
 
     @classmethod
-    def of(cls, law: Law, ks: Array, logs: Array) -> "Fit":
+    def of(cls, law: Law, ks: Array, logs: Array) -> "RateFit":
         xs = ks if law == "linear" else np.log10(ks)
         spread = xs - xs.mean()
         slope = float(spread @ logs / (spread @ spread))
@@ -51,7 +51,7 @@ class Decay:
 
     least: float  # the smallest residual
     verdict: str  # the law that holds, SHORT or NEITHER
-    fits: tuple[Fit, ...] = ()  # that law, then the other
+    fits: tuple[RateFit, ...] = ()  # that law, then the other
     stretch: tuple[int, int] = (0, 0)  # its first and last iteration
     decades: float = 0.0
 
@@ -80,7 +80,7 @@ class Decay:
             if (decades := float(logs[start] - logs[-1])) < FEWEST_DECADES:
                 break
             laws: tuple[Law, ...] = ("linear", "power law")
-            fits = [Fit.of(law, ks[start:], logs[start:]) for law in laws]
+            fits = [RateFit.of(law, ks[start:], logs[start:]) for law in laws]
             best, other = sorted(fits, key=lambda fit: fit.misfit)
             if best.misfit <= MISFIT < other.misfit:
                 return cls(least, best.law, (best, other), (int(ks[start]), int(ks[-1])), decades)

@@ -23,7 +23,7 @@ WHOLE = View()
 
 
 @dataclass(frozen=True)
-class Experiment:
+class Part:
     heading: Heading
     rows: list[Row]
     stem: str  # starts the names of its files
@@ -87,7 +87,7 @@ class ReportData:
                     scores.append(Score(case, state, courses, wanted, self.cost, sitting))
         return scores
 
-    def scores_in(self, *parts: Experiment) -> list[Score]:
+    def scores_in(self, *parts: Part) -> list[Score]:
         stems = {part.stem for part in parts}
         return [score for score in self.scores if score.case.experiment in stems]
 
@@ -174,7 +174,7 @@ class ReportData:
         return sittings
 
 
-def _parts(sources: list[Source], shown: set[str], names: dict[str, str]) -> list[Experiment]:
+def _parts(sources: list[Source], shown: set[str], names: dict[str, str]) -> list[Part]:
     """Experiments merge if title and settings agree, and they share their suite or a state."""
     found: list[tuple[Heading, list[Row], Source]] = []
     for source in sources:
@@ -196,7 +196,7 @@ def _parts(sources: list[Source], shown: set[str], names: dict[str, str]) -> lis
         if titles[heading.title] > 1 or (len(titles) > 1 and not heading.title):
             heading.title = f"{heading.title or source.results.manifest.title} ({source.name})"
         if own := [row for row in rows if row.key in shown]:
-            parts.append(Experiment(heading, own, file_name(f"{number} {heading.title}"), names))
+            parts.append(Part(heading, own, file_name(f"{number} {heading.title}"), names))
     return parts
 
 

@@ -18,7 +18,7 @@ from bippt_bench.plotting import (
     with_legend,
 )
 from bippt_bench.report.data.optimum import answered, certified, median_trial
-from bippt_bench.report.data.report_data import Experiment, ReportData
+from bippt_bench.report.data.report_data import Part, ReportData
 from bippt_bench.report.data.time_to_accuracy import Criterion, cost_of
 from bippt_bench.report.output.document import Chart
 from bippt_bench.report.sections.lines import pen
@@ -33,7 +33,7 @@ def representatives(rows: list[Row]) -> list[Row]:
     return [median_trial(own) for own in grouped(rows, lambda row: row.label).values()][:MOST_LINES]
 
 
-def beside_published(data: ReportData, part: Experiment, found: list[PublishedCase]) -> Chart:
+def beside_published(data: ReportData, part: Part, found: list[PublishedCase]) -> Chart:
     """The published errors, the measured ones and the optimum, state by state."""
     figure, (axes,) = panels([part.heading.title])
     places, floor = range(len(found)), 1e-12
@@ -57,7 +57,7 @@ def beside_published(data: ReportData, part: Experiment, found: list[PublishedCa
     return Chart(f"{part.stem}-published", caption, with_legend(figure))
 
 
-def convergence(data: ReportData, part: Experiment, rows: list[Row]) -> Iterator[Chart]:
+def convergence(data: ReportData, part: Part, rows: list[Row]) -> Iterator[Chart]:
     """Each criterion against the cost. The upper bound says more only where a gap stays open."""
     for machine, own in grouped(rows, data.machine).items():
         cases = grouped(own, lambda row: row.instance)
@@ -104,7 +104,7 @@ def _against_cost(
     return Chart(name, caption + omission, with_legend(figure))
 
 
-def errors(data: ReportData, part: Experiment, found: list[PublishedCase]) -> Iterator[Chart]:
+def errors(data: ReportData, part: Part, found: list[PublishedCase]) -> Iterator[Chart]:
     """The error against iterations, as publications draw it."""
     traced = [(e.case, representatives(e.trials + e.others)) for e in found]
     if not any(data.trace(row) for _, rows in traced for row in rows):
@@ -128,7 +128,7 @@ def errors(data: ReportData, part: Experiment, found: list[PublishedCase]) -> It
     yield Chart(f"{part.stem}-errors", caption + omission, with_legend(figure))
 
 
-def weights(data: ReportData, part: Experiment, runs: list[Row]) -> Iterator[Chart]:
+def weights(data: ReportData, part: Part, runs: list[Row]) -> Iterator[Chart]:
     """The weights against iteration, if some run puts them all on one cut."""
 
     def traced(row: Row) -> bool:

@@ -12,7 +12,7 @@ from bippt_bench.plotting import label, panels, sample, with_legend
 from bippt_bench.report.comparison.duel import gaps_of
 from bippt_bench.report.comparison.standings import Standings
 from bippt_bench.report.data.optimum import Optimum
-from bippt_bench.report.data.report_data import Experiment
+from bippt_bench.report.data.report_data import Part
 from bippt_bench.report.data.scores import on_machine
 from bippt_bench.report.data.state_names import shared
 from bippt_bench.report.output.document import Chart
@@ -39,7 +39,7 @@ class Sweep:
         return any(len({row.dims for row in rows}) > 1 for rows in self.lines.values())
 
 
-def sweeps(part: Experiment) -> list[Sweep]:
+def sweeps(part: Part) -> list[Sweep]:
     """Those of numbers, or where there are none, those of other values."""
     states = [rows[0] for rows in part.cases.values() if not rows[0].known]
     names = dict.fromkeys(name for row in states for name in row.parameters if name != NO_QUANTITY)
@@ -58,7 +58,7 @@ def sweeps(part: Experiment) -> list[Sweep]:
     return of_numbers or found
 
 
-def measure(part: Experiment, sweep: Sweep) -> Iterator[Chart]:
+def measure(part: Part, sweep: Sweep) -> Iterator[Chart]:
     answered = (row for row in part.rows if row.upper is not None)
     proved = {key: Optimum.of(own) for key, own in grouped(answered, lambda r: r.instance).items()}
     shown, omission = sample(list(sweep.lines.items()), MOST_LINES, "lines")
@@ -90,7 +90,7 @@ def measure(part: Experiment, sweep: Sweep) -> Iterator[Chart]:
     yield Chart(f"{part.stem}-curve-{sweep.stem}", caption + omission, with_legend(figure))
 
 
-def cost(part: Experiment, sweep: Sweep, standings: Standings) -> Iterator[Chart]:
+def cost(part: Part, sweep: Sweep, standings: Standings) -> Iterator[Chart]:
     data, cases = standings.data, {case.instance: case for case in standings.cases}
     ran = {text: [r for r in rows if r.instance in cases] for text, rows in sweep.lines.items()}
     if not (every := [(text, rows) for text, rows in ran.items() if len(rows) > 1]):

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from bippt_bench.bench.results import Published, Row
 from bippt_bench.report.data.optimum import Optimum, answered, certified, median_trial
-from bippt_bench.report.data.report_data import Experiment, ReportData
+from bippt_bench.report.data.report_data import Part, ReportData
 from bippt_bench.report.output.document import MISMATCH, Table, bounds, share
 from bippt_bench.text import MISSING, counted, grouped, number
 
@@ -44,7 +44,7 @@ def agrees(measured: float | None, printed: str, tolerance: float) -> bool:
     return measured is not None and abs(measured - float(printed)) <= allowed
 
 
-def entries(data: ReportData, part: Experiment) -> Iterator[PublishedCase]:
+def entries(data: ReportData, part: Part) -> Iterator[PublishedCase]:
     for published in part.heading.published:
         for case, rows in part.cases.items():
             own = [row for row in rows if row.backend == published.backend]
@@ -54,9 +54,7 @@ def entries(data: ReportData, part: Experiment) -> Iterator[PublishedCase]:
                 yield PublishedCase(case, published, trials, others, data.optimum(own[0]))
 
 
-def against_published(
-    data: ReportData, part: Experiment, found: list[PublishedCase]
-) -> Iterator[Table]:
+def against_published(data: ReportData, part: Part, found: list[PublishedCase]) -> Iterator[Table]:
     """The errors, and the violations where any were published."""
     name = ", ".join(dict.fromkeys(entry.trials[0].variant for entry in found))
     others = grouped((row for entry in found for row in entry.others), lambda row: row.variant)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from bippt_bench.bench.results import Row
 from bippt_bench.plotting import MOST_PANELS, label, panels, with_legend
 from bippt_bench.report.data.rate_fit import FEWEST_DECADES, MISFIT, NEITHER, SHORT
-from bippt_bench.report.data.report_data import Experiment, ReportData
+from bippt_bench.report.data.report_data import Part, ReportData
 from bippt_bench.report.data.scores import Spread
 from bippt_bench.report.output.document import Block, Chart, Table, extremes, plain, share
 from bippt_bench.report.sections.lines import is_number, pen
@@ -63,7 +63,7 @@ def blocks(data: ReportData, found: Passages) -> Iterator[Block]:
         yield Chart("rates", caption, with_legend(figure))
 
 
-def at_the_floor(data: ReportData, part: Experiment, found: Passages) -> Iterator[Block]:
+def at_the_floor(data: ReportData, part: Part, found: Passages) -> Iterator[Block]:
     """The rates of an experiment whose runs mostly near the rounding floor, against its sweeps."""
     names = {row.key: case for case, rows in part.cases.items() for row in rows}
     runs = [run for own in found.values() for run in own if run.row.key in names]

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from bippt_bench.plotting import panels, sample, with_legend
 from bippt_bench.report.comparison.standings import Standings
-from bippt_bench.report.data.report_data import Experiment
+from bippt_bench.report.data.report_data import Part
 from bippt_bench.report.data.scores import Case, Score, Spread, on_machine
 from bippt_bench.report.data.time_to_accuracy import accuracies
 from bippt_bench.report.output.document import Chart
@@ -42,7 +42,7 @@ def families(standings: Standings) -> dict[str, Sizes]:
     return found
 
 
-def charts(part: Experiment, standings: Standings) -> Iterator[Chart]:
+def charts(part: Part, standings: Standings) -> Iterator[Chart]:
     if not (every := list(families(standings).items())):
         return
     unit, gap = standings.data.cost, standings.reference.first.wanted

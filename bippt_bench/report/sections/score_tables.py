@@ -6,7 +6,7 @@ from bippt_bench.report.comparison.duel import Duel, charged, gaps_of, in_words
 from bippt_bench.report.comparison.ratio import FEWEST_STATES, shifted_mean
 from bippt_bench.report.comparison.standings import Standings, at_best_settings
 from bippt_bench.report.data.optimum import median_trial
-from bippt_bench.report.data.report_data import Experiment, ReportData
+from bippt_bench.report.data.report_data import Part, ReportData
 from bippt_bench.report.data.scores import endings, in_counts
 from bippt_bench.report.output.document import Cell, Table, bounds, plain, share
 from bippt_bench.text import MISSING, grouped, number
@@ -91,9 +91,9 @@ def by_case(data: ReportData) -> Table:
     )
 
 
-def results(data: ReportData, part: Experiment) -> Table:
+def results(data: ReportData, part: Part) -> Table:
     """One line for each state and backend."""
-    lines, is_distance = [], part.measure.has_error
+    lines, is_distance = [], part.measure.is_papers
     for score in data.scores_in(part):
         row = median_trial(score.trials)
         line = {"state": score.state, "backend": score.backend}

@@ -11,7 +11,7 @@ from bippt_bench.plotting import REFERENCE, floored, panels, sample, with_legend
 from bippt_bench.report.comparison.duel import Entrant
 from bippt_bench.report.comparison.standings import Standings
 from bippt_bench.report.data.optimum import median_trial
-from bippt_bench.report.data.report_data import Experiment, ReportData
+from bippt_bench.report.data.report_data import Part, ReportData
 from bippt_bench.report.data.scores import Spread, on_machine
 from bippt_bench.report.data.time_to_accuracy import CRITERIA, Criterion, accuracies, cost_of
 from bippt_bench.report.data.view import Cost
@@ -25,7 +25,7 @@ Goal = tuple[float, Criterion]
 Reader = Callable[[list[Row]], Spread]
 
 
-def blocks(data: ReportData, part: Experiment) -> Iterator[Block]:
+def blocks(data: ReportData, part: Part) -> Iterator[Block]:
     yield from table(data, part)
     for machine, rows in grouped((row for row in part.rows if row.sweep), data.machine).items():
         options = dict.fromkeys(name for row in rows for name in row.sweep)
@@ -33,7 +33,7 @@ def blocks(data: ReportData, part: Experiment) -> Iterator[Block]:
             yield _chart(data, part, rows, option, f"{part.stem_on(machine)}-sweep-{place}")
 
 
-def table(data: ReportData, part: Experiment) -> Iterator[Table]:
+def table(data: ReportData, part: Part) -> Iterator[Table]:
     scores = (score for score in data.scores_in(part) if score.first.sweep)
     found = []
     for name, own in grouped(scores, lambda s: on_machine(s.first.label, s.case.machine)).items():
@@ -57,7 +57,7 @@ def _goal(data: ReportData, rows: list[Row]) -> Goal | None:
     return next(enough, None)
 
 
-def _chart(data: ReportData, part: Experiment, swept: list[Row], option: str, name: str) -> Chart:
+def _chart(data: ReportData, part: Part, swept: list[Row], option: str, name: str) -> Chart:
     keys = {row.key for row in swept if option in row.sweep}
     cases = [(case, [row for row in rows if row.key in keys]) for case, rows in part.cases.items()]
     shown, omission = sample([(case, rows) for case, rows in cases if rows], MOST_STATES)
@@ -75,7 +75,7 @@ def _chart(data: ReportData, part: Experiment, swept: list[Row], option: str, na
         return lambda trials: Spread.of([floored(read(median_trial(trials)))])
 
     readers: dict[str, Reader] = {data.cost: cost(data.cost), "iterations": cost("iterations")}
-    for figure_name in ("error", "violation") if part.measure.has_error else ("gap",):
+    for figure_name in ("error", "violation") if part.measure.is_papers else ("gap",):
         readers[figure_name] = result(attrgetter(figure_name))
     if all(data.penalty(rows[0]) is not None for _, rows in shown):
         readers["the backend's own penalty"] = result(data.penalty)

@@ -19,7 +19,7 @@ from bippt_bench.counts.reading.files.json_records import (
 )
 from bippt_bench.counts.reading.files.kwiat_json import read_kwiat
 from bippt_bench.counts.reading.files.qiskit_json import WORD_ORDER, plain_record, stated_bases
-from bippt_bench.counts.reading.files.table_columns import Row, is_setting, read_columns
+from bippt_bench.counts.reading.files.table_columns import TableRow, is_setting, read_columns
 from bippt_bench.counts.reading.files.unchecked_counts import CountSet, unless_told_apart
 from bippt_bench.counts.reading.from_pauli_words import from_words
 from bippt_bench.counts.reading.lab_objects import (
@@ -149,7 +149,7 @@ def _projectors_as_keys(node: dict[str, Any], scope: Scope) -> list[CountSet]:
     """`{"HH": 57, "HV": 3}`."""
     if sum(map(is_setting, node)) <= len(node) / 2 or any(map(is_word, node)):
         return []
-    rows = [Row(k, [key, str(value)]) for k, (key, value) in enumerate(node.items(), 1)]
+    rows = [TableRow(k, [key, str(value)]) for k, (key, value) in enumerate(node.items(), 1)]
     return read_columns(None, rows, scope.place)
 
 
@@ -218,5 +218,7 @@ def _record_for_each_row(records: list[dict[str, Any]], scope: Scope) -> list[Co
         return []
     records = [{**scope.stated, **record} for record in records]
     header = list(dict.fromkeys(key for record in records for key in record))
-    rows = [Row(k, [str(one.get(key, "")) for key in header]) for k, one in enumerate(records, 1)]
-    return read_columns(Row(0, header), rows, scope.place)
+    rows = [
+        TableRow(k, [str(one.get(key, "")) for key in header]) for k, one in enumerate(records, 1)
+    ]
+    return read_columns(TableRow(0, header), rows, scope.place)

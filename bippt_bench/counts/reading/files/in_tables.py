@@ -12,7 +12,7 @@ from bippt_bench.counts.reading.files.dictionary_cells import (
 )
 from bippt_bench.counts.reading.files.table_columns import (
     OUTCOME,
-    Row,
+    TableRow,
     is_angle_heading,
     is_heading,
     is_setting,
@@ -68,17 +68,17 @@ def read_workbook(sheets: Iterable[Sheet], glance: bool) -> list[CountSet]:
     return [replace(one, beside=[*one.beside, *unused]) for one in found]
 
 
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[TableRow]:
     return _numbered(split_around_dictionaries(delimiter, line) for line in lines)
 
 
-def _numbered(table: Iterable[list[str]]) -> Iterator[Row]:
+def _numbered(table: Iterable[list[str]]) -> Iterator[TableRow]:
     for line, cells in enumerate(table, 1):
         if not all(map(_RULE.fullmatch, cells)):
-            yield Row(line, cells)
+            yield TableRow(line, cells)
 
 
-def _is_data(row: Row) -> bool:
+def _is_data(row: TableRow) -> bool:
     """Whether a row has a setting and a number or counts, or heads a column for each setting."""
     letters = "".join(cell for cell in row.cells if is_setting(cell))
     imaginary = not letters.strip("Ii ") and not any(cell.startswith("II") for cell in row.cells)
@@ -90,11 +90,11 @@ def _is_data(row: Row) -> bool:
     return len(letters) > 1 and not imaginary and (numbers or _heads_settings(row))
 
 
-def _heads_settings(row: Row) -> bool:
+def _heads_settings(row: TableRow) -> bool:
     return len(cells := [*filter(None, row.cells[1:])]) > 1 and all(map(WORD.fullmatch, cells))
 
 
-def _read(rows: Iterator[Row], place: Place, comments: Sequence[str]) -> list[CountSet]:
+def _read(rows: Iterator[TableRow], place: Place, comments: Sequence[str]) -> list[CountSet]:
     head = list(islice(rows, HEAD))
     marks = [*map(_is_data, head)]
     if not any(marks):
@@ -131,7 +131,7 @@ def _stated_shots(prose: list[str]) -> tuple[int | None, list[str]]:
     return shots.pop(), [line for line in prose if not _SHOTS.fullmatch(line)]
 
 
-def _check_titles(titles: Sequence[Row], first: Row) -> None:
+def _check_titles(titles: Sequence[TableRow], first: TableRow) -> None:
     for row in titles:
         if _is_mistyped(row, first):
             line = row.line + 1 if is_heading(row.cells) else row.line
@@ -141,7 +141,9 @@ def _check_titles(titles: Sequence[Row], first: Row) -> None:
             )
 
 
-def _with_angles_apart(header: Row | None, rows: list[Row]) -> tuple[Row | None, list[Row]]:
+def _with_angles_apart(
+    header: TableRow | None, rows: list[TableRow]
+) -> tuple[TableRow | None, list[TableRow]]:
     """Dictionaries may have angles among their settings, which become X and a column of phases."""
     if not any(map(has_counts, rows[0].cells)):
         return header, rows
@@ -157,21 +159,21 @@ def _with_angles_apart(header: Row | None, rows: list[Row]) -> tuple[Row | None,
             name = names[k] if is_angle_heading(names[k]) else "phase"
             headings = [*names[:k], "setting", name, *names[k + 1 :]]
             split = [_angle_apart(row, k, "X" * len(words[0])) for row in rows]
-            return Row(header.line if header else 0, headings), split
+            return TableRow(header.line if header else 0, headings), split
     return header, rows
 
 
-def _angle_apart(row: Row, k: int, word: str) -> Row:
+def _angle_apart(row: TableRow, k: int, word: str) -> TableRow:
     cell = row.cells[k]
     pair = [word, cell] if _is_angle(cell) else [cell, ""]
-    return Row(row.line, [*row.cells[:k], *pair, *row.cells[k + 1 :]])
+    return TableRow(row.line, [*row.cells[:k], *pair, *row.cells[k + 1 :]])
 
 
 def _is_angle(cell: str) -> bool:
     return angle_of(cell.replace(",", ".")) is not None
 
 
-def _header(row: Row, first: Row) -> Row | None:
+def _header(row: TableRow, first: TableRow) -> TableRow | None:
     """The line above the first row, as wide as that, unless it is a title."""
     names, width = list(row.cells), len(first.cells)
     if _both_have_dictionaries(row, first):
@@ -187,10 +189,10 @@ def _header(row: Row, first: Row) -> Row | None:
         raise InputError(
             f"line {first.line} has {width} cells under {len(names)} headings. Mend it."
         )
-    return Row(row.line, names)
+    return TableRow(row.line, names)
 
 
-def _is_mistyped(row: Row, first: Row) -> bool:
+def _is_mistyped(row: TableRow, first: TableRow) -> bool:
     """Whether a line above the table is more like a row or a heading than like a title."""
     if _both_have_dictionaries(row, first):
         return True
@@ -202,15 +204,15 @@ def _is_mistyped(row: Row, first: Row) -> bool:
     return bool(starts_alike) or (as_wide and (many or is_heading(row.cells)))
 
 
-def _both_have_dictionaries(row: Row, first: Row) -> bool:
+def _both_have_dictionaries(row: TableRow, first: TableRow) -> bool:
     return any(map(is_dictionary, row.cells)) and any(map(has_counts, first.cells))
 
 
-def _transposed(rows: Sequence[Row]) -> tuple[Row, list[Row]]:
+def _transposed(rows: Sequence[TableRow]) -> tuple[TableRow, list[TableRow]]:
     """From a column for each setting, as pandas lays out a dictionary of counts."""
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
             raise InputError(f"line {row.line} must have a cell for each setting. Mend it.")
     columns = [list(column) for column in zip(*(row.cells for row in rows), strict=True)]
-    header, *body = (Row(rows[0].line, column) for column in columns if any(column))
-    return Row(header.line, ["setting", *header.cells[1:]]), body
+    header, *body = (TableRow(rows[0].line, column) for column in columns if any(column))
+    return TableRow(header.line, ["setting", *header.cells[1:]]), body

@@ -52,7 +52,7 @@ _RESULT = re.compile(
 )
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -97,7 +97,7 @@ def is_setting(cell: str) -> bool:
 
 
 def read_columns(
-    header: Row | None, rows: Sequence[Row], place: Place, shots: int | None = None
+    header: TableRow | None, rows: Sequence[TableRow], place: Place, shots: int | None = None
 ) -> list[CountSet]:
     """The sets of counts in rows of which the first has a setting, or none if they hold a state."""
     names = header.cells if header else [""] * len(rows[0].cells)
@@ -120,14 +120,14 @@ def read_columns(
         return [CountSet.refused(place, error)]
 
 
-def _first_words(rows: Sequence[Row], roles: Sequence[str]) -> list[str]:
+def _first_words(rows: Sequence[TableRow], roles: Sequence[str]) -> list[str]:
     """The settings of enough rows to tell what the table holds."""
     sample = [row.cells for row in rows[:1000] if len(row.cells) == len(roles)]
     settings = [k for k, role in enumerate(roles) if role == "setting"]
     return ["".join(cells[k] for k in settings) for cells in sample]
 
 
-def _check_widths(rows: Sequence[Row], width: int) -> None:
+def _check_widths(rows: Sequence[TableRow], width: int) -> None:
     for row in rows:
         if len(row.cells) < width or any(row.cells[width:]):
             raise InputError(
