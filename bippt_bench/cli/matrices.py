@@ -101,7 +101,7 @@ def _bound_each(
     witnesses = outputs(WITNESS, pauli, len(states), source.file, source.imaginary)
     for state in states if pauli else ():
         require_qubits(state.dims)
-        require_few(len(state.dims))
+        require_few(len(state.dims), "--pauli")
     lines, views = [], []
     try:
         for index, (state, bounds) in enumerate(solve_each(states)):

@@ -49,7 +49,9 @@ class Shown:
         meaning = self.measure.meaning(self.verdict, len(self.state.dims))
         run = f"{self.bounds.status} after {self.bounds.iterations:,} iterations"
         facts = {"verdict": f"{self.verdict}: {meaning}", **self._facts(), "run": run}
-        say(f"{self.state.name} (dims {in_words(self.state.dims)})")
+        dims = self.state.dims
+        parties = f"{len(dims)} qubits" if self.state.is_in_spins else f"dims {in_words(dims)}"
+        say(f"{self.state.name} ({parties})")
         for name, fact in facts.items():
             say(f"  {name:8}  {fact}")
         if advice := self._advice():

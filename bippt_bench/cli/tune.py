@@ -64,6 +64,8 @@ def tune(
         mean = number(shifted_mean(costs, duel.shift), 3) if costs else "–"
         lines.append((entrant.name, f"{entrant.solved} of {len(duel.cases)}", mean))
     say(f"The best of {counted(tuned.settings, 'setting')}: --backend {shlex.quote(tuned.backend)}")
+    if tuned.backend == tuned.defaults:
+        say("Nothing beat the defaults. Try other ranges, or a larger budget.")
     table(("held out", "solved", f"mean {cost}"), lines)
     say(duel.sentence())
     say(f"Results: {folder}")

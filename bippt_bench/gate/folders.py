@@ -64,7 +64,7 @@ def review_of(before: Path, after: Path, allowance: Allowance, lenience: str) ->
     pairs += (Pair(old, None) for index, old in enumerate(baseline.rows) if index not in partners)
     lacks = [*unfinished("the baseline", baseline), *unfinished("the new suite", new)]
     same = ["both folders are the same one, so nothing can differ."] * before.samefile(after)
-    return Review(pairs, allowance, _renewal(before, new), lacks, lenience, same)
+    return Review(pairs, allowance, _renewal(baseline, new), lacks, lenience, same)
 
 
 def unfinished(name: str, results: Results) -> list[str]:
@@ -74,10 +74,15 @@ def unfinished(name: str, results: Results) -> list[str]:
     return [f"{name} is unfinished, with {len(results.rows):,} of its {planned}"]
 
 
-def _renewal(baseline: Path, new: Results) -> str:
-    """The command that made the new results, with the baseline as its folder."""
-    command = new.manifest.command
-    if not command.startswith("bippt run ") or re.search(r" --base[ =]", command):
+def _renewal(baseline: Results, new: Results) -> str:
+    """The command that made the new results, unless it would not renew all of the baseline."""
+    command, folder = new.manifest.command, shlex.quote(str(baseline.folder))
+    if re.search(r" --base[ =]", command):
         return ""
+    lost = {row.label for row in baseline.rows} - {row.label for row in new.rows}
+    is_part = lost and re.search(r" '?--backend[ =]", command)
+    is_same = command.startswith("bippt run ") and new.manifest.suite == baseline.manifest.suite
+    if is_part or not is_same:
+        return f"run its own suite, {baseline.manifest.suite}, again with --out {folder}"
     own = re.sub(r" --resume\b| '--out=[^']*'| --out[ =]('[^']*'|\S+)", "", command)
-    return f"{own} --out {shlex.quote(str(baseline))}"
+    return f"{own} --out {folder}"

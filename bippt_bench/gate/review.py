@@ -142,10 +142,10 @@ class Review:
             counted(len(self.regressions), "regression") if self.regressions else "No regression"
         )
         sentences = [f"{found} in {counted(len(self._compared), 'run')}."]
-        if self.failures and not self.regressions:
-            sentences.insert(0, "The gate fails.")
         if self.not_compared:
             sentences.append(f"Not compared: {len(self.not_compared):,}.")
+        if self.failures and not self.regressions:
+            sentences.append("So the gate fails.")
         if self.gains:
             sentences.append(f"Improvements: {len(self.gains):,}.")
         if self.allowance.memory_factor == math.inf:

@@ -9,7 +9,7 @@ from bippt_bench.gate.one_run import Rerun
 from bippt_bench.report.comparison.duel import Duel, Entrant, in_words
 from bippt_bench.report.data.scores import Case, Score
 from bippt_bench.report.data.time_to_accuracy import Course
-from bippt_bench.text import counted, grouped, number
+from bippt_bench.text import counted, grouped
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Whole:
 
     @classmethod
     def of_each_backend(cls, changes: Iterable[Rerun]) -> list["Whole"]:
-        run = (one for one in changes if one.new.status != "unsupported")
+        run = (one for one in changes if one.new.status != "unsupported" and not one.is_revised)
         wholes = []
         for name, own in grouped(run, lambda one: one.new.variant).items():
             cases = grouped(own, lambda one: Case(one.new.experiment, one.new.instance, ""))
@@ -42,7 +42,7 @@ class Whole:
             return f"{solves}. There is no ratio of iterations."
         sure = f" (95% interval {in_words(ratio.interval)})" if ratio.interval else ""
         where = "" if now == before == len(self.duel.compared) else " where both solve"
-        return f"{solves}, in {number(ratio.value, 3)} times the iterations{sure}{where}."
+        return f"{solves}, in {ratio.value:#.3g} times the iterations{sure}{where}."
 
 
 def _score(case: Case, trials: list[Row]) -> Score:

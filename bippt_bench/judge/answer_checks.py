@@ -79,6 +79,8 @@ class AnswerChecker:
 
         def stored(name: str, value: Array, *stack: int) -> Array:
             if answer.layout is None:
+                if np.ndim(value) == len(stack) + 1:
+                    raise BackendError(f"the answer's {name} are no matrices. Give their layout.")
                 matrices = _numbers(name, value, (*stack, layout.d, layout.d), "iufc")
                 return layout.pack((matrices + adjoint(matrices)) / 2)
             shape = (*stack, layout.row_size if stack else layout.size)

@@ -52,11 +52,11 @@ def listed_cuts(parties: int) -> tuple[Cut, ...]:
     return tuple(tuple(range(size)) for size in range(1, parties // 2 + 1))
 
 
-def require_few(parties: int) -> None:
+def require_few(parties: int, what: str = "its whole matrix, with all its cuts,") -> None:
     if parties > MOST_PARTIES:
         raise TooLarge(
-            f"a state of {parties} qubits is held only in blocks of total spin. Its whole matrix, "
-            f"and all its cuts, are on offer up to {MOST_PARTIES} qubits."
+            f"a state of {parties} qubits is held only in blocks of total spin, and {what} is on "
+            f"offer for at most {MOST_PARTIES}."
         )
 
 

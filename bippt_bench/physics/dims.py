@@ -51,7 +51,7 @@ def ask_for_dims(size: int, cause: str = "needs dims") -> InputError:
 def spins_advice(size: int) -> str:
     if not (options := " or ".join(f"--spins {n}" for n in fitting(size))):
         return ""
-    return f" If it describes so many qubits in the basis of total spin, give {options}."
+    return f" For so many qubits in the basis of total spin, give {options}, or spins to bb.State."
 
 
 def _splits(size: int) -> Iterator[Dims]:

@@ -17,8 +17,13 @@ def looks_rounded(array: Array) -> bool:
     if 4 * np.count_nonzero(array) <= array.size:
         return False
     values = _parts(array)
-    values = values[(values > 1e-30) & (values < 1e30)]
-    return 0 < _last_place(values) <= 10.0**-FEWEST_DIGITS and len(np.unique(values.round(12))) > 3
+    return has_few_decimals(values) and len(np.unique(values[values > 1e-30].round(12))) > 3
+
+
+def has_few_decimals(array: Array) -> bool:
+    """Whether they are more than one would type, and fewer than a calculation gives."""
+    values = _parts(array)
+    return 0 < _last_place(values[(values > 1e-30) & (values < 1e30)]) <= 10.0**-FEWEST_DIGITS
 
 
 def rounding_error(array: Array, shown: int = 0) -> float:

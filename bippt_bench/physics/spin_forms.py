@@ -48,17 +48,20 @@ def ket_or_matrix(numbers: Array, n: int) -> Array:
     if min(as_populations, as_ket) > NEAR and numbers.any():
         raise InputError(
             f"its entries sum to {numbers.sum():.6g} and their squares to {numbers @ numbers:.6g}, "
-            "so they may be populations or amplitudes. Rescale them so that one of those is 1."
+            "so they may be populations or amplitudes, which --normalize cannot tell apart. "
+            "Rescale them so that one of those sums is 1."
         )
     return np.diag(numbers) if as_populations <= as_ket else numbers
 
 
 def wrong_size(shape: tuple[int, ...], n: int) -> str:
     top, whole = sizes(n)
+    fitting_it = fitting(max(shape, default=0)) if len(set(shape) - {1}) == 1 else []
+    others = " or ".join(f"--spins {other}" for other in fitting_it if other != n)
     return (
         f"{n} qubits in the basis of total spin take a ket, populations or a matrix of size {top}, "
-        f"or a matrix of size {whole}, and this has the shape {shape}. Give the number of qubits "
-        "that it describes."
+        f"or a matrix of size {whole}, and this has the shape {shape}. Save one of those"
+        f"{f', or give {others}' if others else ''}."
     )
 
 
@@ -80,6 +83,19 @@ def weights(matrix: Array, n: int) -> Array:
             "occurs. Rescale it so that one of those is 1."
         )
     return np.ones(len(spins)) if abs(plain - 1) <= abs(weighted - 1) else counts
+
+
+def telling_entries(numbers: Array, n: int) -> Array:
+    """Those whose rounding could fake entanglement.
+
+    Losing every coherence cannot, since a common rotation about z by a random angle does the same.
+    """
+    if numbers.ndim == 1:
+        return numbers
+    if np.count_nonzero(numbers) == np.count_nonzero(numbers.diagonal()):
+        return numbers.diagonal()
+    spins = _spins(n)[: len(numbers)]
+    return np.asarray(numbers[spins[:, None] == spins])
 
 
 def as_blocks(matrix: Array, n: int) -> Array:

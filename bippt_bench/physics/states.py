@@ -11,10 +11,18 @@ import numpy as np
 from bippt_bench.errors import InputError
 from bippt_bench.physics import spin_forms
 from bippt_bench.physics.cuts import Array, Dims
-from bippt_bench.physics.dims import check_dims, check_size, commas, own_dims, usual_dims
+from bippt_bench.physics.dims import (
+    check_dims,
+    check_size,
+    commas,
+    own_dims,
+    spins_advice,
+    usual_dims,
+)
 from bippt_bench.physics.input_rounding import (
     FEWEST_DIGITS,
     MOST_DIGITS,
+    has_few_decimals,
     looks_rounded,
     rounding_error,
 )
@@ -86,17 +94,29 @@ class State:
         self.name = name
         trace = float(np.trace(given).real)
         inexact = self.moved or ROUNDING < abs(trace - 1) <= MAX_TRACE_ERROR
-        evident = inexact or (decimals is not None and looks_rounded(numbers))
-        shown = decimals or 0
+        is_ket, shown = numbers.ndim == 1, decimals or 0
+        if spins is not None:  # few numbers are usual here, so short ones alone show rounding
+            numbers = spin_forms.telling_entries(numbers, spins)
+        is_short = looks_rounded(numbers) if spins is None else has_few_decimals(numbers)
+        evident = inexact or (decimals is not None and is_short)
         printed = not evident and FEWEST_DIGITS <= shown <= MOST_DIGITS
         slip = rounding_error(numbers, shown if printed else 0)
-        if numbers.ndim == 1:  # from the ket's error to its projector's
+        if is_ket:  # from the ket's error to its projector's
             slip *= 2 * math.sqrt(trace) + slip
-        self.rounding = float(slip * weights.max() / trace)
+        self.rounding = float(slip * math.sqrt(weights.max()) / trace)
         self.allowance = max(self.moved, self.rounding) if evident or printed else 0.0
         self.notes: tuple[str, ...] = ()
         if dims is None:
-            self.notes += (f"no dims were given, so {commas(self.dims)} is assumed.",)
+            assumed = f"no dims were given, so {commas(self.dims)} is assumed."
+            self.notes += (assumed + spins_advice(self.size),)
+        if (
+            spins is not None
+            and len(given) == spins + 1
+            and len(spin_forms.fitting(len(given))) > 1
+        ):
+            self.notes += (
+                f"read as the single spin {spins}/2, and not as blocks of fewer qubits.",
+            )
         if self.allowance:
             cause = (
                 f"not exactly a state, so the nearest state is used, {self.moved:.2g} away. "

@@ -21,6 +21,7 @@ from bippt_bench.layouts.find_structure import Structure
 from bippt_bench.layouts.layout import Layout
 from bippt_bench.layouts.total_spin import TotalSpin
 from bippt_bench.physics.cuts import Array, Cut, cuts
+from bippt_bench.physics.dims import MAX_SIZE
 from bippt_bench.physics.effects import Effects
 from bippt_bench.physics.states import State
 
@@ -148,6 +149,8 @@ class Backend(Plugin):
 
         Infinity says that the task is beyond the method.
         """
+        if task.state.size > MAX_SIZE:  # where there are no dense iterates
+            return 24.0 * 8 * len(task.smallest_layout.cuts) * task.smallest_layout.row_size
         return 24.0 * len(task.cuts) * task.state.size**2 * task.state.numbers.itemsize
 
     def compile(self, task: Task) -> None:

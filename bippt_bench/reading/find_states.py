@@ -33,6 +33,7 @@ from bippt_bench.reading.opened_file import OpenedFile
 from bippt_bench.reading.real_and_imaginary import has_entries, join_files, join_parts, paired_files
 from bippt_bench.reading.stated_dims import StoredDims, is_about_dims
 from bippt_bench.reading.total_spin import (
+    check_lower_spins,
     check_party_counts,
     choose_in_spins,
     join_blocks,
@@ -224,6 +225,8 @@ def _candidates(
                     raise InputError(item.reason)
                 if alone or _may_hold_states(item):
                     check_size(_least_size(item.shape))
+                    if request.spins:
+                        check_lower_spins(item, wanted, request.spins)
                     if request.spins or not _likely_dims(item.place, stored, request):
                         with reporting_damage():
                             check_party_counts(item, counts, request.spins)

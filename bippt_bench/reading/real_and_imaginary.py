@@ -106,8 +106,9 @@ def paired_files(path: Path) -> tuple[Path, Path] | None:
 
 
 def _respelt(path: Path, word: str, replacement: str) -> Iterator[Path]:
-    """The files whose names differ from this one's by a word. A letter must stand alone."""
-    pattern = word if len(word) > 1 else rf"(?<![a-zA-Z]){word}(?![a-zA-Z])"
+    """The files whose names differ from this one's by a word. A letter must stand out."""
+    before = "A-Z" if word.isupper() else "a-zA-Z"
+    pattern = word if len(word) > 1 else rf"(?<![{before}]){word}(?![a-zA-Z])"
     for match in re.finditer(pattern, path.name):
         other = path.parent / (path.name[: match.start()] + replacement + path.name[match.end() :])
         if _exists(other):

@@ -10,7 +10,7 @@ from bippt_bench.errors import InputError
 from bippt_bench.physics import spin_forms
 from bippt_bench.physics.cuts import Array
 from bippt_bench.physics.states import State
-from bippt_bench.reading.array_forms import Arrangement, Form, arrangements, only
+from bippt_bench.reading.array_forms import Ambiguous, Arrangement, Form, arrangements, only
 from bippt_bench.reading.arrays import Found, Place, StoredArray, Unreadable, spell
 from bippt_bench.reading.stated_dims import counts_parties
 
@@ -21,12 +21,12 @@ def join_blocks(found: Sequence[Found], spins: int | None) -> list[Found]:
     """Take as one a list of square matrices whose sizes fall by two, as those of spins do."""
     squares: dict[Place, list[StoredArray]] = defaultdict(list)
     for item in found:
-        if isinstance(item, StoredArray) and len(item.shape) in (0, 2) and len(set(item.shape)) < 2:
+        if isinstance(item, StoredArray) and _width(item):
             squares[item.place[:-1]].append(item)
     kept = list(found)
     for place, siblings in squares.items():
-        blocks = [one for one in siblings if math.prod(one.shape) > 1]
-        sizes = sorted((block.shape[0] for block in blocks), reverse=True)
+        blocks = [one for one in siblings if _width(one) > 1]
+        sizes = sorted(map(_width, blocks), reverse=True)
         if not sizes or sizes != list(range(sizes[0], 1, -2)):
             continue
         is_indexed = spell(blocks[0].place).endswith("]")
@@ -39,17 +39,39 @@ def join_blocks(found: Sequence[Found], spins: int | None) -> list[Found]:
     return kept
 
 
+def _width(entry: StoredArray) -> int:
+    """That of a square matrix or a number, perhaps in pairs of its two parts. Otherwise 0."""
+    width = entry.shape[0] if entry.shape else 1
+    return width if entry.shape in ((), (width, width), (width, width, 2)) else 0
+
+
+def check_lower_spins(entry: StoredArray, others: Sequence[Found], spins: int) -> None:
+    """Refuse what may be only the largest block, since the next one lies elsewhere in the file."""
+    for other in others if spins + 1 in entry.shape else ():
+        if isinstance(other, StoredArray) and other.shape.count(spins - 1) >= 2 > other.shape.count(
+            spins + 1
+        ):
+            raise Ambiguous(
+                f"it may be only the largest block, with the next in {spell(other.place)}. Save "
+                "each state as one list of its blocks, or with them along one diagonal. If it is a "
+                "whole state, choose it with --select."
+            )
+
+
 def _joined(place: Place, blocks: Sequence[StoredArray], spins: int | None) -> Found:
-    n = max(max(block.shape, default=1) for block in blocks) - 1
+    n = max(map(_width, blocks)) - 1
     if n != spins:
         reason = f"its matrices are the blocks of total spin of {n} qubits. Give --spins {n}."
         return Unreadable(place, reason)
 
     def read() -> Array:
-        return spin_forms.along_the_diagonal([block.read() for block in blocks], n)
+        arrays = (block.read() for block in blocks)
+        return spin_forms.along_the_diagonal([x @ [1, 1j] if x.ndim == 3 else x for x in arrays], n)
 
     size = spin_forms.sizes(n)[1]
-    return StoredArray(place, (size, size), read, any(block.is_complex for block in blocks))
+    return StoredArray(
+        place, (size, size), read, any(x.is_complex or len(x.shape) == 3 for x in blocks)
+    )
 
 
 def choose_in_spins(

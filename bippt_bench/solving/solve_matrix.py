@@ -196,7 +196,7 @@ def bound(
     if settings is not None:
         if not measure.takes_settings:
             raise InputError(f"the {name} is proved for a whole state. Leave out the settings.")
-        require_few(len(state.dims))
+        require_few(len(state.dims), "a threshold for some settings")
         task.effects = pauli_settings(state.dims, settings)[0]
         words = tuple(map(str, settings))
 

@@ -35,9 +35,9 @@ FINISHED = Output("a tuning's result", lambda path: "held_out" in json.loads(pat
 @dataclass(frozen=True)
 class Tuned:
     backend: str  # as --backend takes it
+    defaults: str
     settings: int  # that were tried
     duel: Duel  # against the defaults, on the held-out states
-    data: ReportData
 
     def figures(self) -> dict[str, Any]:
         return {"backend": self.backend, "held_out": self.duel.figures()}
@@ -84,7 +84,7 @@ def tune(
     ranges = [Range.parsed(text, plan_of) for text in texts]
     if len({one.key for one in ranges}) < len(ranges):
         raise InputError("two ranges have the same key. Keep one.")
-    _begin(folder, planned, reuse)
+    reuse = _begin(folder, planned, reuse)
     shift = planned.suite.shift if view.cost == "seconds" else 0.0
     search = Study(plan_of, folder / SEARCH, view.cost, shift, budget, progress)
     with interrupts.remembered():
@@ -98,10 +98,9 @@ def tune(
     LOG.info(
         "Scoring the winner on the held-out states, in %s.", counted(len(held_out.jobs), "run")
     )
-    data = ReportData(carry_out(held_out, folder, reuse="always"), view=view)
-    tuned = Tuned(
-        spelt(given.name, options), search.tried, Duel.between(TUNED, DEFAULTS, data), data
-    )
+    data = ReportData(carry_out(held_out, folder, reuse=reuse), view=view)
+    winner, defaults = spelt(given.name, options), spelt(given.name, given.fixed)
+    tuned = Tuned(winner, defaults, search.tried, Duel.between(TUNED, DEFAULTS, data))
     (folder / RECORD).write_text(json.dumps(tuned.figures()) + "\n", encoding="utf-8")
     return tuned
 
@@ -135,10 +134,11 @@ def _is_in(half: set[bytes], is_wanted: bool, case: MadeState) -> bool:
     return (_content(case) in half) == is_wanted
 
 
-def _begin(folder: Path, planned: Plan, reuse: Reuse) -> None:
+def _begin(folder: Path, planned: Plan, reuse: Reuse) -> Reuse:
     """As for a suite, only a tuning that was interrupted goes on from its rows."""
     own_rows(folder, planned)
     is_afresh = reuse == "never" or (reuse == "if interrupted" and (folder / RECORD).exists())
     FINISHED.remove(folder / RECORD)
     for own in (folder, *folder.glob(f"{SEARCH}/*")) if is_afresh else ():
         (own / IMPORTS).unlink(missing_ok=True)  # without which no row is reused
+    return "never" if is_afresh else "always"

@@ -27,7 +27,7 @@ class Range:
     def parsed(cls, text: str, check: Callable[[Options], object]) -> "Range":
         """`check` raises InputError for options that the backend refuses."""
         key, _, given = (part.strip() for part in text.partition("="))
-        words = given.split(":" if (is_span := ":" in given) else ",")
+        words = given.strip("[]").split(":" if (is_span := ":" in given) else ",")
         values = tuple(key_and_value(f"value={word}")[1] for word in words)
         are_numbers = all(type(v) in (int, float) and math.isfinite(v) for v in values)
         is_whole = key and len(values) > 1 and all(map(str.strip, words))

@@ -169,7 +169,7 @@ def test_two_versions_of_a_plugin_take_turns_with_their_own_neighbours(bippt, mo
     assert "Give both options" in bippt("run", "quick", "--base=old/mine.py").stderr
 
 
-def test_a_verdict_that_only_the_rule_has_changed_is_no_regression(honest):
+def test_a_verdict_that_only_the_rule_has_changed_is_no_regression(bippt, honest):
     rounded = altered(honest, lambda row: {"verdict": "undecided", "allowance": 0.5})
     assert bb.compare(honest, rounded) == []
     near = {"lower": 0.0, "upper": 1e-7, "error": 1e-14}

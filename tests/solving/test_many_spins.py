@@ -1,5 +1,6 @@
 """Symmetric states of many qubits, which are never held as a whole matrix."""
 
+import json
 import math
 from functools import partial
 
@@ -170,9 +171,6 @@ def test_a_mixture_must_match_the_blocks_that_the_distance_discounts():
     class Near(bb.Backend):
         name = "near"
 
-        def memory(self, task):
-            return 0
-
         def solve(self, task):
             layout = task.smallest_layout
             own, stack = layout.on_one_cut(layout.identity / layout.d, (0,))
@@ -235,3 +233,30 @@ def test_every_form_gives_the_same_state(tmp_path):
     ):
         with pytest.raises(bb.InputError):
             bb.State(wrong, spins=5, normalize=True)
+
+
+def test_a_block_is_never_taken_for_the_state(tmp_path):
+    state = bb.problem("twisted", parties=6, angle=0.5, dephasing=0.002)
+    blocks = [block[r : 7 - r, r : 7 - r] for r, block in enumerate(state.numbers)]
+    pairs = [np.stack([block.real, block.imag], axis=-1).tolist() for block in blocks]
+    (tmp_path / "pairs.json").write_text(json.dumps(pairs))
+    (found,) = bb.load(tmp_path / "pairs.json", spins=6)
+    assert np.allclose(found.numbers, state.numbers)
+    np.savez(tmp_path / "stacks.npz", **{f"j{3 - r}": [b, b] for r, b in enumerate(blocks)})
+    np.savez(tmp_path / "more.npz", *blocks, target=np.eye(7) / 7)
+    for file in ("stacks.npz", "more.npz"):
+        with pytest.raises(bb.InputError, match="only the largest block"):
+            bb.load(tmp_path / file, spins=6, normalize=True)
+
+
+@pytest.mark.parametrize("n", [3, 5, 13, 30])
+@pytest.mark.parametrize("digits", [2, 3, 6])
+def test_rounding_in_the_basis_of_total_spin_is_not_taken_for_entanglement(n, digits):
+    populations = np.array([math.comb(n, k) * 0.32**k * 0.68 ** (n - k) for k in range(n + 1)])
+    blocks = averaged_product(n, 1, 0, 1).numbers.round(digits)
+    listed = [block[r : n + 1 - r, r : n + 1 - r] for r, block in enumerate(blocks)]
+    populations = populations.round(digits)
+    populations[populations.argmax()] += round(1 - populations.sum(), digits)
+    for numbers in (populations.round(digits), listed):
+        result = bb.solve(bb.State(numbers, spins=n), tol=1e-3, time_limit=0.3)
+        assert result.verdict != "entangled"

@@ -43,7 +43,7 @@ class Plain:
 
 
 @dataclass
-class Script:
+class Preprocessed:
     code: str = ""
     lists: list[Plain] = field(default_factory=list)  # the code has a PLAIN mark for each
     comments: list[tuple[int, str]] = field(default_factory=list)  # with their lines
@@ -52,7 +52,7 @@ class Script:
     fault: Unworkable | None = None  # which matters only if the text is a script after all
 
     @classmethod
-    def of(cls, text: str) -> "Script":
+    def of(cls, text: str) -> "Preprocessed":
         source = cls()
         text = _NAMED_LETTER.sub(_letter, text) if "\\" in text else text
         source.code = "".join(source._lifted(source._without_comments(text)))

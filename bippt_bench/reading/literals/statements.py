@@ -11,7 +11,7 @@ from bippt_bench.physics.cuts import Array
 from bippt_bench.reading import stated_dims
 from bippt_bench.reading.arrays import Found, Place, StoredArray
 from bippt_bench.reading.literals.harmless_statements import is_remark, is_summary
-from bippt_bench.reading.literals.preprocessing import PLAIN, Script
+from bippt_bench.reading.literals.preprocessing import PLAIN, Preprocessed
 from bippt_bench.reading.literals.values import (
     Identity,
     Numbers,
@@ -48,11 +48,11 @@ class Title:
 
 def read_literals(text: str) -> Iterator[Found | Title] | None:
     """The arrays in a text, with its titles; or None if it is a table and no script."""
-    source = Script.of(text)
+    source = Preprocessed.of(text)
     return Script(source).read() if _is_script(source) else None
 
 
-def _is_script(source: Script) -> bool:
+def _is_script(source: Preprocessed) -> bool:
     code = source.code
     if not source.lists and len(code) > LONGEST:
         return source.digits > 1000 or code.lstrip()[:1] in "[{"
@@ -66,7 +66,7 @@ def _is_script(source: Script) -> bool:
 
 
 class Script:
-    def __init__(self, source: Script) -> None:
+    def __init__(self, source: Preprocessed) -> None:
         from bippt_bench.reading.literals.evaluation import Evaluator  # Lark is slow to import
 
         code = source.code + ("{" if source.has_braces else "")

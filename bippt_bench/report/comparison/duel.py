@@ -30,6 +30,8 @@ class Entrant:
         every = cls.settings(data.scores)
         found = [one for one in every if one.name == label]
         found = found or [one for one in every if is_called(one.first.first, label)]
+        if not found and any(is_called(row, label) for row in data.every):
+            raise InputError(f"{label} cannot compute the measure of these runs. Name another.")
         if not found:
             raise no_such("backend", label, [one.name for one in every])
         if len(found) > 1:
