@@ -1,7 +1,5 @@
 import itertools
-import os
 import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from statistics import geometric_mean, median
@@ -13,11 +11,11 @@ import bippt_bench as bb
 from bippt_backends.outside.scs_session import TUNED
 from bippt_bench.plugins.registry import installed
 from tests.support import models
-from tests.support.states import ROOT, ghz, grid, line, outside, ring, thermal
+from tests.support.last_release import beside_the_last_release
+from tests.support.states import ghz, grid, line, outside, ring, thermal
 from tests.support.suites import COMMAND, run
 
 SEED = 2  # the solvers were tuned on others
-FIRST_RELEASE, BEFORE_TOTAL_SPIN = "a422f60", "d663678"
 
 
 def in_a_worker(benchmark, folder, problem, settings=""):
@@ -114,71 +112,14 @@ def ghz_with_ginibre_noise():
     return 0.8 * ghz(6) + 0.2 * bb.problem("random", dims=[2] * 6, purity=0, seed=SEED).rho
 
 
-def check_out(commit, folder):
-    release = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
-    if release.returncode:
-        pytest.skip(f"{commit} is not in this checkout's history")
-    subprocess.run(["tar", "-x"], input=release.stdout, cwd=folder, check=True)
-
-
-def in_release(root, code, folder):
-    """What this code prints with the source at `root`."""
-    paths = os.pathsep.join(str(root / part) for part in ("", "backends", "problems"))
-    command = [sys.executable, "-P", "-c", code]
-    return subprocess.check_output(command, cwd=folder, env=os.environ | {"PYTHONPATH": paths})
-
-
-MEASURED_SOLVE = """
-import time, numpy as np, bippt_bench as bb
-from bippt_bench import machine
-bb.solve(bb.problem("w", parties=3))
-rho = np.load("rho.npy")
-state = bb.State(rho, [2] * (len(rho).bit_length() - 1))
-del rho
-before, start = machine.reset_peak(), time.perf_counter()
-result = bb.solve(state, threads=1)
-assert result.status == "converged"
-print(time.perf_counter() - start, machine.peak() - before, result.upper)
-"""
-
-
-def test_total_spin_against_blocks_of_entries(benchmark, record, tmp_path):
-    check_out(BEFORE_TOTAL_SPIN, tmp_path)
-
-    def measure(name, parties, distance, *roots):
-        own = {"dicke": {"excitations": parties // 2}, "twisted": {"angle": 0.6}}.get(name, {})
-        np.save(tmp_path / "rho.npy", bb.problem(name, parties=parties, white_noise=0.2, **own).rho)
-        found = np.array(
-            [in_release(root, MEASURED_SOLVE, tmp_path).split() for root in roots], float
-        )
-        assert found[:, 2] == pytest.approx(distance, abs=2e-6)
-        return found[:, :2]
-
-    benchmark.pedantic(measure, ["w", 6, 0.0606816, ROOT], rounds=1)
-    before = {}
-    for case in [("w", 10, 0.0280330), ("dicke", 10, 0.2556516), ("twisted", 8, 0.2841313)]:
-        before[case[0]], *ours = measure(*case, tmp_path, ROOT, ROOT, ROOT)
-        ratios = np.sort(before[case[0]] / ours, axis=0)
-        record(f"{case[:2]}: seconds before", before[case[0]][0], "none")
-        for which, (speed, _) in zip(("slowest", "median", "fastest"), ratios, strict=True):
-            record(f"{case[:2]}: times as fast, {which} of three", speed, "at least 30")
-        record(f"{case[:2]}: share of the memory", 1 / ratios[0, 1], "at most 0.25 for W")
-    for case in [("w", 12, 0.0211859), ("dicke", 12, 0.2619347), ("twisted", 10, 0.2975706)]:
-        share = measure(*case, ROOT)[0, 0] / before["w"][0]
-        record(f"{case[:2]}: share of the time that W on ten took", share, "under 1")
-
-
-def test_every_cut_against_the_first_release(benchmark, record, timed, tmp_path):
-    check_out(FIRST_RELEASE, tmp_path)
-    np.save(tmp_path / "rho.npy", ghz_with_ginibre_noise())
-
-    def solve(root):
-        code = "import bippt_bench as bb, numpy as np\n"
-        code += "r = bb.solve(np.load('rho.npy'), [2] * 6, tol=1e-4)"
-        in_release(root, f"{code}; assert r.status == 'converged'", tmp_path)
-
-    benchmark.pedantic(solve, [ROOT], rounds=1)
-    record("times faster", timed(lambda: solve(tmp_path)) / benchmark.stats["min"], "at least 3")
+def test_dense_states_against_the_last_release(benchmark, record, tmp_path):
+    """Those of the suite `speed`, to 1e-6."""
+    sizes = [[2] * 3, [2] * 4, [2, 3, 4], [3] * 3, [2] * 5]
+    cases = [{"dims": dims, "purity": p, "seed": 1} for dims in sizes for p in (0.5, 0.9, 1)]
+    calls = [f"on_the_clock('random', **{case})" for case in cases]
+    ours, theirs = benchmark.pedantic(beside_the_last_release, [calls, tmp_path, 3], rounds=1)
+    record("share of the time, mean", geometric_mean(ours / theirs), "at most 1")
+    record("share of the time, largest", max(ours / theirs), "at most 1")
 
 
 def test_two_threads(benchmark, record, timed):
