@@ -46,5 +46,9 @@ def fidelity_bound(
     projector = np.outer(ket, -ket.conj() / norm)
     layout = holding_a_ket(state.dims, is_symmetric, real=not np.iscomplexobj(ket))
     w = layout.hold(as_blocks(projector, len(state.dims)) if is_symmetric else projector)
-    q = layout.lift(w, copy=False) + alpha / norm * layout.units
-    return lower, replace(Witness.shifted(layout, w, alpha / norm, q), ket=ket)
+    del projector
+    witness = Witness.shifted(layout, w, alpha / norm, w)
+    q = layout.lift(witness.w, copy=False)
+    if witness.shift:
+        q = q + witness.shift * layout.units
+    return lower, replace(witness, multipliers=q, ket=ket)

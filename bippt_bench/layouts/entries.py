@@ -92,6 +92,8 @@ class Entries(Layout):
 
     @cached_property
     def identity(self) -> Array:
+        if self.size == self.d**2:
+            return frozen(np.eye(self.d).ravel())
         return frozen(np.equal(*self.positions).astype(float))
 
     @cached_property
@@ -118,7 +120,10 @@ class Entries(Layout):
         return self.written(stored) if self.real else stored
 
     def pack(self, matrices: Array) -> Array:
-        entries = matrices[(..., *self.positions)]
+        if self.size == self.d**2:
+            entries = matrices.reshape(*matrices.shape[:-2], -1)
+        else:
+            entries = matrices[(..., *self.positions)]
         return np.asarray(1.0 * (entries.real if self.real else encode(entries)))
 
     def unpack(self, stored: Array, cut: Cut = ()) -> Array:

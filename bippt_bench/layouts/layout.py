@@ -132,7 +132,7 @@ class Layout(ABC):
 
     def total(self, stack: Array) -> Array:
         """The sum over all cuts of the components that `stack` stands for."""
-        return self.average(stack.sum(axis=0))
+        return self.average(np.add.reduce(stack))
 
     def lift(self, stored: Array, copy: bool = True) -> Array:
         """The transpose of `total`: a witness as each cut sees it. A copy may be changed."""

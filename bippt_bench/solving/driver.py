@@ -31,7 +31,7 @@ Status = Literal["converged", "iteration-limit", "time-limit", "refused", "faile
 Phase = Literal["loading", "structure", "compiling", "started", "judging", "judged"]
 
 SMALL = 16  # the size of a state that is solved in milliseconds
-FEW_ENTRIES, FEW_NUMBERS = 256, 2**20  # the size of a matrix and of a stack that are quickly built
+FEW_ENTRIES, FEW_NUMBERS = 256, 2**15  # the size of a matrix and of a stack that are quickly built
 MOST_WEIGHTS = 15  # beyond five parties a plot of the weights shows nothing
 FIRST_TOL, FIRST_TIME = 0.05, 0.5  # the shares of a measure that another starts from
 FULL_TRACE = 300  # answers that are all traced; later ones are thinned geometrically

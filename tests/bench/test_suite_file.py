@@ -153,7 +153,7 @@ def test_sweeps_multiply_and_experiments_inherit(tmp_path, encoding):
 def test_paths_are_relative_to_the_suite(tmp_path):
     np.save(tmp_path / "lab.npy", [ghz(), ghz(3, 0.5)])
     rows = run(f'[[problems]]\nname = "file"\npath = "lab.npy"\n{AUTO}', tmp_path / "out")
-    assert [row.verdict for row in rows] == ["entangled", "ppt-mixture"]
+    assert [row.upper for row in rows] == pytest.approx([(2 / 7) ** 0.5, 0], abs=1e-6)
 
 
 @pytest.mark.slow

@@ -94,14 +94,14 @@ def test_populations_get_both_readings(refused):
     refused("a.txt", "and not populations")
 
 
-def test_spins_are_refused_with_no_option_to_try():
+def test_spins_are_refused_with_only_their_own_option():
     checkpoint = INPUTS / "spins/checkpoint_product3.h5"
     for form in (None, "flattened", "kets"):
         assert "N = 3" in (said := refusal(checkpoint, form=form))
-        assert "--" not in said
+        assert (said.count("--"), "--spins 3" in said) == (1, True)
     said = refusal(INPUTS / "spins/spin_blocks_dicke6.mat")
     assert "total spin of 6 qubits" in said
-    assert "--" not in said
+    assert (said.count("--"), "--spins 6" in said) == (1, True)
 
 
 @pytest.mark.parametrize("normalize", [False, True])

@@ -155,7 +155,7 @@ def test_two_versions_of_a_plugin_take_turns_with_their_own_neighbours(bippt, mo
     for folder, step in (("old", 0.6), ("change", 0.3)):
         Path(folder).mkdir()
         Path(folder, "settings.py").write_text(f"STEP = {step}")
-        source = EXAMPLE.read_text().replace("self.penalty", "__import__('settings').STEP")
+        source = EXAMPLE.read_text().replace("self.step", "__import__('settings').STEP")
         Path(folder, "mine.py").write_text(source)
     monkeypatch.setenv("PYTHONPATH", str(Path("change").resolve()), prepend=os.pathsep)
     Path("suite.toml").write_text(SUITE)

@@ -51,8 +51,10 @@ def assert_stored_proof(result, path):
             projectors = [p @ (np.eye(d) + sign * g) / 2 for p in projectors for sign in (1, -1)]
         return np.tensordot(entries, projectors, 1)
 
-    sigmas, w, qs = by_cut(c["cuts"], c["sigma"]), result.witness.matrix, {}
-    if "ket" not in c:
+    sigmas, w, qs = by_cut(c["cuts"], c["sigma"]), np.zeros((d, d)), {}
+    if "ket" in c:
+        w = result.witness.matrix
+    elif "witness" in c:
         w, qs = dense(c["witness"]), by_cut(c["witness_cuts"], c["q"])
     for cut in result.cuts:
         sigma, q = sigmas.get(cut, 0 * w), qs.get(cut, w)

@@ -22,6 +22,7 @@ QUICK_NEWTON = 40  # iterations that a Newton step may cost, for the gap to be w
 TRIAL, TRIAL_SHARE = 20, 0.7  # splitting is tried for these iterations, and Newton steps' worth
 WORTH_A_START = 150  # iterations that a Newton step may cost, in blocks of total spin, from scratch
 TOUCHING = 1e-9  # a distance from which the blocks are matched in full
+SLOWING = 0.8  # of its recent rate, that splitting keeps up
 FAR = 1e-3  # a first gap beyond this shows a small state that splitting will not finish sooner
 
 
@@ -120,7 +121,7 @@ def _splitting_first(splitter: Splitter, task: bb.Task) -> Iterator[bb.Answer]:
             decades = math.log10(task.gap / task.tol)
             price = newton * (1 + STEPS_PER_DECADE * decades if warm else COLD_STEPS)
             price /= 1 if program.quadratic else 2  # a linear objective's rate does not last
-            slow = decades > price * _decades_per_iteration(gaps)
+            slow = decades > price * SLOWING * _decades_per_iteration(gaps)
             # Under a time limit, a method that cannot finish is no better choice.
             too_late = price * (time.perf_counter() - began) / done > task.remaining()
             is_due = done > TRIAL + TRIAL_SHARE * newton or (is_small and task.gap > FAR)
@@ -131,6 +132,10 @@ def _splitting_first(splitter: Splitter, task: bb.Task) -> Iterator[bb.Answer]:
     if warm:
         working_program, start = splitter.interior_point()
         done = yield from iterate(working_program, task, done, start)
+        if task.gap < 10 * task.tol:  # rounding stopped them, and a fresh start costs far more
+            for answer in _after(done, splitter.iterate(math.ceil(COLD_STEPS / 2 * newton))):
+                yield answer
+            done = answer.iterations
     yield from iterate(program, task, done)
 
 

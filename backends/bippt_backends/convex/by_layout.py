@@ -1,7 +1,7 @@
 """What the convex solvers do differently in each kind of layout. Nothing else asks for the kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -59,6 +59,10 @@ class Ways(ABC):
             np.tile(np.arange(self.layout.size), len(self.layout.cuts))
         ]
 
+    def lifted(self, w: bb.Array) -> Callable[[slice], bb.Array]:
+        """What can be added to some rows of a stack in place of their part of `lift`."""
+        return lambda cuts: w
+
     def widths(self) -> bb.Array:
         """Those of all blocks in a stack."""
         return np.tile(self.layout.single.widths, len(self.layout.cuts))
@@ -70,6 +74,10 @@ class Ways(ABC):
     def mixed_numbers(self) -> float:
         """How many terms the partial transposes of a stack take, if they mix its numbers."""
         return 0.0
+
+    def idle_share(self) -> float:
+        """The cost of decomposing a matrix for each idle cut, over that for each stored one."""
+        return len(self.layout.idle) / len(self.layout.cuts)
 
     def needed_cuts(self) -> Sequence[tuple[int, ...]]:
         """Those that any working set must hold."""
@@ -175,6 +183,9 @@ class InSpins(Ways):
     def lifting(self) -> Any:
         return self.layout.lifting
 
+    def lifted(self, w: bb.Array) -> Callable[[slice], bb.Array]:
+        return self.layout.lift(w).__getitem__
+
     def widths(self) -> bb.Array:
         return np.concatenate([own for cut in self.layout.cuts for own in self.layout.widths(cut)])
 
@@ -203,6 +214,14 @@ class InSpins(Ways):
 
     def has_cuts_to_spare(self, is_quadratic: bool) -> bool:
         return is_quadratic and len(self.layout.dims) >= FEWEST_SPINS
+
+    def idle_share(self) -> float:
+        layout = self.layout
+        idle, stored = (
+            sum((own**3.0).sum() for cut in cuts for own in layout.widths(cut))
+            for cuts in (layout.idle, layout.cuts)
+        )
+        return float(idle / stored)
 
     def needed_cuts(self) -> Sequence[tuple[int, ...]]:
         return list(dict.fromkeys([(0,), self.layout.singlets]))

@@ -32,6 +32,7 @@ class Cones:
         self._bread = self._plain and self.root is not None and self._plain.split(self.root)
         self.ways = ways(layout)
         self.systems = self.ways.systems()
+        self.unit = self.systems.shared.coordinates(layout.identity)
 
     def link(self, stack: bb.Array) -> bb.Array:
         """The self-adjoint map L in Pᵢ = W − L·Qᵢ. The layout already sees to Γᵢ."""

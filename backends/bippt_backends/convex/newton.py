@@ -42,11 +42,14 @@ class Newton:
         self.factors = list(map(factorised, map(iadd, of_p, of_q)))
         self.coupling = systems.coupling(self.factors, float(program.quadratic))
         # How W answers a change in t, or in the multiplier that holds its trace.
-        self._unit = towards = systems.shared.coordinates(layout.identity)
-        if program.quadratic:
+        self._unit = cones.unit
+        if program.quadratic and layout.d > bb.MAX_SIZE:  # where the difference below would cancel
             towards = layout.total(systems.solve(self.factors, layout.units))
-            towards = systems.shared.coordinates(towards)
-        self._towards = self.coupling.solve(towards)
+            self._towards = self.coupling.solve(systems.shared.coordinates(towards))
+        elif program.quadratic:
+            self._towards = self._unit - self.coupling.solve(self._unit)
+        elif program.fixed_trace:
+            self._towards = self.coupling.solve(self._unit)
 
     def predicted(self) -> bb.Array:
         """δZ for the aim −Z, which asks for −S where the point meets its constraints."""

@@ -85,6 +85,7 @@ class Splitter:
         if program.root is not None:
             self._metric = ways(program.layout).metric(program)
         self._residual = np.inf  # at the last answer
+        self._proved = 0  # the last iteration whose witness was tried on the idle cuts
         self._sweep = 0.0  # the seconds of the last exact iteration, which a judgement takes too
 
         start = task.start
@@ -110,7 +111,7 @@ class Splitter:
         """Take these cuts as the working set."""
         self._working = self.program.keeping(cuts)
         self.layout = layout = self._working.layout
-        self._pull = _Pull(self._working)
+        self._pull, self._ways = _Pull(self._working), ways(layout)
         self._x = np.concatenate([s.ravel(), own])
         self._s, self._own = self._x[: s.size].reshape(s.shape), self._x[s.size :]
         self._pieces = cuts_for_threads(len(cuts), layout.row_size)
@@ -136,7 +137,7 @@ class Splitter:
             )
             if is_last or (is_exact and (hopeful or iteration >= due)):
                 judged, self._residual = iteration, step.norm
-                answer, failed = self._answer(step, iteration)
+                answer, failed = self._answer(step, iteration, is_last)
                 yield answer
                 if failed and self._widen(failed):
                     renewed = iteration
@@ -180,7 +181,7 @@ class Splitter:
 
         def comply(cuts: slice) -> float:
             own, move = sigma[cuts], moves[:, cuts]
-            own -= rows[cuts]
+            own -= lifted(cuts)
             np.subtract(own, move, out=move)
             move *= RELAXATION
             return float(np.vdot(move[0], move[0]) + np.vdot(move[1], move[1]))
@@ -192,10 +193,10 @@ class Splitter:
             change[s.size :], squares = RELAXATION * extra, RELAXATION**2 * float(extra @ extra)
         else:
             pull = self._pull(total - program.rho, self.r)
-        rows = layout.lift(pull, copy=False)
+        lifted = self._ways.lifted(pull)
         return Step(a, sigma, change, math.sqrt(sum(bb.shared(comply, self._pieces), squares)))
 
-    def _answer(self, step: Step, iteration: int) -> tuple[bb.Answer, list[Cut]]:
+    def _answer(self, step: Step, iteration: int, is_last: bool) -> tuple[bb.Answer, list[Cut]]:
         """The answer, and the cuts to which its witness could not be extended."""
         layout, sigma, q = self.layout, step.sigma, -self.r * step.a[1]
         if self._metric:
@@ -203,8 +204,11 @@ class Splitter:
             return bb.Answer(sigma, iteration, multipliers=q, witness=w, layout=layout), []
         w, t = self._working.witness(q - self.r * step.a[0], sigma)
         self._w = w + t * layout.identity
-        if not self._has_time(self._sweep * (1 + PROOF * len(layout.idle) / (2 * len(q)))):
+        sweeps = PROOF * self._ways.idle_share() / 2  # which must not outweigh the solving
+        is_due = is_last or sweeps <= max(MOST_UNJUDGED, iteration - self._proved)
+        if not (is_due and self._has_time(self._sweep * (1 + sweeps))):
             return bb.Answer(sigma, iteration, layout=layout), []
+        self._proved = iteration
         failed = self._extension.renew(layout, w, t, q) if layout.idle else []
         answer = bb.Answer(
             sigma,
@@ -269,7 +273,7 @@ class Splitter:
         self._widen(list(self._extension.multipliers))
         layout, s = self.layout, self._s
         if layout.symmetric:  # which single precision has blurred
-            s[:] = list(map(ways(layout).systems().project, s))
+            s[:] = list(map(self._ways.systems().project, s))
         radius = ROUNDING * min(max(self.task.gap, 1e-7), 1.0) ** -ROUNDING_POWER * self._residual
         corner = 4 * radius**2 / (2 * layout.traces(layout.units).sum())
         z = layout.both.map(s, lambda v: (v + np.sqrt(v * v + corner)) / 2)
@@ -290,11 +294,15 @@ class _Pull:
         program, layout = self._program, self._program.layout
         if r != self._r:
             self._r, self._gain = r, 1 / (layout.gram + 2 * r * program.quadratic)
-            self._level = self._gain * layout.identity
+            level = self._level = self._gain * layout.identity
+            # The multiple of that which holds the components' traces, or that of W, is affine.
+            self._weights, self._offset = 0 * level, 0.0
+            if program.quadratic:
+                self._weights = 2 * r * level / (level @ (layout.gram * layout.identity))
+            elif program.fixed_trace:
+                self._weights = -level / (level @ layout.identity)
+                self._offset = 1 / (2 * r * float(level @ layout.identity))
         seen = program.effects.visible(excess) if program.effects else excess  # their span holds I
-        pull, level = self._gain * seen, self._level
-        if program.quadratic:  # the components' traces must add up to 1
-            pull += 2 * r * (level @ seen) / (level @ (layout.gram * layout.identity)) * level
-        elif program.fixed_trace:
-            pull += (1 / (2 * r) - level @ seen) / (level @ layout.identity) * level
-        return np.asarray(pull)
+        return np.asarray(
+            self._gain * seen + (seen.dot(self._weights) + self._offset) * self._level
+        )
