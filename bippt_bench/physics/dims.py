@@ -51,7 +51,10 @@ def ask_for_dims(size: int, cause: str = "needs dims") -> InputError:
 def spins_advice(size: int) -> str:
     if not (options := " or ".join(f"--spins {n}" for n in fitting(size))):
         return ""
-    return f" For so many qubits in the basis of total spin, give {options}, or spins to bb.State."
+    return (
+        f" If it is in the basis of total spin, give the number of qubits: {options} (in Python, "
+        "bb.State takes spins=)."
+    )
 
 
 def _splits(size: int) -> Iterator[Dims]:

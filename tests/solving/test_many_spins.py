@@ -260,3 +260,14 @@ def test_rounding_in_the_basis_of_total_spin_is_not_taken_for_entanglement(n, di
     for numbers in (populations.round(digits), listed):
         result = bb.solve(bb.State(numbers, spins=n), tol=1e-3, time_limit=0.3)
         assert result.verdict != "entangled"
+
+
+@pytest.mark.slow
+def test_a_suite_and_its_report_take_them(bippt, tmp_path):
+    problems = '[{ name = "ghz", white_noise = 0.2, sweep.parties = [4, 20, 70] }]'
+    suite = f'tol = 0.01\nproblems = {problems}\nbackends = [{{ name = "auto" }}]'
+    (tmp_path / "many.toml").write_text(suite)
+    assert bippt("run", "many.toml", "--certificates").returncode == 0
+    assert (tmp_path / "results/many/figures/1-scaling.png").exists()
+    proofs = (tmp_path / "results/many/certificates").glob("*.npz")
+    assert [bb.verify(path).verdict for path in proofs] == ["entangled"] * 3

@@ -1,7 +1,7 @@
 """How cost and memory grow with size."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from statistics import geometric_mean
 
 from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ COARSE = 0.01  # an accuracy that first-order methods reach on large states too
 NOISE = 1.0  # the MiB that any run may seem to need
 MISS = Spread.of([math.inf])
 
-Sizes = dict[int, list[Case]]  # by the size d of their matrices
+Sizes = dict[int, list[Case]]  # by the number of parties, or else by the size d of their matrices
 Reader = Callable[[Score], Spread]
 
 
@@ -33,10 +33,11 @@ def families(standings: Standings) -> dict[str, Sizes]:
         lambda case: f"{of[case.instance]} on {kind_of_parties(rows[case].dims)}",
         lambda case: f"{of[case.instance]} on {len(rows[case].dims)} parties",
     )
+    measures: tuple[Callable[[Sequence[int]], int], ...] = (len, math.prod)
     found = {}
-    for name_of in names:
+    for name_of, size_of in zip(names, measures, strict=True):
         for name, cases in grouped(rows, name_of).items():
-            sizes = grouped(cases, lambda case: math.prod(rows[case].dims))
+            sizes = grouped(cases, lambda case: size_of(rows[case].dims))  # noqa: B023
             if len(sizes) >= FEWEST_SIZES:
                 found[name] = dict(sorted(sizes.items()))
     return found
@@ -78,7 +79,9 @@ def _draw(axes: Axes, standings: Standings, sizes: Sizes, read: Reader, unit: st
             columns = zip(*(read(entrant.scores[case]) for case in cases), strict=True)
             points.append((d, Spread(*map(geometric_mean, columns))))
         found.append((points, lines.pen(standings.data, row, rows)))
-    lines.draw(axes, found, "matrix size d", unit)
+    size, (case, *_) = next(iter(sizes.items()))
+    is_count = size == len(standings.cases[case].first.dims)
+    lines.draw(axes, found, "parties" if is_count else "matrix size d", unit)
     axes.set_xscale("log")
     axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     apart = [d for d, last in zip(sizes, [0, *sizes], strict=False) if d > 1.15 * last]
