@@ -65,8 +65,8 @@ def test_qubits_and_qutrits_are_two_families(tmp_path):
     data = study_of(tmp_path, [made("a", {"dims": dims}, [(1, 0, 0)]) for dims in sizes])
     found = scaling.families(standings.main(data))
     assert {name: list(sizes) for name, sizes in found.items()} == {
-        "w on qubits": [8, 16, 32],
-        "w on qutrits": [27, 81, 243],
+        "w on qubits": [3, 4, 5],
+        "w on qutrits": [3, 4, 5],
     }
 
 
