@@ -1,6 +1,6 @@
 BIN := .venv/bin
 PYTHON ?= python3
-SUITES ?= library challenge speed paper scaling
+SUITES ?= standard library challenge paper scaling
 INSTALL := $(BIN)/python .ci/served.py && $(BIN)/pip install --quiet --constraint constraints.txt
 
 .PHONY: bench test test-slow test-lowest test-newest test-windows pins labs lint fuzz benchmarks cost-model reports baseline
@@ -46,13 +46,7 @@ cost-model: .venv/.installed-dev ## Fit the times from which auto chooses its me
 	$(BIN)/python tests/benchmarks/fit_cost_model.py
 
 reports: .venv/.installed-dev ## Write the committed reports again, which takes hours and resumes
-	@# The status 1 may only say that a backend passed its memory limit, which the report shows.
-	for suite in $(SUITES); do \
-		$(BIN)/bippt run $$suite --jobs 2 || [ $$? = 1 ] || exit 1; \
-		test -f results/$$suite/report.html || exit 1; \
-		rm -rf reports/$$suite && mv results/$$suite reports/; \
-		gzip -9 --no-name reports/$$suite/traces.jsonl; \
-	done
+	$(BIN)/python reports/write.py $(SUITES)
 
 baseline: .venv/.installed-dev ## Renew the results that the regression test compares against
 	$(BIN)/pytest tests/regression -m bippt --bippt tests/regression/suite.toml \

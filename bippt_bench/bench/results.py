@@ -114,11 +114,11 @@ class Results:
 
     @classmethod
     def read(cls, folder: Path) -> "Results":
-        if not ((folder / ROWS).is_file() and (folder / MANIFEST).is_file()):
+        if not (rows_file(folder).is_file() and (folder / MANIFEST).is_file()):
             raise InputError(
                 f"{folder} lacks {ROWS} or {MANIFEST}. Give a folder that `bippt run` wrote."
             )
-        return cls(folder, read_manifest(folder), list(read_lines(folder / ROWS, Row)))
+        return cls(folder, read_manifest(folder), list(read_lines(rows_file(folder), Row)))
 
     @classmethod
     def read_all(cls, folders: Iterable[Path]) -> list["Results"]:
@@ -142,6 +142,12 @@ class Results:
         """The code that each run imported, by its key, where the folder has kept that."""
         files = (read_lines(self.folder / name, Imported) for name in (OLD_IMPORTS, IMPORTS))
         return {one.key: one.imports for records in files for one in records}
+
+
+def rows_file(folder: Path) -> Path:
+    """A folder that was shipped may have its rows compressed."""
+    plain = folder / ROWS
+    return plain if plain.exists() else folder / f"{ROWS}.gz"
 
 
 def read_manifest(folder: Path) -> Manifest:

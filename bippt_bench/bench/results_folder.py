@@ -32,6 +32,7 @@ from bippt_bench.bench.results import (
     Trace,
     read_lines,
     read_manifest,
+    rows_file,
 )
 from bippt_bench.bench.runs import UNANSWERED, match
 from bippt_bench.errors import InputError
@@ -188,7 +189,7 @@ def own_rows(path: Path, plan: Plan, any_backend: bool = False) -> list[Row]:
         if found := [file for file in OURS if _holds_something(path / file)]:
             raise InputError(f"{path} holds {found[0]} of other results. Choose another --out.")
         return []
-    suite, rows = read_manifest(path).suite, list(read_lines(path / ROWS, Row))
+    suite, rows = read_manifest(path).suite, list(read_lines(rows_file(path), Row))
     planned = {(job.spec.problem, job.spec.backend) for job in plan.jobs}
     if any_backend:
         planned = set(product({job.spec.problem for job in plan.jobs}, {r.backend for r in rows}))

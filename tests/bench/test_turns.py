@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -232,6 +233,7 @@ def test_all_of_a_plugins_code_is_under_the_memory_limit(where):
 def test_the_peak_holds_the_estimate_and_both_copies_of_the_state():
     write(estimating="np.ones(2**23)")
     assert run()[0].peak_memory > 60 * 2**20
+    shutil.rmtree("out")
     write(f'[[problems]]\nname = "cluster"\nparties = 10\n{MINE}', "return")
     with pytest.warns(UserWarning, match="without yielding"):
         assert run()[0].peak_memory > 2 * 8 * 1024**2

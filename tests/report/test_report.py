@@ -246,6 +246,8 @@ def test_a_run_that_stops_at_once_does_not_test_the_bound(tmp_path):
 def test_a_report_is_rebuilt_from_compressed_traces_and_never_from_none(bippt, paper):
     copy, text = Path(shutil.copytree(paper, "copy")), (paper / "report.md").read_text()
     (copy / "traces.jsonl.gz").write_bytes(gzip.compress((copy / "traces.jsonl").read_bytes()))
+    (copy / "results.jsonl.gz").write_bytes(gzip.compress((copy / "results.jsonl").read_bytes()))
+    (copy / "results.jsonl").unlink()
     for gone in ("traces.jsonl", "traces.jsonl.gz"):
         (copy / gone).unlink()
         done = bippt("report", "copy")
