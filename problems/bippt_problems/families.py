@@ -59,6 +59,7 @@ class Noisy(bb.Problem):
         state = bb.State(
             signal, sizes, self.name, normalize=True, decimals=None, spins=self.spins()
         )
+        state.notes = ()  # they say how a user's numbers were read
         local = {kind: getattr(self, kind) for kind in ("damping", "dephasing", "depolarising")}
         return [state.with_noise(self.white_noise or added / (trace + added), **local)]
 

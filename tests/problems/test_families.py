@@ -131,3 +131,9 @@ def test_the_ising_ring_has_the_energy_of_its_free_fermions(length, field):
     x, z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
     rho = bb.problem("ising", sites=2, length=length, field=field).rho
     assert -np.trace(rho @ (np.kron(x, x) + field * np.kron(z, np.eye(2)))) == pytest.approx(energy)
+
+
+def test_a_built_in_state_has_no_note_on_how_it_was_read():
+    """Six numbers could also be the blocks of three qubits."""
+    assert bb.problem("ghz", parties=5).notes == ()
+    assert "single spin 5/2" in bb.State([1, 0, 0, 0, 0, 0], spins=5).notes[0]
