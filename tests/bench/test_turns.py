@@ -116,7 +116,7 @@ def test_a_case_stays_in_one_slot_and_an_entry_in_its_own_workers(jobs):
 def test_idle_workers_go_when_they_take_too_much_memory(monkeypatch):
     monkeypatch.setattr(crew.machine, "shared_memory", lambda: 0)
     monkeypatch.setattr("bippt_bench.bench.run_suite.most_workers", lambda slots: 9)
-    peers = "peers = __import__('psutil').Process(os.getppid()).children(); "
+    peers = f"peers = __import__('psutil').Process({os.getpid()}).children(); "
     peers += "count = sum('bench.worker' in ' '.join(one.cmdline()) for one in peers)"
     write(GHZ + "".join(f"{MINE}a = {k}\n" for k in range(4)), peers)
     assert max(row.iterations for row in run()) == 2  # itself, and one idle worker
