@@ -19,6 +19,8 @@ from bippt_bench.solving.driver import Point
 ROOT = Path(__file__).parents[1]
 SERIES = ("residual", "penalty")  # those of a backend's own figures that a report uses
 EXPORTS = re.compile(r"\s*\[(CSV\]\(\S+\) · \[LaTeX|PDF)\]\(\S+\)")
+WHERE_EXPORTS_ARE = re.compile(r"^Each table is also in .*", re.MULTILINE)
+HOW_TO_EXPORT = "`bippt report FOLDER --out DIR` also writes CSV, LaTeX and PDF files."
 
 
 def main(suites: list[str]) -> None:
@@ -58,7 +60,8 @@ def keep(source: Path, kept: Path) -> None:
     for path in (*kept.glob("*.html"), *kept.glob("figures/*.pdf")):
         path.unlink()
     for page in kept.glob("*.md"):
-        page.write_text(EXPORTS.sub("", page.read_text("utf-8")), "utf-8")
+        text = EXPORTS.sub("", page.read_text("utf-8"))
+        page.write_text(WHERE_EXPORTS_ARE.sub(HOW_TO_EXPORT, text), "utf-8")
 
 
 def thinned(point: Point) -> Point:
