@@ -11,7 +11,7 @@ from tests.support.states import ROOT
 
 REPORTS = ROOT / "reports"
 FOLDERS = sorted(path.parent for path in REPORTS.glob("*/manifest.json"))
-LINE = re.compile(r"^\| `([^`]+)` \|[^|]+\| (\d+), (\d+) \| ([\d.]+), ([\d.]+) \|", re.MULTILINE)
+LINE = re.compile(r"^\| `([^`]+)` \|[^|]+\| (\d+), (\d+) \| (.+) \|", re.MULTILINE)
 
 
 def test_they_fit_in_twelve_megabytes():
@@ -42,7 +42,11 @@ def test_the_readmes_table_follows_from_the_rows(run, name):
     times = [one for one in times if (one["criterion"], one["accuracy"]) == ("gap", 1e-5)]
     lines = LINE.findall((ROOT / "README.md").read_text("utf-8"))
     assert {label for label, *_ in lines} == {one["label"] for one in times}
-    for label, *figures in lines:
+    for label, *counts, ratios in lines:
         solved, mean = score(times, label)
-        assert int(figures[run]) == solved
-        assert float(figures[2 + run]) == pytest.approx(mean / score(times, "auto")[1], rel=0.03)
+        assert int(counts[run]) == solved
+        if solved < 20:
+            assert ratios == "–"
+        else:
+            stated = float(ratios.split(",")[run])
+            assert stated == pytest.approx(mean / score(times, "scs")[1], abs=0.005)
