@@ -32,11 +32,11 @@ def score(times, label):
     """The cases solved, and the shifted mean of the seconds, with a miss charged the limit."""
     own = [one["seconds"] for one in times if one["label"] == label]
     assert len(own) == 40
-    mean = geometric_mean((10 if seconds is None else seconds) + 0.1 for seconds in own) - 0.1
+    mean = geometric_mean(min(seconds or 10, 10) + 0.1 for seconds in own) - 0.1
     return sum(seconds is not None for seconds in own), mean
 
 
-@pytest.mark.parametrize(("run", "name"), enumerate(["standard", "standard-again"]))
+@pytest.mark.parametrize(("run", "name"), [(0, "standard"), (1, "standard-again")])
 def test_the_readmes_table_follows_from_the_rows(run, name):
     times = bb.results(REPORTS / name).times
     times = [one for one in times if (one["criterion"], one["accuracy"]) == ("gap", 1e-5)]

@@ -144,10 +144,11 @@ def test_every_side_meets_the_last_one_and_no_backend_has_two_sides(tmp_path):
     found = standings.main(study_of(tmp_path, runs, versus=sides, shift=0))
     assert [[one.name for one in side] for side in found.sides.values()][::4] == [["a"], ["e", "f"]]
     assert [text.partition(" (95%")[0] for text in who_wins.sentences(found)] == [
-        f"Between {name.upper()} and E, {name} is ahead (p = 0.032): {name} takes {k / 5} times as "
-        "long as e"
+        f"Between {name.upper()} and E, on 6 cases, {name} is ahead (p = 0.032): {name} takes "
+        f"{k / 5} times as long as e"
         for k, name in enumerate("abcd", 1)
     ]
+    assert all("and solves 6 of 6 cases" in text for text in who_wins.sentences(found))
 
 
 def test_the_table_is_in_the_order_of_its_own_columns(tmp_path):

@@ -54,6 +54,20 @@ def test_a_late_answer_and_the_best_of_two_trials_are_misses(tmp_path):
     ]
 
 
+def test_a_solver_that_stops_itself_at_the_limit_is_in_time(tmp_path):
+    data = study_of(tmp_path, trials("punctual", [100.04]))
+    (line,) = score_tables.by_case(data).rows
+    assert line[1:] == ["100"]
+    assert "converged late" not in cells(accuracy_and_claims.endings(data))[0]
+
+
+def test_two_entries_of_one_backend_are_drawn_apart(tmp_path):
+    runs = [*timed("a", [1]), *timed("b", [2], backend="a")]
+    (axes,) = accuracy_and_claims._chart(study_of(tmp_path, runs)).figure.axes
+    assert [line.get_label() for line in axes.lines] == ["a", "b"]
+    assert len({line.get_color() for line in axes.lines}) == 2
+
+
 def test_a_refused_run_is_not_drawn_as_a_quick_one(tmp_path):
     runs = [made("exact", 3, [(4, 0, 0)]), made("exact", 4, [], status="refused")]
     (axes,) = next(accuracy_and_claims.blocks(study_of(tmp_path, runs))).figure.axes

@@ -1,5 +1,6 @@
 """Two backends by the one score: the cases solved, and the shifted geometric mean of the cost."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -157,7 +158,7 @@ class Duel:
 
 def charged(score: Score) -> float:
     """Its cost, or for a miss the time limit."""
-    return score.cost.median if score.is_solved else score.limit or score.cost.median
+    return min(score.cost.median, score.limit or math.inf)
 
 
 def gaps_of(scores: Iterable[Score]) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from bippt_bench.bench.results import Row
 from bippt_bench.bench.runs import CRASHED
-from bippt_bench.report.data.time_to_accuracy import Course, Criterion, accuracies, cost_of
+from bippt_bench.report.data.time_to_accuracy import Course, Criterion, accuracies, cost_of, is_late
 from bippt_bench.report.data.view import Cost
 
 LATE = "converged late"
@@ -107,7 +107,7 @@ def on_machine(name: str, machine: str) -> str:
 
 def ending(row: Row) -> str:
     """The run's status, which must not pass for a success if it came after the time limit."""
-    if row.status == "converged" and row.time_limit and row.backend_seconds > row.time_limit:
+    if row.status == "converged" and is_late(row, row.backend_seconds):
         return LATE
     return row.status
 

@@ -11,6 +11,7 @@ from bippt_bench.solving.driver import Point
 
 Criterion = Literal["gap", "upper"]
 CRITERIA: dict[Criterion, str] = {"gap": "certified gap", "upper": "upper bound"}
+HANDING_IN = 0.005  # of the limit: a solver that stops itself at the limit answers a moment later
 
 
 def accuracies(tol: float) -> list[float]:
@@ -27,6 +28,10 @@ def cost_of(point: Point | None, cost: Cost) -> float:
     if point is None:
         return math.inf
     return max(point.seconds, 1e-6) if cost == "seconds" else max(point.iteration, 1)
+
+
+def is_late(row: Row, seconds: float) -> bool:
+    return seconds > (1 + HANDING_IN) * (row.time_limit or math.inf)
 
 
 @dataclass(frozen=True)
@@ -52,4 +57,4 @@ class Course:
         if self.row.status in CRASHED:
             return None
         point = next((p for p, left in self.distances(criterion) if left <= accuracy), None)
-        return point if point and point.seconds <= (self.row.time_limit or math.inf) else None
+        return point if point and not is_late(self.row, point.seconds) else None

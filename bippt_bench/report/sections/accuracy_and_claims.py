@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import get_args
 
 from bippt_bench.bench.runs import RowStatus
-from bippt_bench.plotting import MOST_PANELS, label, literal, panels, with_legend
+from bippt_bench.plotting import MOST_PANELS, label, panels, with_legend
 from bippt_bench.report.data.optimum import OPTIMAL
 from bippt_bench.report.data.report_data import ReportData
 from bippt_bench.report.data.scores import LATE, ending
@@ -47,8 +47,8 @@ def _chart(data: ReportData) -> Chart:
     ][:MOST_PANELS]
     figure, grid = panels([title for title, _ in shown])
     for axes, (_, runs) in zip(grid, shown, strict=True):
-        for name, rows in grouped(runs, lambda row: row.backend).items():
-            style = pen(data, rows[0], linestyle="none", label=literal(name))
+        for rows in grouped(runs, lambda row: row.label).values():
+            style = pen(data, rows[0], data.rows, linestyle="none")
             made = [row for row in rows if row.status != "refused"]
             excess = [data.excess(row, least=1e-12) for row in made]
             least = 1e-4 if data.cost == "seconds" else 1

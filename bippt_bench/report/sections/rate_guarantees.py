@@ -98,11 +98,14 @@ def findings(name: str, runs: list[Passage]) -> Iterator[str]:
         yield f"The bound T(ε) of {name} FAILED in {late} of {counted(len(runs), 'run')}."
     elif tested := [run for run in runs if run.tests_the_bound]:
         states = counted(len({run.row.instance for run in tested}), "state")
-        yield (
+        text = (
             f"Of {counted(len(runs), 'run')} of {name}, {len(tested):,} on {states} got far enough "
             f"to test its bound T(ε). It held in each. For ε ≤ {FAR_ENOUGH:g} it allowed at least "
             f"{_least_ratio(tested)} times the iterations needed."
         )
+        if restarted := sum(run.guarantee.since > 0 for run in tested):
+            text += f" In {restarted:,} of them, these count from the last change of parameters."
+        yield text
 
 
 def blocks(data: ReportData, found: Passages) -> Iterator[Block]:

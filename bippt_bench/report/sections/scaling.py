@@ -60,8 +60,9 @@ def charts(part: Part, standings: Standings) -> Iterator[Chart]:
         _draw(axes, standings, sizes, *columns[column])
     caption = (
         f"{on_machine('Cost and memory against size', standings.machine)}, as geometric means over "
-        "the states of each size, with bars over the trials. The memory is the backend's own, and "
-        f"less than {NOISE:g} MiB is drawn there.{omission}"
+        "the states of each size, with bars over the trials. A size is marked as missed if any of "
+        f"its states is. The memory is the backend's own, and less than {NOISE:g} MiB is drawn "
+        f"there.{omission}"
     )
     yield Chart(f"{part.stem_on(standings.machine)}-scaling", caption, with_legend(figure))
 

@@ -52,8 +52,8 @@ def sentences(standings: Standings) -> Iterator[str]:
     if sides:
         *others, last = sides
         for side in others:
-            outcome = Duel(best(sides[side], shift), reference, shift).outcome()
-            yield f"Between {side} and {last}, {outcome}."
+            sentence = Duel(best(sides[side], shift), reference, shift).sentence()
+            yield f"Between {side} and {last}, {sentence[0].lower()}{sentence[1:]}"
     elif rivals := [duel.ours for duel in standings.duels if duel.ours is not reference]:
         yield Duel(reference, rivals[0], shift).sentence()
 
@@ -79,7 +79,7 @@ def profile(standings: Standings, name: str) -> Chart:
 
 def _targets(standings: Standings) -> Chart:
     settings = grouped(standings.cases, lambda case: standings.cases[case].first.structure)
-    words = {True: "With structure: ", False: "Without structure: "}
+    words = {True: "Structure on: ", False: "Structure off: "}
     shown = [(is_on, criterion) for is_on in settings for criterion in CRITERIA]
     titles = [(words[on] if len(settings) > 1 else "By the ") + CRITERIA[c] for on, c in shown]
     figure, grid = panels(titles, columns=4, size=(3.0, 2.6) if len(shown) > 2 else (4.4, 2.7))
