@@ -46,7 +46,7 @@ def test_the_readmes_table_follows_from_the_rows(run, name):
         solved, mean = score(times, label)
         assert int(counts[run]) == solved
         if solved < 20:
-            assert ratios == "–"
+            assert ratios == "too few solved"
         else:
             stated = float(ratios.split(",")[run])
             assert stated == pytest.approx(mean / score(times, "scs")[1], abs=0.005)
