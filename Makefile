@@ -39,7 +39,7 @@ fuzz: .venv/.installed-dev ## Feed the readers damaged files for twenty minutes
 	$(BIN)/pip install --quiet atheris
 	$(BIN)/python tests/fuzz/fuzz_readers.py results/corpus -max_total_time=1200 -rss_limit_mb=2048 -timeout=30
 
-benchmarks: .venv/.installed-dev ## Measure the speed ratios of docs/performance.md
+benchmarks: .venv/.installed-dev ## Measure speed, and the figures of docs/performance.md
 	$(BIN)/pytest tests/benchmarks --benchmark-only --benchmark-columns=median,rounds
 
 cost-model: .venv/.installed-dev ## Fit the times from which auto chooses its method
