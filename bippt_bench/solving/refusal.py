@@ -28,7 +28,7 @@ def why_refused(backend: Backend, task: Task) -> str:
     smallest = min(fitting, key=needs.__getitem__, default=None)
     best = DEFAULT_BACKEND if DEFAULT_BACKEND in fitting else smallest
     remedy = (
-        f"The backend {best!r} would serve, with about {machine.in_bytes(needs[best])}."
+        f"The backend {best!r} would serve."
         if best
         else "No installed backend fits: allow more memory, or use a smaller state."
     )

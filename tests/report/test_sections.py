@@ -19,6 +19,7 @@ from bippt_bench.report.output.document import Chart, Table
 from bippt_bench.report.sections import (
     accuracy_and_claims,
     curves,
+    provenance,
     scaling,
     score_tables,
     sweeps,
@@ -66,6 +67,13 @@ def test_two_entries_of_one_backend_are_drawn_apart(tmp_path):
     (axes,) = accuracy_and_claims._chart(study_of(tmp_path, runs)).figure.axes
     assert [line.get_label() for line in axes.lines] == ["a", "b"]
     assert len({line.get_color() for line in axes.lines}) == 2
+
+
+def test_a_refusal_is_listed_with_its_cause_and_a_failure_in_full(tmp_path):
+    message = "It needs 4.5 GiB. Use auto."
+    runs = [made(status, 3, [], status=status, message=message) for status in ("refused", "failed")]
+    (table,) = provenance.troubles(study_of(tmp_path, runs))
+    assert [line[-1] for line in table.rows] == ["It needs 4.5 GiB.", message]
 
 
 def test_a_refused_run_is_not_drawn_as_a_quick_one(tmp_path):

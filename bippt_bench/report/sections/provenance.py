@@ -10,13 +10,21 @@ from bippt_bench.text import counted, describe, grouped, in_words, listed, numbe
 
 def troubles(data: ReportData) -> Iterator[Block]:
     lines = [
-        (r.experiment, data.names[r.instance], r.variant, str(r.trial), r.status, r.message)
+        (r.experiment, data.names[r.instance], r.variant, str(r.trial), r.status, _cause(r))
         for r in data.rows
         if r.message
     ]
     if lines:
         header = ("experiment", "state", "backend", "trial", "status", "cause")
         yield Table("troubles", "Causes", header, lines)
+
+
+def _cause(row: Row) -> str:
+    """Without the remedy that a refusal ends with, which is advice and not a result."""
+    cause, _, _ = row.message.rpartition(". ")
+    if cause and row.status == "refused":
+        return f"{cause}."
+    return row.message
 
 
 def blocks(data: ReportData) -> Iterator[Block]:
