@@ -47,6 +47,11 @@ def test_without_a_limit_to_charge_only_what_both_solved_counts(tmp_path, view, 
     assert found.sentence().startswith("On the 1 case that both solved")
 
 
+def test_the_gap_left_is_that_at_the_limit(tmp_path):
+    runs = [made("a", 3, [(90, 0.25, 0), (102, 0.125, 0)]), made("b", 3, [(102, 0.125, 0)])]
+    assert [score.gap for score in study_of(tmp_path, runs).scores] == [0.25, math.inf]
+
+
 def test_failing_is_never_rewarded(tmp_path):
     """`b` is faster to 0.01, and never gets further."""
     states = [{"noise": k} for k in range(6)]

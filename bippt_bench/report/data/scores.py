@@ -9,7 +9,6 @@ from statistics import median_high
 from typing import NamedTuple
 
 from bippt_bench.bench.results import Row
-from bippt_bench.bench.runs import CRASHED
 from bippt_bench.report.data.time_to_accuracy import Course, Criterion, accuracies, cost_of, is_late
 from bippt_bench.report.data.view import Cost
 
@@ -88,10 +87,8 @@ class Score:
 
     @property
     def gap(self) -> float:
-        """At the end of the median trial."""
-        return median_high(
-            math.inf if row.gap is None or row.status in CRASHED else row.gap for row in self.trials
-        )
+        """The least that the median trial certified in time, or infinity."""
+        return median_high(course.least_gap for course in self.courses)
 
     @property
     def mebibytes(self) -> Spread | None:

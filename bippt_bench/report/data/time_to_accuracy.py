@@ -52,6 +52,14 @@ class Course:
             return [(point, point.upper - point.lower) for point in points]
         return [(point, point.upper - self.best_lower) for point in points]
 
+    @property
+    def least_gap(self) -> float:
+        """Of the answers that came in time. Infinite if there is none, or if the run crashed."""
+        if self.row.status in CRASHED:
+            return math.inf
+        gaps = (gap for p, gap in self.distances("gap") if not is_late(self.row, p.seconds))
+        return min(gaps, default=math.inf)
+
     def first_answer(self, accuracy: float, criterion: Criterion = "gap") -> Point | None:
         """The first answer that was so accurate, if it came in time and the run did not crash."""
         if self.row.status in CRASHED:

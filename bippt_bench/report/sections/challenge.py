@@ -44,8 +44,8 @@ def scores(data: ReportData) -> Iterator[Table]:
     if lines:
         note = (
             f"{score_tables.rule(every[0])} An instance is answered if a gap of {WIDEST} or less "
-            "is left at the end, and the mean gap is over those. A gap within the tolerance counts "
-            "as the tolerance."
+            "is certified in time, and the mean gap is over those. A gap within the tolerance "
+            "counts as the tolerance."
         )
         note = " ".join([note, *cautions(data, (duel for one in every for duel in one.duels))])
         caption = (

@@ -97,7 +97,8 @@ def _against_cost(
         label(axes, data.cost, what)
     caption = (
         f"The {what} against {data.cost}, in the trial of median error or gap. An open mark at the "
-        "top right is a run without an answer. The axis ends at a hundredth of the tolerance."
+        "top right is a run without an answer. Nothing is drawn lower than a hundredth of the "
+        "tolerance."
     )
     if criterion == "upper":
         caption = "The same for the upper bound, less the best lower bound of any run."
