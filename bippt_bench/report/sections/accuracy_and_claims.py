@@ -35,7 +35,8 @@ def endings(data: ReportData) -> Table:
         ("backend", "runs", *converged, *others),
         lines,
         note="A run has converged if it met the tolerance or its own stopping rule, which may ask "
-        f"only for a stationary point. {OPTIMAL}",
+        "only for a stationary point. The status iteration-limit includes a backend that gave up "
+        f"by itself. {OPTIMAL}",
     )
 
 

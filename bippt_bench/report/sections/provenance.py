@@ -77,7 +77,7 @@ def _settings(data: ReportData, rows: list[Row]) -> dict[str, str]:
         "experiment": first.experiment,
         "entry": first.label,
         "backend": first.backend,
-        "what it is": data.purposes.get(first.backend, ""),
+        "what it is by default": data.purposes.get(first.backend, ""),
         "trials": str(len(seeds)),
         "first seed": str(min(seeds)),
         "time limit": plain(first.time_limit, 4),

@@ -100,8 +100,8 @@ def findings(name: str, runs: list[Passage]) -> Iterator[str]:
         states = counted(len({run.row.instance for run in tested}), "state")
         text = (
             f"Of {counted(len(runs), 'run')} of {name}, {len(tested):,} on {states} got far enough "
-            f"to test its bound T(ε). It held in each. For ε ≤ {FAR_ENOUGH:g} it allowed at least "
-            f"{_least_ratio(tested)} times the iterations needed."
+            f"to test its bound T(ε). It held in each. Where an ε ≤ {FAR_ENOUGH:g} took more than "
+            f"a step, it allowed at least {_least_ratio(tested)} times the iterations needed."
         )
         if restarted := sum(run.guarantee.since > 0 for run in tested):
             text += f" In {restarted:,} of them, these count from the last change of parameters."
