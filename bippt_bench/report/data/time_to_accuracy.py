@@ -1,6 +1,7 @@
 """The cost of each accuracy. A run is charged until it first gets there, not until it stops."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -54,15 +55,17 @@ class Course:
 
     @property
     def least_gap(self) -> float:
-        """Of the answers that came in time. Infinite if there is none, or if the run crashed."""
-        if self.row.status in CRASHED:
-            return math.inf
-        gaps = (gap for p, gap in self.distances("gap") if not is_late(self.row, p.seconds))
-        return min(gaps, default=math.inf)
+        """Of the answers that count, or infinity."""
+        return min((gap for _, gap in self._counted("gap")), default=math.inf)
 
     def first_answer(self, accuracy: float, criterion: Criterion = "gap") -> Point | None:
-        """The first answer that was so accurate, if it came in time and the run did not crash."""
+        """The first answer that counts and was so accurate."""
+        return next((point for point, left in self._counted(criterion) if left <= accuracy), None)
+
+    def _counted(self, criterion: Criterion) -> Iterator[tuple[Point, float]]:
+        """An answer counts if it came in time and the run did not crash."""
         if self.row.status in CRASHED:
-            return None
-        point = next((p for p, left in self.distances(criterion) if left <= accuracy), None)
-        return point if point and not is_late(self.row, point.seconds) else None
+            return
+        for point, left in self.distances(criterion):
+            if not is_late(self.row, point.seconds):
+                yield point, left
